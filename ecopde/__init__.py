@@ -1,0 +1,33 @@
+"""Spatial ecology from a few lines of equations.
+
+The names in `__all__` are the public interface; the modules behind them are private.
+"""
+
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
+from .errors import EcopdeWarning, ModelError, SimulationError
+from .version import __version__
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {
+    "Model": ".model",
+}
+
+__all__ = [
+    "EcopdeWarning",
+    "Model",
+    "ModelError",
+    "SimulationError",
+    "__version__",
+]
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ecopde' has no attribute {name!r}")
+    return getattr(_import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

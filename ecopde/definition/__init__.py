@@ -1,0 +1,1 @@
+"""A model's tables, from a file or from Python, checked and given their meaning."""

@@ -1,0 +1,186 @@
+"""A whole model, checked: everything that the analysis and a run need to know."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import sympy as sp
+
+from ..errors import ModelError, unknown
+from ..language.evaluate import evaluate
+from ..language.operators import TIME, Convolution, Operator, Smooth
+from ..language.scope import Scope
+from ..language.system import System, build_system
+from ..language.tokens import Source, tokenize
+from .boundary import Wall, read_boundary
+from .domain import Domain, read_domain
+from .initial import read_initial
+from .settings import Settings, read_settings
+from .tables import Tables, overridden, plain_tables
+from .values import Reader, brief, is_formula, source
+
+MAX_SPECIES = 64
+
+_Sources = tuple[tuple[str, Source], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """`tables` is the model as written, and `directory` is where its paths start from.
+
+    A parameter is one of `constants` if it is a plain number, and one of `fields` if it is data.
+    One written in terms of other names is expanded like a `where` definition.
+    """
+
+    tables: Tables
+    directory: Path | None
+    reader: Reader
+    constants: Mapping[str, float]
+    fields: Mapping[str, Any]
+    domain: Domain | None
+    walls: tuple[Wall, ...]
+    initial: Mapping[str, Any]
+    settings: Settings
+
+    @property
+    def scope(self) -> Scope:
+        return self.reader.scope
+
+    @property
+    def values(self) -> Mapping[sp.Symbol, float]:
+        """The constants, by symbol."""
+        return self.reader.values
+
+    def system(self, *, radial: bool = False) -> System:
+        return _system(self.scope, _sources(self.tables, "equations"), radial)
+
+    def overridden(self, **tables: Any) -> "Definition":
+        """A definition with some entries of some tables replaced."""
+        return define(overridden(self.tables, plain_tables(tables)), self.directory)
+
+    def with_parameters(self, parameters: Mapping[str, Any]) -> "Definition":
+        known = self.tables.get("parameters", {})
+        for name in plain_tables({"parameters": parameters})["parameters"]:
+            if name not in known:
+                raise unknown("parameter", name, known)
+        return self.overridden(parameters=parameters)
+
+    def with_scenario(self, name: str) -> "Definition":
+        scenarios = self.tables.get("scenarios", {})
+        if name not in scenarios:
+            raise unknown("scenario", name, scenarios)
+        overrides = scenarios[name]
+        changed = self.overridden(**overrides)
+        # A new parameter that nothing mentions is a misspelt old one.
+        known, used = self.tables.get("parameters", {}), _words(changed.tables)
+        for parameter in overrides.get("parameters", {}):
+            if parameter not in known and parameter not in used:
+                raise unknown("parameter", parameter, known, f"scenarios.{name}.parameters")
+        return changed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return define, (self.tables, self.directory)
+
+
+def define(written: Mapping[str, Any], directory: Path | None = None) -> Definition:
+    tables = plain_tables(written)
+    _check_names(tables)
+    constants, fields, formulas = _sort_parameters(tables.get("parameters", {}))
+    definitions = (*formulas.items(), *_sources(tables, "where"))
+    scope = _scope(tuple(tables["equations"]), tuple(constants), tuple(fields), definitions)
+    reader = Reader(scope, constants)
+    for name in formulas:
+        _check_formula(name, scope)
+    _check_lengths(_system(scope, _sources(tables, "equations"), False), reader)
+    return Definition(
+        tables,
+        directory,
+        reader,
+        constants,
+        fields,
+        read_domain(tables["domain"], reader) if tables.get("domain") else None,
+        read_boundary(tables.get("boundary", {}), reader),
+        read_initial(tables.get("initial", {}), reader),
+        read_settings(tables.get("run", {}), reader),
+    )
+
+
+# Cached, so that a new parameter value costs no new parsing.
+@lru_cache(maxsize=64)
+def _scope(
+    species: tuple[str, ...], constants: tuple[str, ...], fields: tuple[str, ...], where: _Sources
+) -> Scope:
+    return Scope(species, constants, fields, dict(where))
+
+
+@lru_cache(maxsize=64)
+def _system(scope: Scope, equations: _Sources, radial: bool) -> System:
+    return build_system(scope, dict(equations), radial=radial)
+
+
+def _sources(tables: Tables, key: str) -> _Sources:
+    return tuple((name, source(v, f"{key}.{name}")) for name, v in tables.get(key, {}).items())
+
+
+def _check_names(tables: Tables) -> None:
+    if not tables.get("equations"):
+        raise ModelError('The model has no equations. Give one, as in u = "laplace(u) + u".')
+    if len(tables["equations"]) > MAX_SPECIES:
+        raise ModelError(f"equations: a model may have {MAX_SPECIES} species at most.")
+    for first, second in combinations(("equations", "where", "parameters", "fronts"), 2):
+        for name in tables.get(first, {}).keys() & tables.get(second, {}).keys():
+            raise ModelError(f"'{name}' stands under both {first} and {second}. Rename one.")
+
+
+def _sort_parameters(
+    written: Mapping[str, Any],
+) -> tuple[dict[str, float], dict[str, Any], dict[str, Source]]:
+    constants, fields, formulas = {}, {}, {}
+    bare = Reader(Scope(), {})
+    for name, value in written.items():
+        place = f"parameters.{name}"
+        if not is_formula(value):
+            if value is None or isinstance(value, bool | complex | FunctionType):
+                raise ModelError(
+                    f"{place}: expected a number, an expression or an array, not {brief(value)}."
+                )
+            fields[name] = value
+            continue
+        text = source(value, place)
+        names = {token.text for token in tokenize(text) if token.kind == "name"}
+        if names & written.keys() or names - {"pi", "π", "sqrt", "exp", "log"}:
+            formulas[name] = text
+        else:
+            constants[name] = bare.number(value, place)
+    return constants, fields, formulas
+
+
+def _check_formula(name: str, scope: Scope) -> None:
+    value = scope.lookup(name).value
+    if not isinstance(value, sp.Expr) or value.has(Operator, *scope.species):
+        raise ModelError(
+            f"parameters.{name}: a parameter may depend on other parameters, on x, y, z and on "
+            f"{TIME}. Move anything else to `where`."
+        )
+
+
+def _check_lengths(system: System, reader: Reader) -> None:
+    for auxiliary in system.auxiliaries:
+        node = auxiliary.operator
+        if isinstance(node, Convolution | Smooth):
+            length = node.kernel.size if isinstance(node, Convolution) else node.eps
+            if not (value := evaluate(length, reader.values)) >= 0:
+                what = "a kernel's width" if isinstance(node, Convolution) else "smooth's eps"
+                raise ModelError(f"equations: {what}, {length}, is {value:g}. Make it positive.")
+
+
+def _words(value: Any) -> set[str]:
+    """Every word in the text entries of nested tables."""
+    if isinstance(value, str):
+        return set("".join(c if c.isalnum() or c == "_" else " " for c in value).split())
+    children = value.values() if isinstance(value, dict) else value
+    return set().union(*map(_words, children)) if isinstance(value, dict | list) else set()

@@ -1,0 +1,70 @@
+"""The [domain] table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import ModelError
+from ..language.operators import AXES
+from .values import Reader, brief, choice, flag, table
+
+DIMENSIONS = {"polar": 2, "spherical": 3}
+GEOMETRIES = ("cartesian", *DIMENSIONS)
+_DEFAULT_CELLS = {1: 256, 2: 128, 3: 48}
+
+
+@dataclass(frozen=True)
+class Box:
+    """An interval, rectangle or cuboid; or, in radial symmetry, a disc, ball or shell."""
+
+    bounds: tuple[tuple[float, float], ...]
+    cells: tuple[int, ...]
+    periodic: tuple[bool, ...]
+    geometry: str = "cartesian"
+
+    @property
+    def dimension(self) -> int:
+        return DIMENSIONS.get(self.geometry, len(self.bounds))
+
+
+Domain = Box
+
+
+def read_domain(written: Mapping[str, Any], reader: Reader) -> Domain:
+    table(written, "domain", (*AXES, "cells", "periodic", "geometry"))
+    axes = AXES[: max(1, sum(axis in written for axis in AXES))]
+    for axis in axes:
+        if axis not in written:
+            raise ModelError(f"domain: {axis} is missing. Give its ends, as in {axis} = [0, 100].")
+    bounds = tuple(_interval(written[axis], f"domain.{axis}", reader) for axis in axes)
+    cells = _per_axis(written.get("cells", _DEFAULT_CELLS[len(axes)]), "domain.cells", len(axes))
+    periodic = _per_axis(written.get("periodic", False), "domain.periodic", len(axes))
+    box = Box(
+        bounds,
+        tuple(reader.count(count, "domain.cells") for count in cells),
+        tuple(flag(value, "domain.periodic") for value in periodic),
+        choice(written.get("geometry", "cartesian"), "domain.geometry", GEOMETRIES),
+    )
+    if box.geometry != "cartesian" and (len(axes) > 1 or box.periodic[0] or bounds[0][0] < 0):
+        raise ModelError(
+            f"domain: {box.geometry} geometry has the radius x alone, from 0 or above, and is "
+            "not periodic. Write x = [0, R] and leave out y, z and periodic."
+        )
+    return box
+
+
+def _interval(value: Any, place: str, reader: Reader) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ModelError(f"{place}: expected two ends, as in [0, 100], not {brief(value)}.")
+    lower, upper = (reader.bound(end, place) for end in value)
+    if lower >= upper:
+        raise ModelError(f"{place}: the first end must be below the second, not {value}.")
+    return lower, upper
+
+
+def _per_axis(value: Any, place: str, axes: int) -> list[Any]:
+    if not isinstance(value, list):
+        return [value] * axes
+    if len(value) != axes:
+        raise ModelError(f"{place}: give one value, or one for each of the {axes} axes.")
+    return value

@@ -1,0 +1,89 @@
+"""The tables as written: made plain, kept from change, and overridden."""
+
+import numbers
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..errors import ModelError
+from ..language.from_sympy import to_text
+from ..language.tokens import canonical_name, is_name
+from .values import brief, table
+
+TEXTS = ("title", "description", "source")
+NAMED = ("equations", "where", "parameters", "boundary", "initial", "fronts", "ranges")
+TABLES = (*NAMED, "domain", "run")
+KEYS = (*TEXTS, *TABLES, "scenarios")
+MAX_NESTING = 12
+
+Tables = dict[str, Any]
+
+
+def plain_tables(written: Mapping[str, Any], place: str = "") -> Tables:
+    """A private copy in which all but data (arrays, fields) is text, numbers, lists and dicts."""
+    keys = KEYS[:-1] if place else KEYS
+    tables = {}
+    for key, value in table(written, place.rstrip(".") or "the model", keys).items():
+        here = place + key
+        if value is None:
+            continue
+        if key in TEXTS:
+            if not isinstance(value, str):
+                raise ModelError(f"{here}: expected text in quotes, not {brief(value)}.")
+            tables[key] = value
+        elif key == "scenarios":
+            entries = table(value, here).items()
+            tables[key] = {str(name): plain_tables(e, f"{here}.{name}.") for name, e in entries}
+        else:
+            entries = (_named(value, here) if key in NAMED else table(value, here)).items()
+            tables[key] = {name: _plain(entry, f"{here}.{name}") for name, entry in entries}
+    return tables
+
+
+def overridden(tables: Tables, overrides: Tables) -> Tables:
+    """Each entry of `overrides` replaces the entry of that name; the others stay."""
+    merged = dict(tables)
+    for key, value in overrides.items():
+        merged[key] = {**tables.get(key, {}), **value} if key in TABLES else value
+    return merged
+
+
+def _named(value: Any, place: str) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, entry in table(value, place).items():
+        is_unknown_function = isinstance(key, sp.core.function.AppliedUndef)
+        name = canonical_name(str(key.func if is_unknown_function else key))
+        if not is_name(name):
+            raise ModelError(
+                f"{place}: '{key}' is not a name. Use letters, digits and _, starting with a "
+                'letter; an equation stands under its species\' bare name, as in u = "...".'
+            )
+        if name in entries:
+            raise ModelError(f"{place}: '{name}' is given twice.")
+        entries[name] = entry
+    return entries
+
+
+def _plain(value: Any, place: str, depth: int = 0) -> Any:
+    if depth > MAX_NESTING:
+        raise ModelError(f"{place}: nested more than {MAX_NESTING} deep.")
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
+        value = value.item()
+    if isinstance(value, sp.Basic):
+        return to_text(value, place)
+    if isinstance(value, PathLike):
+        return fspath(value)
+    if isinstance(value, dict):
+        return {str(k): _plain(v, f"{place}.{k}", depth + 1) for k, v in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, place, depth + 1) for item in value]
+    if isinstance(value, numbers.Rational) and not isinstance(value, int):
+        return str(value)
+    if isinstance(value, np.ndarray):
+        value = value.copy()
+        value.flags.writeable = False
+        return value
+    return value.copy() if hasattr(value, "copy") else value

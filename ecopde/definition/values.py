@@ -1,0 +1,106 @@
+"""Check single entries of a table."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..errors import ModelError, unknown
+from ..language.evaluate import evaluate
+from ..language.from_sympy import to_text
+from ..language.operators import Operator
+from ..language.scope import Scope
+from ..language.tokens import Source
+
+
+def table(value: Any, place: str, keys: Iterable[str] | None = None) -> Mapping[str, Any]:
+    """`value`, which must be a table with no keys but `keys`."""
+    if not isinstance(value, Mapping):
+        raise ModelError(f"{place}: expected a table of names and values, not {brief(value)}.")
+    if keys is not None:
+        keys = list(keys)
+        for key in value:
+            if key not in keys:
+                raise unknown("key", key, keys, place)
+    return value
+
+
+def brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) < 60 else text[:57] + "..."
+
+
+def is_formula(value: Any) -> bool:
+    """Whether `value` is a number or an expression, as opposed to data."""
+    return isinstance(value, str | numbers.Real | sp.Basic) and not isinstance(value, bool)
+
+
+def source(value: Any, place: str) -> Source:
+    """A number, text or sympy expression as text of the language."""
+    if not is_formula(value):
+        raise ModelError(f"{place}: expected a number or an expression, not {brief(value)}.")
+    if isinstance(value, sp.Basic):
+        return Source(to_text(value, place), place)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ModelError(f"{place}: {value} is not a finite number.")
+    return Source(str(value), place)
+
+
+class Reader:
+    """Reads entries in the scope of one model's names."""
+
+    def __init__(self, scope: Scope, constants: Mapping[str, float]) -> None:
+        self.scope = scope
+        self.values = {sp.Symbol(name): value for name, value in constants.items()}
+
+    def local(self, value: Any, place: str, extra: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
+        """An expression without derivatives or kernels."""
+        text = source(value, place)
+        expr = self.scope.scalar(text, extra)
+        if expr.has(Operator):
+            raise text.error(0, len(text.text), "derivatives and kernels cannot be used here.")
+        return expr
+
+    def number(self, value: Any, place: str) -> float:
+        """A finite number, which may be written in terms of constant parameters."""
+        expr = self.local(value, place)
+        if varying := sorted(map(str, expr.free_symbols - set(self.values))):
+            raise ModelError(f"{place}: must be one number, but it depends on {varying[0]}.")
+        number = float(evaluate(expr, self.values))
+        if not math.isfinite(number):
+            raise ModelError(f"{place}: {brief(value)} is not a finite number.")
+        return number
+
+    def positive(self, value: Any, place: str) -> float:
+        number = self.number(value, place)
+        if number <= 0:
+            raise ModelError(f"{place}: must be above 0, not {number:g}.")
+        return number
+
+    def count(self, value: Any, place: str, least: int = 1) -> int:
+        is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+        number = int(value) if is_whole else self.number(value, place)
+        if number != int(number) or number < least:
+            raise ModelError(f"{place}: must be a whole number, {least} or more, not {value}.")
+        return int(number)
+
+    def bound(self, value: Any, place: str) -> float:
+        """A number, or plus or minus infinity."""
+        word = str(value).strip().replace("−", "-").replace("∞", "inf")
+        return float(word) if word in ("inf", "+inf", "-inf") else self.number(value, place)
+
+
+def flag(value: Any, place: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"{place}: expected true or false, without quotes, not {brief(value)}.")
+    return bool(value)
+
+
+def choice(value: Any, place: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise unknown("value", value, choices, place)
+    return value

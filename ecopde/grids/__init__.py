@@ -1,0 +1,1 @@
+"""py-pde's grids, and what the numerics need to know about them."""

@@ -1,0 +1,97 @@
+"""The measures of a grid's cells and faces."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, singledispatch
+from typing import Any
+
+import numpy as np
+import pde
+
+from ..definition.domain import Box
+from ..errors import ModelError
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A rectangular array of cells with true lengths.
+
+    `centres[a]` holds the value of the coordinate x, y or z along axis `a`, ascending.
+    `widths[a]` and `volumes` broadcast to `shape`. `areas[a]` broadcasts to `shape` with one
+    more entry along `a`. A measure that is the same everywhere is a plain float.
+    `mask` marks the habitat, or is None if every cell belongs to it.
+    `dimension` exceeds the number of axes in radial symmetry.
+    """
+
+    centres: tuple[np.ndarray, ...]
+    periodic: tuple[bool, ...]
+    widths: tuple[Any, ...]
+    areas: tuple[Any, ...]
+    volumes: Any
+    dimension: int
+    mask: np.ndarray | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.centres))
+
+    @property
+    def radial(self) -> bool:
+        return self.dimension > len(self.centres)
+
+    @property
+    def uniform(self) -> bool:
+        """Whether this is a full box of equal cells."""
+        return self.mask is None and np.ndim(self.volumes) == 0
+
+    @property
+    def coordinates(self) -> tuple[np.ndarray, ...]:
+        """The centres, shaped to broadcast against each other."""
+        return tuple(np.meshgrid(*self.centres, indexing="ij", sparse=True))
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Each cell's volume, and zero outside the habitat."""
+        volumes = np.broadcast_to(self.volumes, self.shape)
+        return volumes if self.mask is None else np.where(self.mask, volumes, 0.0)
+
+
+@singledispatch
+def geometry_of(grid: Any) -> Geometry:
+    """The geometry of a py-pde grid. A new kind of grid registers itself here."""
+    raise ModelError(
+        f"grid: cannot simulate on {type(grid).__name__}. Use pde.CartesianGrid, pde.UnitGrid, "
+        "pde.PolarSymGrid, pde.SphericalSymGrid or ecopde.HabitatGrid."
+    )
+
+
+@geometry_of.register(pde.CartesianGrid)
+def _cartesian(grid: pde.CartesianGrid) -> Geometry:
+    if grid.dim > 3:
+        raise ModelError(f"grid: ecopde works in 1 to 3 dimensions, not {grid.dim}.")
+    widths = tuple(map(float, grid.discretization))
+    volume = math.prod(widths)
+    areas = tuple(volume / width for width in widths)
+    periodic = tuple(map(bool, grid.periodic))
+    return Geometry(tuple(grid.axes_coords), periodic, widths, areas, volume, grid.dim)
+
+
+@geometry_of.register(pde.PolarSymGrid)
+@geometry_of.register(pde.SphericalSymGrid)
+def _radial(grid: Any) -> Geometry:
+    radii = np.linspace(*grid.axes_bounds[0], grid.shape[0] + 1)
+    areas = 2 * np.pi * radii if grid.dim == 2 else 4 * np.pi * radii**2
+    widths = (float(grid.discretization[0]),)
+    return Geometry(
+        tuple(grid.axes_coords), (False,), widths, (areas,), grid.cell_volumes, grid.dim
+    )
+
+
+def grid_of(box: Box) -> Any:
+    """The py-pde grid for a [domain] table."""
+    if not np.isfinite(box.bounds).all():
+        raise ModelError("domain: only a model with fronts can have an end at infinity.")
+    if box.geometry == "cartesian":
+        return pde.CartesianGrid(box.bounds, box.cells, periodic=list(box.periodic))
+    kind = pde.PolarSymGrid if box.geometry == "polar" else pde.SphericalSymGrid
+    return kind(box.bounds[0], box.cells[0])

@@ -1,0 +1,101 @@
+"""Every function of the language. A new one is one entry in `FUNCTIONS`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from . import operators as op
+from .operators import Term, Vector
+
+
+@dataclass(frozen=True)
+class Function:
+    """`usage` shows a call; `takes` gives each argument's type.
+
+    The types are scalar, vector, field (either of those), condition, kernel, edge,
+    constant (a scalar of parameters alone) and profile (a constant that may use `distance`).
+    The last `optional` arguments may be left out; with `repeats` the last may come again.
+    """
+
+    usage: str
+    takes: tuple[str, ...]
+    build: Callable[..., Any]
+    optional: int = 0
+    repeats: bool = False
+
+
+class Misuse(Exception):
+    """Raised by a function's `build`; the caller adds the place."""
+
+
+def _gradient(expr: sp.Expr) -> Vector:
+    return Vector((Term(sp.S.One, expr),))
+
+
+def _dot(a: Vector, b: Vector) -> sp.Expr:
+    return sp.Add(*(a.component(axis) * b.component(axis) for axis in range(3)))
+
+
+def _vector(*components: sp.Expr) -> Vector:
+    return Vector(tuple(t for axis, e in enumerate(components) for t in op.along(e, axis).terms))
+
+
+def _convolve(field: sp.Expr | Vector, kernel: op.Kernel, edge: int = 0) -> sp.Expr | Vector:
+    if not isinstance(field, Vector):
+        return op.Convolution(field, kernel, edge)
+    if any(term.potential is None or not term.coefficient.is_number for term in field.terms):
+        raise Misuse("of vectors, conv takes only a plain gradient. Write grad(conv(e, kernel)).")
+    return Vector(
+        tuple(
+            Term(term.coefficient, op.Convolution(term.potential, kernel, edge), term.axis)
+            for term in field.terms
+        )
+    )
+
+
+def _local(usage: str, build: Callable[..., sp.Expr]) -> Function:
+    return Function(usage, ("scalar",) * (usage.count(",") + 1), build)
+
+
+_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf")
+
+_TABLE = [
+    *(_local(f"{name}(e)", getattr(sp, name)) for name in _ELEMENTARY),
+    _local("ln(e)", sp.log),
+    _local("log10(e)", lambda e: sp.log(e) / sp.log(10)),
+    _local("sech(e)", lambda e: 1 / sp.cosh(e)),
+    # Unlike sympy's Abs and sign, these differentiate without assuming that symbols are real.
+    _local("abs(e)", lambda e: sp.Max(e, -e)),
+    _local("sign(e)", lambda e: 2 * sp.Heaviside(e) - 1),
+    _local("heaviside(e)", sp.Heaviside),
+    _local("floor(e)", sp.floor),
+    _local("mod(a, b)", lambda a, b: a - b * sp.floor(a / b)),
+    Function("min(a, b)", ("scalar", "scalar"), sp.Min, repeats=True),
+    Function("max(a, b)", ("scalar", "scalar"), sp.Max, repeats=True),
+    Function(
+        "ifelse(condition, a, b)",
+        ("condition", "scalar", "scalar"),
+        lambda condition, a, b: sp.Piecewise((a, condition), (b, True)),
+    ),
+    Function("grad(e)", ("scalar",), _gradient),
+    Function("gradient(e)", ("scalar",), _gradient),
+    Function("div(F)", ("vector",), op.divergence),
+    Function("divergence(F)", ("vector",), op.divergence),
+    Function("laplace(e)", ("scalar",), lambda e: op.divergence(_gradient(e))),
+    Function("dot(F, G)", ("vector", "vector"), _dot),
+    Function("vector(a, b, c)", ("scalar",) * 3, _vector, optional=2),
+    Function("d_dx(e)", ("scalar",), lambda e: op.derivative(e, 0)),
+    Function("d_dy(e)", ("scalar",), lambda e: op.derivative(e, 1)),
+    Function("d_dz(e)", ("scalar",), lambda e: op.derivative(e, 2)),
+    Function("conv(e, kernel, edge)", ("field", "kernel", "edge"), _convolve, optional=1),
+    Function("gaussian(s)", ("constant",), op.Gaussian),
+    Function("tophat(R)", ("constant",), op.TopHat),
+    Function("exponential(L)", ("constant",), op.Exponential),
+    Function("kernel(profile, radius)", ("profile", "constant"), lambda p, r: op.UserKernel(r, p)),
+    Function("smooth(e, eps)", ("scalar", "constant"), op.Smooth),
+    Function("integral(e)", ("scalar",), op.Integral),
+]
+
+FUNCTIONS = {function.usage.partition("(")[0]: function for function in _TABLE}

@@ -1,0 +1,198 @@
+"""The spatial operators, as inert sympy nodes, and the vectors that they act on."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+# The user's own symbols carry no assumptions, so a species called z is not this z.
+X, Y, Z, TIME = sp.symbols("x y z t", real=True)
+COORDINATES = (X, Y, Z)
+AXES = ("x", "y", "z")
+DISTANCE = sp.Symbol("distance", real=True)
+#: The divergence of the unit radial vector, (n - 1)/x in n dimensions.
+CURVATURE = sp.Symbol("curvature", real=True)
+
+EDGES = ("closed", "open", "across")
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term of a vector.
+
+    With a `potential` it is `coefficient * grad(potential)`, or only that vector's component
+    along `axis` if one is given. Without, it is `coefficient` times the unit vector of `axis`.
+    """
+
+    coefficient: sp.Expr
+    potential: sp.Expr | None = None
+    axis: int | None = None
+
+    def acts_along(self, axis: int) -> bool:
+        return self.axis in (None, axis)
+
+    def scaled(self, factor: sp.Expr) -> "Term":
+        return replace(self, coefficient=factor * self.coefficient)
+
+    def map(self, function: Callable[[sp.Expr], sp.Expr]) -> "Term":
+        potential = None if self.potential is None else function(self.potential)
+        return Term(function(self.coefficient), potential, self.axis)
+
+    @property
+    def expressions(self) -> tuple[sp.Expr, ...]:
+        return (self.coefficient,) + (() if self.potential is None else (self.potential,))
+
+
+@dataclass(frozen=True)
+class Vector:
+    terms: tuple[Term, ...]
+
+    def scaled(self, factor: sp.Expr) -> "Vector":
+        return Vector(tuple(term.scaled(factor) for term in self.terms))
+
+    def component(self, axis: int) -> sp.Expr:
+        return sp.Add(
+            *(
+                term.coefficient * (1 if term.potential is None else Partial(term.potential, axis))
+                for term in self.terms
+                if term.acts_along(axis)
+            )
+        )
+
+
+class Operator(sp.Function):
+    """Anything whose value at a point depends on other points."""
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+    @property
+    def operand(self) -> sp.Expr:
+        return self.args[0]
+
+
+class Partial(Operator):
+    """`Partial(e, axis)`: a first derivative. It is zero along an axis that the grid lacks."""
+
+    @property
+    def axis(self) -> int:
+        return int(self.args[1])
+
+
+class Divergence(Operator):
+    """The divergence of one `Term`."""
+
+    @classmethod
+    def of(cls, term: Term) -> "Divergence":
+        return cls(-1 if term.axis is None else term.axis, *term.expressions)
+
+    @property
+    def term(self) -> Term:
+        axis, coefficient, *potential = self.args
+        return Term(coefficient, *potential or [None], axis=None if axis < 0 else int(axis))
+
+
+class Kernel(sp.Function):
+    """A radial kernel, normalised to unit mass wherever it is used. `size` is its length."""
+
+    @property
+    def size(self) -> sp.Expr:
+        return self.args[0]
+
+    @property
+    def profile(self) -> sp.Expr:
+        """The unnormalised weight at `DISTANCE`, which holds out to `reach`."""
+        raise NotImplementedError
+
+    @property
+    def reach(self) -> sp.Expr:
+        """The distance beyond which the weight is zero, or lost in rounding."""
+        return self.size
+
+
+class Gaussian(Kernel):
+    profile = property(lambda self: sp.exp(-((DISTANCE / self.size) ** 2) / 2))
+    reach = property(lambda self: 9 * self.size)
+
+
+class Exponential(Kernel):
+    profile = property(lambda self: sp.exp(-DISTANCE / self.size))
+    reach = property(lambda self: 40 * self.size)
+
+
+class TopHat(Kernel):
+    profile = property(lambda self: sp.S.One)
+
+
+class UserKernel(Kernel):
+    """`UserKernel(radius, profile)`."""
+
+    profile = property(lambda self: self.args[1])
+
+
+class Convolution(Operator):
+    """`Convolution(e, kernel, index into EDGES)`."""
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.args[1]
+
+    @property
+    def edge(self) -> str:
+        return EDGES[int(self.args[2])]
+
+
+class Smooth(Operator):
+    """`Smooth(e, eps)`: the φ that solves φ - eps ∇²φ = e."""
+
+    @property
+    def eps(self) -> sp.Expr:
+        return self.args[1]
+
+
+class Integral(Operator):
+    """`Integral(e)`: over the whole domain."""
+
+
+def summands(expr: sp.Expr, *nodes: type) -> Iterator[sp.Expr]:
+    """The terms of `expr`, multiplying out only those brackets that hold one of `nodes`."""
+    for term in sp.Add.make_args(expr):
+        factors = sp.Mul.make_args(term)
+        holders = [factor for factor in factors if factor.has(*nodes)]
+        if len(holders) == 1 and holders[0].is_Add:
+            rest = sp.Mul(*(factor for factor in factors if factor is not holders[0]))
+            yield from (rest * inner for inner in summands(holders[0], *nodes))
+        else:
+            yield term
+
+
+def along(expr: sp.Expr, axis: int) -> Vector:
+    """`expr` times a unit vector, with derivatives along it kept as gradients.
+
+    That lets d_dx(D*d_dx(u)) be differenced across one face, like div(D*grad(u)).
+    """
+    terms = []
+    for summand in summands(expr, Partial):
+        factors = (factor.as_base_exp() for factor in sp.Mul.make_args(summand))
+        slopes = [
+            base
+            for base, power in factors
+            if isinstance(base, Partial) and base.axis == axis and power.is_Integer and power > 0
+        ]
+        if slopes:
+            terms.append(Term(summand / slopes[0], slopes[0].operand, axis))
+        elif summand != 0:
+            terms.append(Term(summand, None, axis))
+    return Vector(tuple(terms))
+
+
+def divergence(vector: Vector) -> sp.Expr:
+    return sp.Add(*(Divergence.of(term) for term in vector.terms))
+
+
+def derivative(expr: sp.Expr, axis: int) -> sp.Expr:
+    vector = along(expr, axis)
+    if all(term.potential is None for term in vector.terms):
+        return Partial(expr, axis)
+    # In radial symmetry a divergence is more than a derivative; elsewhere CURVATURE is 0.
+    return divergence(vector) - (CURVATURE * expr if axis == 0 else 0)

@@ -1,0 +1,1 @@
+"""Set a run up, check it, and carry it through."""
