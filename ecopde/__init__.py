@@ -12,18 +12,31 @@ from .version import __version__
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "Model": ".model",
+    "load": ".model",
+    "Result": ".result",
+    "open_result": ".result",
+    "HabitatGrid": ".grids.habitat",
+    "MovingMesh": ".grids.moving_mesh",
 }
 
 __all__ = [
     "EcopdeWarning",
+    "HabitatGrid",
     "Model",
     "ModelError",
+    "MovingMesh",
+    "Result",
     "SimulationError",
     "__version__",
+    "load",
+    "open_result",
+    "trackers",
 ]
 
 
 def __getattr__(name: str) -> _Any:
+    if name == "trackers":
+        return _import_module(".trackers", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module 'ecopde' has no attribute {name!r}")
     return getattr(_import_module(_HOMES[name], __name__), name)

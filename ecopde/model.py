@@ -2,13 +2,19 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from os import PathLike
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .definition.definition import Definition, define
 from .definition.values import brief, source
 from .errors import ModelError
 from .language.latex import name_to_latex, to_latex
+
+if TYPE_CHECKING:
+    import xarray
+
+    from .result import Result
 
 _Table = Mapping[Any, Any] | None
 
@@ -101,6 +107,118 @@ class Model:
         """The same model with entries replaced, as in `with_tables(domain={"cells": 64})`."""
         return Model._of(self._definition.overridden(**tables))
 
+    def simulate(
+        self,
+        grid: Any = None,
+        *,
+        t_end: float | None = None,
+        initial: _Table = None,
+        boundary: _Table = None,
+        frames: int | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        solver: str | None = None,
+        dt: float | None = None,
+        order: int | None = None,
+        seed: int | None = None,
+        allow_ill_posed: bool | None = None,
+        trackers: Any = None,
+        output: str | PathLike[str] | None = None,
+        overwrite: bool = False,
+        resume: bool = False,
+        progress: bool | None = None,
+    ) -> "Result":
+        """Run the model on `grid`, or on its own domain.
+
+        The keywords up to `allow_ill_posed` override the model's own tables. `trackers` are
+        py-pde trackers. With `output`, frames stream to that NetCDF file, and `resume` goes on
+        from its checkpoint. `progress` is on by default in a terminal or a notebook.
+        """
+        from .simulation.run import run
+
+        settings = {
+            "t_end": t_end,
+            "frames": frames,
+            "rtol": rtol,
+            "atol": atol,
+            "solver": solver,
+            "dt": dt,
+            "order": order,
+            "seed": seed,
+            "allow_ill_posed": allow_ill_posed,
+        }
+        given = {key: value for key, value in settings.items() if value is not None}
+        definition = self._definition.overridden(run=given, initial=initial, boundary=boundary)
+        return run(
+            definition,
+            grid,
+            trackers=trackers,
+            output=output,
+            overwrite=overwrite,
+            resume=resume,
+            progress=progress,
+        )
+
+    def initial_state(self, grid: Any = None, *, seed: int | None = None) -> Any:
+        """The start of a run, as a `pde.FieldCollection` for use with `to_pde()`."""
+        from .simulation.run import initial_state
+
+        seeded = self._definition.overridden(run=None if seed is None else {"seed": seed})
+        return initial_state(seeded, grid)
+
+    def to_pde(self) -> Any:
+        """The model as a `pde.PDEBase`, for py-pde's solvers, trackers and storage."""
+        from .solvers.bridge import ModelPDE
+
+        return ModelPDE(self._definition)
+
+    def convergence(
+        self, grid: Any = None, *, refine: str = "space", levels: int = 4, exact: _Table = None
+    ) -> Any:
+        """Run at finer and finer "space" or "time" steps, and tabulate errors and orders."""
+        from .studies.convergence import convergence
+
+        return convergence(self._definition, grid, refine=refine, levels=levels, exact=exact)
+
+    def sweep(
+        self,
+        parameters: Any = None,
+        *,
+        seeds: Any = None,
+        grid: Any = None,
+        workers: int | None = None,
+        client: Any = None,
+        output: str | PathLike[str] | None = None,
+        overwrite: bool = False,
+        resume: bool = False,
+        progress: bool | None = None,
+    ) -> "xarray.Dataset":
+        """Run for many parameter values and seeds, in parallel.
+
+        `parameters` maps names to values, for every combination of them, or is a list of such
+        settings. `client` is a Dask client or a scheduler's address.
+        """
+        from .studies.sweep import sweep
+
+        return sweep(
+            self._definition,
+            parameters,
+            seeds=seeds,
+            grid=grid,
+            workers=workers,
+            client=client,
+            output=output,
+            overwrite=overwrite,
+            resume=resume,
+            progress=progress,
+        )
+
+    def local_analysis(self, grid: Any = None, *, t: float = 0.0) -> "xarray.Dataset":
+        """For each cell, the equilibrium and the verdict of the parameter values found there."""
+        from .studies.local import local_analysis
+
+        return local_analysis(self._definition, grid, t=t)
+
     def __repr__(self) -> str:
         tables = self._definition.tables
         lines = [f"d{name}/dt = {text}" for name, text in tables["equations"].items()]
@@ -120,3 +238,11 @@ class Model:
                 tree = self._definition.scope.tree(source(text, name))
                 rows.append(f"{left % name_to_latex(name)} &= {to_latex(tree)}")
         return r"$$\begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$$"
+
+
+def load(model: str | PathLike[str], scenario: str | None = None) -> Model:
+    """The model of a catalogue name, a model file or a stored result."""
+    from .io.model_file import read_model
+
+    loaded = Model._of(read_model(model))
+    return loaded if scenario is None else loaded.with_scenario(scenario)

@@ -18,6 +18,7 @@ from ..language.system import System, build_system
 from ..language.tokens import Source, tokenize
 from .boundary import Wall, read_boundary
 from .domain import Domain, read_domain
+from .fronts import Fronts, read_fronts
 from .initial import read_initial
 from .settings import Settings, read_settings
 from .tables import Tables, overridden, plain_tables
@@ -45,6 +46,7 @@ class Definition:
     walls: tuple[Wall, ...]
     initial: Mapping[str, Any]
     settings: Settings
+    fronts: Fronts | None
 
     @property
     def scope(self) -> Scope:
@@ -96,16 +98,18 @@ def define(written: Mapping[str, Any], directory: Path | None = None) -> Definit
     for name in formulas:
         _check_formula(name, scope)
     _check_lengths(_system(scope, _sources(tables, "equations"), False), reader)
+    domain = read_domain(tables["domain"], reader) if tables.get("domain") else None
     return Definition(
         tables,
         directory,
         reader,
         constants,
         fields,
-        read_domain(tables["domain"], reader) if tables.get("domain") else None,
+        domain,
         read_boundary(tables.get("boundary", {}), reader),
         read_initial(tables.get("initial", {}), reader),
         read_settings(tables.get("run", {}), reader),
+        read_fronts(tables.get("fronts", {}), tables.get("ranges", {}), domain, reader),
     )
 
 
