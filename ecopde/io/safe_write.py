@@ -1,0 +1,64 @@
+"""Write files so that none is silently replaced or left half-written."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import ModelError
+
+
+def output_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
+    """`path`, checked before any work is spent on what goes there."""
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"Expected the path of a file to write, not {path!r}.")
+    path = Path(path).expanduser()
+    if path.exists() and not path.is_file():
+        raise ModelError(f"{path} is a folder or a device. Name a file to write.")
+    if not path.parent.is_dir():
+        raise ModelError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
+    if not os.access(path.parent, os.W_OK):
+        raise ModelError(f"Cannot write {path}: its folder is read-only. Choose another.")
+    if path.exists() and not overwrite:
+        raise ModelError(
+            f"{path} exists already. Choose another name, or replace it with --overwrite "
+            "(overwrite=True in Python)."
+        )
+    return path.resolve() if path.is_symlink() else path
+
+
+@contextmanager
+def whole_file(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path]:
+    """A scratch path with the same suffix, which becomes `path` once it is fully written."""
+    path = output_path(path, overwrite=overwrite)
+    scratch = path.with_name(f".ecopde-{secrets.token_hex(4)}{path.suffix}")
+    try:
+        yield scratch
+        sync(scratch)
+        scratch.replace(output_path(path, overwrite=overwrite))
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def sync(path: Path) -> None:
+    """Wait until the file is on the disk, so that a power cut cannot leave its name without it."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def require_room(path: Path, extra: int) -> None:
+    """Raise the system's own error unless `path` can grow by `extra` bytes.
+
+    HDF5 cannot close a file once a write has failed, and then crashes when Python exits.
+    """
+    with path.open("ab") as file:
+        size = file.tell()
+        try:
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), size, extra)
+            else:
+                for _ in range(0, extra, 2**20):
+                    os.write(file.fileno(), bytes(2**20))
+        finally:
+            file.truncate(size)
