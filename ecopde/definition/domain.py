@@ -1,37 +1,67 @@
 """The [domain] table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import ModelError
 from ..language.operators import AXES
+from .landscape import LANDSCAPE_KEYS, Landscape, read_landscape, read_mask
 from .values import Reader, brief, choice, flag, table
 
 DIMENSIONS = {"polar": 2, "spherical": 3}
 GEOMETRIES = ("cartesian", *DIMENSIONS)
+_BOX_KEYS = (*AXES, "cells", "periodic", "geometry", "mask")
 _DEFAULT_CELLS = {1: 256, 2: 128, 3: 48}
 
 
 @dataclass(frozen=True)
 class Box:
-    """An interval, rectangle or cuboid; or, in radial symmetry, a disc, ball or shell."""
+    """An interval, rectangle or cuboid; or, in radial symmetry, a disc, ball or shell.
+
+    `mask` is an expression or data that marks the habitat inside it.
+    """
 
     bounds: tuple[tuple[float, float], ...]
     cells: tuple[int, ...]
     periodic: tuple[bool, ...]
     geometry: str = "cartesian"
+    mask: Any = field(default=None, compare=False)
 
     @property
     def dimension(self) -> int:
         return DIMENSIONS.get(self.geometry, len(self.bounds))
 
 
-Domain = Box
+Domain = Box | Landscape
+
+
+def merged_domain(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """`old` with the entries of `new`. A raster replaces a box, and a box a raster."""
+    if "raster" in new:
+        old = {key: old[key] for key in ("unit",) if key in old}
+    elif "raster" in old and "x" in new:
+        old = {}
+    elif "raster" in old and new.keys() & {"cells", "resolution"}:
+        old = {key: value for key, value in old.items() if key not in ("cells", "resolution")}
+    return {**old, **new}
 
 
 def read_domain(written: Mapping[str, Any], reader: Reader) -> Domain:
-    table(written, "domain", (*AXES, "cells", "periodic", "geometry"))
+    table(written, "domain", dict.fromkeys((*_BOX_KEYS, *LANDSCAPE_KEYS)))
+    if "raster" in written:
+        for key in written.keys() - LANDSCAPE_KEYS:
+            raise ModelError(
+                f"domain: {key} does not go with a raster, which gives the extent itself. To use "
+                "a part of it, write crop = { x = [..., ...], y = [..., ...] }."
+            )
+        return read_landscape(written, reader)
+    for key in written.keys() - _BOX_KEYS:
+        raise ModelError(f'domain: {key} needs a raster, as in raster = "habitat.tif".')
+    return _read_box(written, reader)
+
+
+def _read_box(written: Mapping[str, Any], reader: Reader) -> Box:
     axes = AXES[: max(1, sum(axis in written for axis in AXES))]
     for axis in axes:
         if axis not in written:
@@ -44,7 +74,10 @@ def read_domain(written: Mapping[str, Any], reader: Reader) -> Domain:
         tuple(reader.count(count, "domain.cells") for count in cells),
         tuple(flag(value, "domain.periodic") for value in periodic),
         choice(written.get("geometry", "cartesian"), "domain.geometry", GEOMETRIES),
+        read_mask(written.get("mask"), reader, {}),
     )
+    if box.geometry != "cartesian" and box.mask is not None:
+        raise ModelError(f"domain: a mask needs cartesian geometry, not {box.geometry}.")
     if box.geometry != "cartesian" and (len(axes) > 1 or box.periodic[0] or bounds[0][0] < 0):
         raise ModelError(
             f"domain: {box.geometry} geometry has the radius x alone, from 0 or above, and is "

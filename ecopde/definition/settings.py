@@ -1,10 +1,11 @@
 """The [run] table."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from ..errors import ModelError
+from .measures import Date, Duration, read_date, read_duration
 from .values import Reader, brief, flag, table
 
 
@@ -19,19 +20,23 @@ class Settings:
     order: int = 2
     seed: int = 0
     allow_ill_posed: bool = False
+    start_date: Date | None = None
+    time_unit: Duration | None = None
 
 
 SETTINGS = tuple(field.name for field in fields(Settings))
 
 
 def read_settings(written: Mapping[str, Any], reader: Reader) -> Settings:
-    rules = {
+    rules: dict[str, Callable[[Any, str], Any]] = {
         **dict.fromkeys(("t_end", "rtol", "atol", "dt"), reader.positive),
         "frames": lambda value, place: reader.count(value, place, least=2),
         "seed": lambda value, place: reader.count(value, place, least=0),
         "order": reader.count,
         "solver": _word,
         "allow_ill_posed": flag,
+        "start_date": read_date,
+        "time_unit": read_duration,
     }
     entries = table(written, "run", SETTINGS).items()
     settings = Settings(**{key: rules[key](value, f"run.{key}") for key, value in entries})
@@ -39,6 +44,8 @@ def read_settings(written: Mapping[str, Any], reader: Reader) -> Settings:
         raise ModelError(f"run.rtol: must lie between 1e-12 and 0.1, not {settings.rtol:g}.")
     if settings.order not in (2, 4):
         raise ModelError(f"run.order: the order in space is 2 or 4, not {settings.order}.")
+    if settings.start_date and not settings.time_unit:
+        raise ModelError('run: start_date needs time_unit, as in time_unit = "day".')
     return settings
 
 

@@ -55,6 +55,16 @@ def _convolve(field: sp.Expr | Vector, kernel: op.Kernel, edge: int = 0) -> sp.E
     )
 
 
+def _thermal(temperature: sp.Expr, lowest: sp.Expr, best: sp.Expr, highest: sp.Expr) -> sp.Expr:
+    """The beta curve of Yan and Hunt (1999): 1 at the best temperature, 0 beyond the limits."""
+    below, above = best - lowest, highest - best
+    if below.is_nonpositive or above.is_nonpositive:
+        raise Misuse("the temperatures must rise: thermal(T, lowest, best, highest).")
+    rise = sp.Max(temperature - lowest, 0) / below
+    fall = sp.Max(highest - temperature, 0) / above
+    return fall * sp.Min(rise, (highest - lowest) / below) ** (below / above)
+
+
 def _local(usage: str, build: Callable[..., sp.Expr]) -> Function:
     return Function(usage, ("scalar",) * (usage.count(",") + 1), build)
 
@@ -78,6 +88,16 @@ _TABLE = [
         "ifelse(condition, a, b)",
         ("condition", "scalar", "scalar"),
         lambda condition, a, b: sp.Piecewise((a, condition), (b, True)),
+    ),
+    _local("thermal(T, lowest, best, highest)", _thermal),
+    # Prey eaten by one predator in unit time: a is the attack rate and h the handling time.
+    _local("holling1(N, a)", lambda n, a: a * n),
+    _local("holling2(N, a, h)", lambda n, a, h: a * n / (1 + a * h * n)),
+    _local("holling3(N, a, h)", lambda n, a, h: a * n**2 / (1 + a * h * n**2)),
+    _local("ivlev(N, most, b)", lambda n, most, b: most * (1 - sp.exp(-b * n))),
+    _local(
+        "beddington_deangelis(N, P, a, h, w)",
+        lambda n, p, a, h, w: a * n / (1 + a * h * n + w * p),
     ),
     Function("grad(e)", ("scalar",), _gradient),
     Function("gradient(e)", ("scalar",), _gradient),
