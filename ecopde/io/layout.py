@@ -1,0 +1,38 @@
+"""Find one's way in a result's dataset."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..errors import ModelError, unknown
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def species_of(dataset: "xarray.Dataset", chosen: str | Sequence[str] | None = None) -> list[str]:
+    """The species `chosen`, or else all."""
+    names = [name for name in dataset.attrs["species"].split() if name in dataset]
+    chosen = [chosen] if isinstance(chosen, str) else list(chosen or names)
+    for name in chosen:
+        if name not in names:
+            raise unknown("species", name, names)
+    return chosen
+
+
+def frame_at(dataset: "xarray.Dataset", time: float | None = None) -> "xarray.Dataset":
+    """The frame nearest to `time`, or else the last."""
+    if time is None:
+        return dataset.isel(time=-1)
+    times = dataset["time"].values
+    inside = isinstance(time, numbers.Real) and (
+        times[0] <= time <= times[-1] or math.isclose(time, times[-1], rel_tol=1e-4)
+    )
+    if not inside:
+        raise ModelError(f"time: the frames run from {times[0]:g} to {times[-1]:g}, not {time!r}.")
+    return dataset.isel(time=int(abs(times - time).argmin()))
+
+
+def is_moving(dataset: "xarray.Dataset") -> bool:
+    return "grid" not in dataset.attrs

@@ -1,0 +1,65 @@
+"""Tell whether a run to be resumed is still the same run."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..definition.tables import TABLES
+from ..engine import Variables
+from ..grids.series import Series
+from ..io.stored_model import stored_tables
+from .problem import Problem
+
+
+def fingerprint(problem: Problem, attributes: Mapping[str, Any], inputs: Variables) -> str:
+    """A digest of all that decides the numbers: the tables, the grid, and the data itself."""
+    digest = hashlib.sha256()
+    described = [_entries(attributes), attributes["species"], attributes.get("grid")]
+    digest.update(json.dumps(described, sort_keys=True, default=str).encode())
+    for _, array, *_ in inputs.values():
+        digest.update(
+            np.ascontiguousarray(array.astype(str) if array.dtype == object else array).view(
+                np.uint8
+            )
+        )
+    for field in problem.fields.values():
+        if isinstance(field, Series):
+            digest.update(field.times.tobytes())
+            last = field.interval(problem.definition.settings.t_end or 0.0) + 1
+            for index in range(field.interval(0.0), last + 1):
+                digest.update(field.frame(index).tobytes())
+    return digest.hexdigest()
+
+
+def changes(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str:
+    """In words, how two results' attributes differ."""
+    if "fingerprint" not in earlier:
+        return "it was not streamed by a run"
+    old, new = _entries(earlier), _entries(now)
+    changed = [
+        f"{place} was {old.get(place, 'not given')} and is now {new.get(place, 'not given')}"
+        for place in {**old, **new}
+        if old.get(place) != new.get(place)
+    ]
+    return f"the model has changed ({'; '.join(changed[:5]) or 'its grid or data differ'})"
+
+
+def _entries(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    tables = stored_tables(attributes)
+    return {
+        f"{key}.{name}": _essence(value)
+        for key in TABLES
+        for name, value in tables.get(key, {}).items()
+    }
+
+
+def _essence(value: Any) -> Any:
+    """An entry without the paths of its files, which may move: their contents are digested."""
+    if isinstance(value, dict):
+        return {k: _essence(v) for k, v in value.items() if k not in ("origin", "raster")}
+    if isinstance(value, list):
+        return [_essence(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,0 +1,47 @@
+"""Refuse a run that cannot fit in memory, before anything large is allocated."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import ModelError
+
+_TOO_LITTLE_TO_ASK = 2**26
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def require_memory(working: int, frames: int = 0) -> None:
+    """`working` bytes are for the solver, and `frames` bytes for the frames kept in memory."""
+    if working + frames < _TOO_LITTLE_TO_ASK or working + frames <= (free := available_memory()):
+        return
+    advice = "Use fewer cells (domain.cells), or fewer frames (run.frames)."
+    if working <= free:
+        advice = (
+            f"Its frames take {size_text(frames)}: stream them to disk with output='out.nc', or "
+            "keep fewer (run.frames)."
+        )
+    raise ModelError(
+        f"This run needs at least {size_text(working + frames)} of memory, and "
+        f"{size_text(free)} is free. {advice}"
+    )
+
+
+def available_memory() -> int:
+    """The least that the machine, a container's limit and the process's own limit leave."""
+    import psutil
+
+    process = psutil.Process()
+    used = process.memory_info()
+    room = [psutil.virtual_memory().available]
+    for limit in (_CGROUP / "memory.max", _CGROUP / "memory" / "memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            room.append(int(limit.read_text()) - used.rss)
+    if hasattr(process, "rlimit") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        room.append(cap - used.vms)
+    return max(0, min(room))
+
+
+def size_text(size: int) -> str:
+    for unit, scale in (("PB", 10**15), ("TB", 10**12), ("GB", 10**9)):
+        if size >= scale:
+            return f"{min(size, 10**300) / scale:.3g} {unit}"
+    return f"{size / 10**6:.3g} MB"

@@ -1,0 +1,52 @@
+"""Keep a run's frames in memory. `streaming.StreamingRecorder` sends them to disk instead."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..engine import Variables
+from ..result import Result
+from .frames import Frames
+from .problem import Problem
+from .tracking import Tracking
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a run ended. It is `orderly` if it ended between two steps, in a sound state."""
+
+    status: str
+    reason: str = ""
+    orderly: bool = True
+
+
+class Recorder:
+    def __init__(self, problem: Problem, tracking: Tracking, capacity: int) -> None:
+        self.engine, self.tracking = problem.engine, tracking
+        self.frames = Frames(problem, capacity)
+        self.count = 0
+
+    def add_frame(self) -> None:
+        self.frames.add()
+        self.count += 1
+
+    def pause(self) -> None:
+        """Called now and then between steps."""
+
+    def finish(self, outcome: Outcome, *, between_frames: bool) -> Result | None:
+        if between_frames and outcome.orderly:
+            self.add_frame()
+        frames = self.frames
+        variables, attributes = self.ending(outcome)
+        return Result._of(lambda: frames.dataset().assign(variables).assign_attrs(attributes))
+
+    def ending(self, outcome: Outcome) -> tuple[Variables, dict[str, Any]]:
+        """The variables and attributes that are known only when the run has ended."""
+        summary = self.engine.summary()
+        series = self.tracking.variables({*self.frames.names, *summary})
+        statistics = {
+            name: str(value) if isinstance(value, bool) else value
+            for name, value in self.engine.statistics().items()
+            if value is not None
+        }
+        reason = {"stop_reason": outcome.reason} if outcome.reason else {}
+        return {**summary, **series}, {**statistics, "status": outcome.status, **reason}

@@ -1,0 +1,157 @@
+"""Run a model: the one loop that every simulation goes through."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from os import PathLike
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from ..definition.definition import Definition
+from ..errors import ModelError, SimulationError, warn
+from ..grids.habitat import HabitatGrid
+from ..io.safe_write import output_path
+from ..result import Result
+from .checks import advise, require_free_names, require_well_posed
+from .problem import prepare
+from .progress import ProgressBar
+from .recorder import Outcome, Recorder
+from .tracking import Tracking
+
+_SECONDS_BETWEEN_PAUSES = 0.05
+
+
+def run(
+    definition: Definition,
+    grid: Any = None,
+    *,
+    trackers: Any = None,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: bool | None = None,
+    study: bool = False,
+) -> Result:
+    """Run to `t_end`. Ctrl-C returns the frames so far.
+
+    A run that is part of a `study` gives no advice on its grid, and passes Ctrl-C on.
+    """
+    t_end, frames = definition.settings.t_end, definition.settings.frames
+    if t_end is None:
+        raise ModelError("run.t_end is missing. Say how long to run, as in t_end = 100.")
+    if resume and (output is None or overwrite):
+        raise ModelError("To resume, name the output of the earlier run, and do not overwrite it.")
+    path = None if output is None else output_path(output, overwrite=overwrite or resume)
+    tracking = Tracking(trackers)
+    problem = prepare(definition, grid, frames_in_memory=frames if path is None else 0)
+    require_free_names(problem)
+    require_well_posed(problem)
+    if not study:
+        advise(problem)
+    times = np.linspace(0.0, t_end, frames)
+    with ExitStack() as stack:
+        engine = problem.engine
+        tracking.start(engine, problem.definition, times)
+        if path is None:
+            recorder = Recorder(problem, tracking, len(times))
+        else:
+            from .streaming import StreamingRecorder, claimed
+
+            stack.enter_context(claimed(path))
+            # Another run may have written the file while this one compiled.
+            output_path(path, overwrite=overwrite or resume)
+            recorder = StreamingRecorder(problem, tracking, path)
+            if resume and path.exists() and (ended := recorder.resume()):
+                return ended
+        if isinstance(problem.grid, HabitatGrid):
+            recorder.frames.dataset()  # refuses names that a map needs, before any work is done
+        return _drive(recorder, times, path, progress, study)
+
+
+def initial_state(definition: Definition, grid: Any = None) -> Any:
+    return prepare(definition, grid).start_fields()
+
+
+def _drive(
+    recorder: Recorder, times: np.ndarray, path: Path | None, progress: bool | None, study: bool
+) -> Result:
+    """Run the loop, and keep its frames however it ends."""
+    engine = recorder.engine
+    bar = ProgressBar(engine.t, float(times[-1]), progress)
+    error: BaseException | None = None
+    with _deferred_interrupt() as interrupt:
+        try:
+            outcome = _loop(recorder, times, bar, interrupt)
+        except SimulationError as failure:
+            outcome, error = Outcome("failed", str(failure), orderly=False), failure
+        except KeyboardInterrupt:
+            outcome = Outcome("interrupted", "Ctrl-C", orderly=False)
+        except Exception as other:
+            outcome, error = Outcome("interrupted", repr(other), orderly=False), other
+        bar.close(engine.t)
+        recorder.tracking.finish(engine, successful=outcome.status in ("complete", "stopped"))
+        between_frames = recorder.count > 0 and engine.t > times[recorder.count - 1]
+        result = recorder.finish(outcome, between_frames=between_frames)
+    if error is not None:
+        if isinstance(error, SimulationError):
+            error.result = result
+        raise error
+    if result is None or (study and (interrupt.is_set() or outcome.status == "interrupted")):
+        raise KeyboardInterrupt
+    if outcome.status == "interrupted":
+        kept = "The result holds the frames so far."
+        if path is not None:
+            kept = f"{path} holds the frames so far; go on with --resume (resume=True in Python)."
+        warn(f"The run was interrupted at t = {engine.t:g} of {times[-1]:g}. {kept}")
+    return result
+
+
+def _loop(
+    recorder: Recorder, times: np.ndarray, bar: ProgressBar, interrupt: threading.Event
+) -> Outcome:
+    engine, tracking = recorder.engine, recorder.tracking
+    stop, next_pause = engine.t, 0.0
+    while True:
+        if engine.t >= stop:
+            if engine.t >= times[recorder.count]:
+                recorder.add_frame()
+            if reason := tracking.handle(engine):
+                return Outcome("stopped", reason)
+            if recorder.count == len(times):
+                return Outcome("complete")
+            stop = tracking.next_stop(float(times[recorder.count]))
+        # Here all that is due at engine.t has been done, which is what a checkpoint assumes.
+        if interrupt.is_set():
+            return Outcome("interrupted", "Ctrl-C")
+        if monotonic() >= next_pause:
+            bar.show(engine.t)
+            recorder.pause()
+            next_pause = monotonic() + _SECONDS_BETWEEN_PAUSES
+        engine.step(stop)
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Let the first Ctrl-C wait for the end of the step. A second one takes effect at once."""
+    asked = threading.Event()
+
+    def defer(*_: object) -> None:
+        if asked.is_set():
+            raise KeyboardInterrupt
+        asked.set()
+
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, defer)
+    try:
+        yield asked
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

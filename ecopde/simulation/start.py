@@ -1,0 +1,123 @@
+"""The state at t = 0 on a fixed grid."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import sympy as sp
+
+from ..definition.definition import Definition
+from ..definition.initial import EQUILIBRIUM, NOISE
+from ..errors import ModelError, warn
+from ..grids.geometry import Geometry
+from ..grids.series import Series
+from ..language.evaluate import evaluate
+from ..language.operators import AXES, TIME, X, Y, Z
+
+#: Relative noise, so that a rare species starts positive.
+DEFAULT_START = EQUILIBRIUM * (1 + NOISE / 100)
+
+
+def local_values(
+    geometry: Geometry, fields: Mapping[str, np.ndarray | Series]
+) -> dict[sp.Symbol, np.ndarray]:
+    values = dict(zip((X, Y, Z), geometry.coordinates, strict=False))
+    for name, field in fields.items():
+        values[sp.Symbol(name)] = field.at(0.0) if isinstance(field, Series) else field
+    return values
+
+
+def start_on(
+    definition: Definition,
+    geometry: Geometry,
+    local: Mapping[sp.Symbol, np.ndarray],
+    given: Mapping[str, np.ndarray],
+) -> np.ndarray:
+    """An array over (species, *cells), zero outside the habitat. `given` are starts as data."""
+    names = definition.system().names
+    formulas = {n: definition.initial.get(n, DEFAULT_START) for n in names if n not in given}
+    values = {**definition.values, **local, TIME: 0.0}
+    wanting = [name for name, formula in formulas.items() if formula.has(EQUILIBRIUM)]
+    equilibrium = _equilibrium(definition, geometry, local, wanting) if wanting else {}
+    start = np.empty((len(names), *geometry.shape))
+    for state, name in zip(start, names, strict=True):
+        if name in given:
+            state[...] = given[name]
+            continue
+        own = {**values, EQUILIBRIUM: equilibrium.get(name, 0.0), NOISE: 0.0}
+        if formulas[name].has(NOISE):
+            # Keyed by name, so that the order of the equations does not change the run.
+            random = np.random.default_rng([definition.settings.seed, *name.encode()])
+            own[NOISE] = random.uniform(-1, 1, geometry.shape)
+        for axis in sorted(map(str, formulas[name].free_symbols - own.keys())):
+            raise ModelError(f"initial.{name}: this uses {axis}, but the grid has no {axis} axis.")
+        state[...] = evaluate(formulas[name], own)
+    if geometry.mask is not None:
+        start[:, ~geometry.mask] = 0.0
+    _require_finite(start, names, geometry)
+    return start
+
+
+def varying_in_habitat(
+    definition: Definition, geometry: Geometry, local: Mapping[sp.Symbol, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """The coordinates and data that the equations use, over the cells of the habitat."""
+    used = definition.system().symbols
+    cells = _habitat(geometry)
+    return {
+        symbol.name: np.broadcast_to(values, geometry.shape)[cells]
+        for symbol, values in local.items()
+        if symbol in used
+    }
+
+
+def _habitat(geometry: Geometry) -> np.ndarray:
+    return np.ones(geometry.shape, bool) if geometry.mask is None else geometry.mask
+
+
+def _equilibrium(
+    definition: Definition,
+    geometry: Geometry,
+    local: Mapping[sp.Symbol, np.ndarray],
+    wanting: list[str],
+) -> Mapping[str, float | np.ndarray]:
+    """The coexistence equilibrium: each cell's own where the parameters vary in space."""
+    from .. import analysis
+
+    listed = " and ".join(wanting)
+    remedy = f'Give the start under [initial], as in {wanting[0]} = "1 + 0.01*noise".'
+    missing = ModelError(
+        f"initial: {listed} would start at the equilibrium where all species coexist, but at "
+        f"these parameter values there is no single such state. {remedy}"
+    )
+    volume = float(geometry.weights.sum())
+    if not (varying := varying_in_habitat(definition, geometry, local)):
+        found = analysis.analyze(definition, dimension=geometry.dimension, volume=volume)
+        if found.coexistence is None:
+            raise missing
+        return found.coexistence.values
+    cells = analysis.local_verdicts(
+        definition, varying, dimension=geometry.dimension, volume=volume
+    ).state
+    lacking = np.isnan(cells).any(axis=1)
+    if lacking.all():
+        raise missing
+    if lacking.any():
+        warn(
+            f"initial: the species cannot all coexist in {lacking.sum()} of {len(lacking)} cells, "
+            f"so the equilibrium of {listed} is taken as 0 there. {remedy}"
+        )
+    states = np.zeros((cells.shape[1], *geometry.shape))
+    states[:, _habitat(geometry)] = np.nan_to_num(cells).T
+    return dict(zip(definition.system().names, states, strict=True))
+
+
+def _require_finite(start: np.ndarray, names: tuple[str, ...], geometry: Geometry) -> None:
+    if (finite := np.isfinite(start)).all():
+        return
+    species, *cell = np.unravel_index(finite.argmin(), start.shape)
+    point = zip(AXES, geometry.centres, cell, strict=False)
+    place = ", ".join(f"{axis} = {centres[index]:g}" for axis, centres, index in point)
+    raise ModelError(
+        f"initial.{names[species]}: this is not a finite number at {place}. Look for a division "
+        "by zero, or a root or logarithm of a negative number; max(0, ...) or ifelse avoids them."
+    )

@@ -1,0 +1,181 @@
+"""Send a run's frames to disk as it goes, with checkpoints from which it can resume."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from time import monotonic
+
+import filelock
+import numpy as np
+import xarray
+
+from ..errors import ModelError, SimulationError, warn
+from ..io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from ..io.growing_file import GrowingFile
+from ..io.result_file import open_dataset
+from ..result import Result, open_result
+from .fingerprint import changes, fingerprint
+from .memory import size_text
+from .problem import Problem
+from .recorder import Outcome, Recorder
+from .tracking import Tracking
+
+_BATCH_BYTES = 2**23
+#: Saving takes at most one part in this many of the run's time, unless frames pile up.
+_WORK_PER_SAVE = 20
+_LEAST_SECONDS = 0.25
+#: Between frames that are far apart, a checkpoint is still written this often.
+_CHECKPOINT_SECONDS = 10.0
+
+
+def work_folder(output: Path) -> Path:
+    return output.with_name(f"{output.name}.partial")
+
+
+@contextmanager
+def claimed(output: Path) -> Iterator[None]:
+    """Keep other runs off `output`, and afterwards leave nothing but a checkpoint behind."""
+    folder = work_folder(output)
+    lock = filelock.FileLock(folder / "lock", timeout=0)
+    try:
+        folder.mkdir(exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise ModelError(
+            f"Another run is writing {output}. Wait, or choose another name."
+        ) from None
+    except OSError as error:
+        raise ModelError(f"Cannot write beside {output}: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        for scratch in (*folder.glob(".ecopde-*"), folder / "spare.nc", folder / "retired.nc"):
+            scratch.unlink(missing_ok=True)
+        lock.release()
+        with suppress(OSError):
+            (folder / "lock").unlink(missing_ok=True)
+            folder.rmdir()
+
+
+class StreamingRecorder(Recorder):
+    def __init__(self, problem: Problem, tracking: Tracking, output: Path) -> None:
+        frame_bytes = sum(np.asarray(entry[1]).nbytes for entry in problem.engine.frame().values())
+        wanted = problem.definition.settings.frames
+        capacity = min(wanted, max(1, _BATCH_BYTES // frame_bytes))
+        super().__init__(problem, tracking, capacity)
+        self._output = output
+        self._checkpoint = work_folder(output) / "checkpoint.npz"
+        self._file = GrowingFile(output, work_folder(output), frames=0)
+        self._fingerprint = fingerprint(problem, *self.frames.record)
+        self.frames.record[0]["fingerprint"] = self._fingerprint
+        self._saved_at, self._rest = monotonic(), 0.0
+        self._checkpointed, self._broken = 0, False
+        if (needed := 2 * wanted * frame_bytes) > (free := shutil.disk_usage(output.parent).free):
+            warn(
+                f"While it is written, {output} needs up to {size_text(needed)}, and the disk has "
+                f"{size_text(free)} free. If it fills, the run stops and can be resumed."
+            )
+
+    def resume(self) -> Result | None:
+        """Go back to the checkpoint. If the run has already ended, return its result."""
+        with open_dataset(self._output) as dataset:
+            earlier, stored = dict(dataset.attrs), dataset.sizes.get("time", 0)
+        afresh = "Start again under another name, or with --overwrite in place of --resume."
+        if earlier.get("fingerprint") != self._fingerprint:
+            difference = changes(earlier, self.frames.record[0])
+            raise ModelError(f"Cannot resume {self._output}: {difference}. {afresh}")
+        if earlier["status"] in ("complete", "stopped"):
+            self._checkpoint.unlink(missing_ok=True)
+            return open_result(self._output)
+        if earlier["status"] == "failed":
+            raise ModelError(
+                f"Cannot resume {self._output}, which failed: {earlier['stop_reason']}"
+            )
+        if not self._checkpoint.exists() and stored <= 1:
+            return None
+        checkpoint = read_checkpoint(self._checkpoint) if self._checkpoint.exists() else None
+        if (
+            not checkpoint
+            or checkpoint.fingerprint != self._fingerprint
+            or checkpoint.frames > stored
+        ):
+            raise ModelError(
+                f"Cannot resume {self._output}: its checkpoint is not in "
+                f"{self._checkpoint.parent}. {afresh}"
+            )
+        if earlier["versions"] != self.frames.record[0]["versions"]:
+            warn(f"{self._output} was begun with {earlier['versions']}; last digits may differ.")
+        self.tracking.restore(checkpoint.trackers)
+        self.engine.restore(checkpoint.engine)
+        self.count = self._file.frames = checkpoint.frames
+        return None
+
+    def add_frame(self) -> None:
+        if self.frames.full:
+            with self._writing():
+                self._publish()
+        super().add_frame()
+
+    def pause(self) -> None:
+        began = monotonic()
+        unsaved = self.count > self._checkpointed
+        if began - self._saved_at < max(self._rest, 0 if unsaved else _CHECKPOINT_SECONDS):
+            return
+        with self._writing():
+            self._save()
+        self._saved_at = monotonic()
+        self._rest = max(_LEAST_SECONDS, _WORK_PER_SAVE * (self._saved_at - began))
+
+    def finish(self, outcome: Outcome, *, between_frames: bool) -> Result | None:
+        if not self._broken:
+            with self._writing():
+                self._finish(outcome, between_frames)
+        return open_result(self._output) if self._file.frames else None
+
+    def _finish(self, outcome: Outcome, between_frames: bool) -> None:
+        resumable = outcome.status == "interrupted"
+        if resumable and outcome.orderly:
+            self._save()
+        if between_frames and outcome.orderly:
+            self.add_frame()
+        variables, attributes = self.ending(outcome)
+        self._publish(xarray.Dataset(variables, attrs=attributes))
+        if not resumable:
+            self._checkpoint.unlink(missing_ok=True)
+
+    def _save(self) -> None:
+        # Frames first: a checkpoint must never count a frame that is not in the file.
+        if self.frames.held:
+            self._publish()
+        engine, trackers = self.engine.snapshot(), self.tracking.snapshot()
+        write_checkpoint(
+            Checkpoint(self._fingerprint, self.count, engine, trackers), self._checkpoint
+        )
+        self._checkpointed = self.count
+
+    def _publish(self, ending: xarray.Dataset | None = None) -> None:
+        if self._file.frames == 0:
+            self._checkpoint.unlink(missing_ok=True)
+        self._file.append(self.frames.dataset(), ending)
+        self.frames.held = 0
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """After any failure here, the file and its checkpoint are left as they are."""
+        try:
+            yield
+        except BaseException as error:
+            self._broken = True
+            # netCDF4 reports a failed write as a RuntimeError.
+            if isinstance(error, SimulationError) or not isinstance(error, OSError | RuntimeError):
+                raise
+            cause = getattr(error, "strerror", None) or error
+            kept = (
+                f"It holds the first {self._file.frames} frames. Make room, then go on with "
+                "--resume (resume=True in Python)."
+            )
+            raise SimulationError(
+                f"Could not write {self._output} at t = {self.engine.t:g}: {cause}. "
+                + (kept if self._file.frames else "Nothing was written.")
+            ) from None
