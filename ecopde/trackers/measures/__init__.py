@@ -1,0 +1,1 @@
+"""Measurements on arrays, as pure functions. Trackers, reports and sweeps share them."""

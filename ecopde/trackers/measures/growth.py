@@ -1,0 +1,99 @@
+"""The rate at which small departures from a uniform state grow or decay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...grids.geometry import Geometry
+from .cells import ROUNDING, average, inhabited
+from .spectrum import modes_of
+
+#: Departures are small while their standard deviation is below this share of the mean,
+_SMALL = 0.05
+#: and below this share of the size at which they level off.
+_UNSATURATED = 0.15
+#: Weaker shells than this share of the strongest may be its harmonics, which grow twice as fast.
+_STRONG = 0.1
+
+
+@dataclass(frozen=True)
+class Growth:
+    """A `rate` at `wavelength`, fitted over `times`; or NaN, and the `reason`."""
+
+    rate: float = np.nan
+    wavelength: float = np.nan
+    times: tuple[float, float] = (np.nan, np.nan)
+    reason: str = ""
+
+
+def departures(values: np.ndarray, geometry: Geometry) -> dict[str, np.ndarray]:
+    """What `fit_growth` needs to know of one state of all the species."""
+    modes = [modes_of(field, geometry) for field in values]
+    cells = inhabited(values, geometry)
+    # The mean of a field that takes both signs is no measure of its size.
+    signed = cells.min(axis=1) * cells.max(axis=1) < -0.01 * np.ptp(cells, axis=1) ** 2
+    shells = np.rint(modes[0].k / modes[0].step).astype(int)
+    return {
+        "mean": np.where(signed, np.nan, np.abs(average(values, geometry))),
+        "variance": np.array([np.bincount(shells, m.variance) for m in modes]),
+        "moment": np.array([np.bincount(shells, m.variance * m.k) for m in modes]),
+    }
+
+
+def fit_growth(
+    times: np.ndarray, mean: np.ndarray, variance: np.ndarray, moment: np.ndarray
+) -> Growth:
+    """The rate of the fastest shell of wavenumbers, late in the linear phase.
+
+    The arrays are the `departures` at each of the `times`. The early half of the phase is left
+    out, since the modes that are not the fastest of their wavenumber must first die away.
+    """
+    size = np.sqrt(variance.sum(axis=2))
+    if not size.any():
+        return Growth(reason="the state is uniform throughout, so there is nothing to grow")
+    if not (phase := _linear_phase(mean, size)):
+        return Growth(reason="the run is never close to a steady, uniform state")
+    if len(phase) < 4:
+        return Growth(reason="fewer than four samples fall in the linear phase; sample more often")
+    late = phase[min(len(phase) // 2, len(phase) - 3) :]
+    # Species count alike whatever their units, so that an oscillation between them evens out.
+    weights = (size[late] ** 2).sum(axis=0)
+    weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
+    power = weights @ variance[late]
+    strong = np.flatnonzero((power[-1] >= _STRONG * power[-1].max()) & power.all(axis=0))
+    logs, t = np.log(power[:, strong]) / 2, times[late] - times[late].mean()
+    rates = t @ logs / (t @ t)
+    residuals = logs - logs.mean(axis=0) - np.outer(t, rates)
+    errors = np.sqrt((residuals**2).sum(axis=0) / (len(t) - 2) / (t @ t))
+    if not (straight := errors <= 0.05 * np.abs(rates)).any():
+        return Growth(reason="the departures do not grow or decay at a steady rate")
+    best = np.argmax(np.where(straight, rates, -np.inf))
+    k = weights @ moment[late[-1], :, strong[best]] / power[-1, strong[best]]
+    span = float(times[late[0]]), float(times[late[-1]])
+    return Growth(float(rates[best]), float(2 * np.pi / k), span)
+
+
+def _linear_phase(mean: np.ndarray, size: np.ndarray) -> range:
+    """The first unbroken stretch of samples with small departures from a steady mean."""
+    small = ~(size > _SMALL * mean).any(axis=1)
+    scale = np.where(np.isnan(mean), size.max(axis=0), mean)
+    small &= (size > 10 * ROUNDING * scale).any(axis=1)
+    overall = np.divide(size, size.max(axis=0), out=np.zeros_like(size), where=size > 0).max(axis=1)
+    if _levels_off(overall):
+        small &= (overall <= _UNSATURATED) | (np.arange(len(small)) < np.argmin(overall))
+    if not small.any():
+        return range(0)
+    first = int(np.argmax(small))
+    last = first + int(np.argmin(np.append(small[first:], False))) - 1
+    drifting = np.flatnonzero((np.abs(mean[: last + 1] - mean[last]) > _SMALL * mean[last]).any(1))
+    return range(max(first, drifting.max(initial=-1) + 1), last + 1)
+
+
+def _levels_off(size: np.ndarray) -> bool:
+    """Whether `size` rises from its least value, and then more slowly than at first."""
+    logs = np.log(np.maximum(size[np.argmin(size) :], ROUNDING))
+    if len(logs) < 4 or logs.max() - logs[0] < 1:
+        return False
+    lag = len(logs) // 4
+    rises = logs[lag:] - logs[:-lag]
+    return bool(rises[-1] < 0.9 * rises.max())

@@ -1,0 +1,142 @@
+"""Trackers of populations: their totals, their fronts and their density at a point."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pde.trackers.base import FinishedSimulation
+
+from ..definition.values import brief, choice, flag
+from ..engine import Variables
+from ..grids.geometry import Geometry
+from ..language.operators import AXES
+from .base import Recorder, SpeciesRecorder
+from .measures.cells import evenly, inhabited, total
+from .measures.places import front_position, ground_scale, late_speed, travelled, value_at
+from .measures.shapes import EXTINCT
+
+
+class Mass(Recorder):
+    """Each species' total, and when it died out.
+
+    A species is extinct below `threshold` times its greatest total so far. With `stop`, the first
+    extinction ends the run. Adds `total_mass_<species>` and `total_extinction_<species>`.
+    """
+
+    _prefix = "total"
+
+    def __init__(
+        self, *, threshold: float = EXTINCT, stop: bool = False, interrupts: Any = None
+    ) -> None:
+        super().__init__(interrupts=interrupts)
+        self._threshold = self._positive(threshold, "threshold")
+        if self._threshold >= 1:
+            raise self._error("threshold is a share of the greatest total, and must be below 1.")
+        self._stop = flag(stop, "Mass: stop")
+
+    @property
+    def extinct(self) -> dict[str, float]:
+        """The species that are extinct at the last sample, each with the first time that it was."""
+        times = zip(self._species, self._series("extinction")[-1], strict=True)
+        return {name: float(time) for name, time in times if np.isfinite(time)}
+
+    def handle(self, field: Any, t: float) -> None:
+        super().handle(field, t)
+        if self._stop and np.isfinite(self._latest("extinction", np.nan)).any():
+            raise FinishedSimulation(f"{' and '.join(self.extinct)} died out by t = {t:g}")
+
+    def _measure(self, values: np.ndarray, geometry: Geometry, t: float) -> dict[str, Any]:
+        amount = total(np.abs(values), geometry)
+        greatest = np.maximum(amount, self._latest("greatest", 0))
+        since = np.fmin(t, self._latest("extinction", np.nan))
+        extinction = np.where(amount < self._threshold * greatest, since, np.nan)
+        return {"mass": total(values, geometry), "greatest": greatest, "extinction": extinction}
+
+    def _variables(self) -> Variables:
+        found: dict[str, tuple[Any, ...]] = {}
+        for name, series in zip(self._species, self._series("mass").T, strict=True):
+            found[f"mass_{name}"] = ("time",), series
+            found[f"extinction_{name}"] = (), self.extinct.get(name, np.nan)
+        return found
+
+
+class Front(SpeciesRecorder):
+    """The farthest point in a `direction`, such as "x+" or "y-", where a species exceeds `level`.
+
+    `level` is by default half the species' greatest density at the time. Adds `front_position`,
+    which is NaN while there is no front, and `front_speed`, a true speed in that direction.
+    """
+
+    _prefix = "front"
+
+    def __init__(
+        self,
+        species: str | None = None,
+        *,
+        level: float | None = None,
+        direction: str = "x+",
+        interrupts: Any = None,
+    ) -> None:
+        super().__init__(species, interrupts=interrupts)
+        self._level = None if level is None else self._positive(level, "level")
+        choice(direction, "Front: direction", [axis + end for axis in AXES for end in "+-"])
+        self._axis, self._sign = AXES.index(direction[0]), 1 if direction[1] == "+" else -1
+
+    @property
+    def speed(self) -> float:
+        """The mean speed over the last quarter of the samples in which there was a front."""
+        return late_speed(self._series("time"), self._distances())
+
+    def _distances(self) -> np.ndarray:
+        return self._sign * travelled(self._series("position"), self._series("scale"))
+
+    def _prepare(self, values: np.ndarray, geometry: Geometry) -> None:
+        super()._prepare(values, geometry)
+        if self._axis >= len(geometry.shape):
+            raise self._error(f"the grid has no axis {AXES[self._axis]}.")
+
+    def _measure(self, values: np.ndarray, geometry: Geometry, t: float) -> dict[str, Any]:
+        field = values[self._row]
+        level = self._level or inhabited(field, geometry).max() / 2
+        position = front_position(field, geometry, self._axis, self._sign > 0, level)
+        return {"position": position, "scale": ground_scale(field, geometry, self._axis, position)}
+
+    def _variables(self) -> Variables:
+        times, positions = self._series("time"), self._series("position")
+        speeds = np.gradient(self._distances(), times) if len(times) > 1 else times * np.nan
+        return {"position": self._over_time(positions), "speed": self._over_time(speeds)}
+
+
+class Probe(Recorder):
+    """Every species at one `point`, given in the x, y and z of the equations.
+
+    Adds `probe_value_<species>`, which is 0 while a moving mesh does not reach the point.
+    """
+
+    _prefix = "probe"
+
+    def __init__(self, point: float | Sequence[float], *, interrupts: Any = None) -> None:
+        super().__init__(interrupts=interrupts)
+        places = list(np.ravel(np.array(point, dtype=object)))
+        if not all(isinstance(x, numbers.Real) and np.isfinite(float(x)) for x in places):
+            raise self._error(f"a point is one number for each axis, not {brief(point)}.")
+        self._point = [float(x) for x in places]
+
+    def _prepare(self, values: np.ndarray, geometry: Geometry) -> None:
+        if len(self._point) != len(geometry.shape):
+            axes = ", ".join(AXES[: len(geometry.shape)])
+            raise self._error(f"give the point as [{axes}] on this grid, not {self._point}.")
+        is_fixed = evenly(values, geometry)[1] is geometry
+        if is_fixed and np.isnan(value_at(values, geometry, self._point)).all():
+            spans = zip(AXES, geometry.centres, strict=False)
+            cells = ", ".join(f"{axis} = {c[0]:.6g} to {c[-1]:.6g}" for axis, c in spans)
+            raise self._error(f"{self._point} is outside the habitat, whose cells lie at {cells}.")
+
+    def _measure(self, values: np.ndarray, geometry: Geometry, t: float) -> dict[str, Any]:
+        found = value_at(values, geometry, self._point)
+        return {"value": np.where(np.isnan(found) & np.isfinite(total(values, geometry)), 0, found)}
+
+    def _variables(self) -> Variables:
+        values = zip(self._species, self._series("value").T, strict=True)
+        return {f"value_{name}": (("time",), v, {"point": self._point}) for name, v in values}
