@@ -1,0 +1,83 @@
+"""Write a model as a new model file that runs where it is put."""
+
+import filecmp
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ..definition.definition import Definition
+from ..errors import ModelError
+from .model_file import is_netcdf
+from .safe_write import output_path, whole_file
+from .toml_text import MAX_BYTES, read_text
+
+#: Files that say where a raster of the same name lies on the globe.
+_COMPANIONS = (".prj", ".PRJ", ".tfw", ".wld", ".tif.aux.xml", ".asc.aux.xml")
+
+
+def copy_model(
+    definition: Definition, original: Path | None, path: Path, *, overwrite: bool
+) -> list[Path]:
+    """Write `path` and its data files, and list them. The text of `original` keeps its comments."""
+    path = output_path(path, overwrite=overwrite)
+    directory = definition.directory or Path.cwd()
+    relative = [file for file in _rasters(definition.tables) if not file.is_absolute()]
+    data: dict[Path, Any] = {}
+    if original is None or is_netcdf(original) or any(".." in file.parts for file in relative):
+        text = tomli_w.dumps(
+            _written(definition.tables, directory, path, data), multiline_strings=True
+        )
+    else:
+        text = read_text(original)
+    if len(text.encode()) > MAX_BYTES:
+        raise ModelError(
+            "This model's arrays are too large for a model file. Run the result itself."
+        )
+    copies = {
+        path.parent / file: directory / file
+        for raster in relative
+        if ".." not in raster.parts
+        for file in (raster, *map(raster.with_suffix, _COMPANIONS))
+        if (directory / file).is_file() and not _same(directory / file, path.parent / file)
+    }
+    for target in (*copies, *data):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        output_path(target, overwrite=overwrite)
+    for target, source in copies.items():
+        with whole_file(target, overwrite=overwrite) as scratch:
+            shutil.copyfile(source, scratch)
+    for target, raster in data.items():
+        with whole_file(target, overwrite=overwrite) as scratch:
+            raster.to_netcdf(scratch, engine="netcdf4")
+    with whole_file(path, overwrite=overwrite) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    return [path, *copies, *data]
+
+
+def _rasters(value: Any) -> Iterator[Path]:
+    if isinstance(value, dict):
+        for key, entry in value.items():
+            if key == "raster" and isinstance(entry, str):
+                yield Path(entry).expanduser()
+            yield from _rasters(entry)
+
+
+def _written(value: Any, directory: Path, path: Path, data: dict[Path, Any], key: str = "") -> Any:
+    """`value` as TOML can hold it. An xarray object is entered in `data`, to become a file."""
+    if isinstance(value, dict):
+        return {k: _written(v, directory, path, data, k) for k, v in value.items()}
+    if hasattr(value, "to_netcdf"):
+        file = path.with_name(f"{path.stem}-data{len(data) + 1}.nc")
+        data[file] = value
+        return file.name if key == "raster" else {"raster": file.name}
+    if key == "raster" and isinstance(value, str) and ".." in Path(value).parts:
+        return str((directory / value).resolve())
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _same(source: Path, target: Path) -> bool:
+    return target.is_file() and filecmp.cmp(source, target, shallow=False)
