@@ -1,0 +1,47 @@
+"""Derivatives and terms of local expressions."""
+
+import math
+from functools import lru_cache
+from itertools import product
+
+import sympy as sp
+
+#: Functions with a kink or a jump.
+NON_SMOOTH = (sp.Min, sp.Max, sp.Piecewise, sp.Heaviside, sp.floor)
+_MOST_TERMS = 128
+
+
+@lru_cache(maxsize=20_000)
+def derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """Like sympy's `diff`, but quicker, and the slope of u^c is not c u^c/u, which fails at 0."""
+    if expr.is_Atom or isinstance(expr, sp.floor):
+        return sp.S.One if expr == symbol else sp.S.Zero
+    if isinstance(expr, sp.Piecewise):
+        return sp.Piecewise(*((derivative(piece, symbol), where) for piece, where in expr.args))
+    slopes = ((index, derivative(argument, symbol)) for index, argument in enumerate(expr.args))
+    return sp.Add(*(_partial(expr, index) * slope for index, slope in slopes if slope != 0))
+
+
+def _partial(expr: sp.Expr, index: int) -> sp.Expr:
+    if expr.is_Add:
+        return sp.S.One
+    if expr.is_Mul:
+        return sp.Mul(*expr.args[:index], *expr.args[index + 1 :])
+    if expr.is_Pow:
+        return expr * sp.log(expr.base) if index else expr.exp * expr.base ** (expr.exp - 1)
+    return expr.fdiff(index + 1)
+
+
+def terms(expr: sp.Expr, symbols: frozenset[sp.Symbol]) -> list[sp.Expr]:
+    """The terms of `expr`, with those brackets multiplied out that hold one of `symbols`."""
+    if expr == 0:
+        return []
+    if expr.free_symbols.isdisjoint(symbols):
+        return [expr]
+    if expr.is_Add:
+        return [term for summand in expr.args for term in terms(summand, symbols)]
+    if expr.is_Mul:
+        factors = [terms(factor, symbols) for factor in expr.args]
+        if 1 < math.prod(map(len, factors)) <= _MOST_TERMS:
+            return [sp.Mul(*choice) for choice in product(*factors)]
+    return [expr]

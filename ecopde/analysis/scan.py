@@ -1,0 +1,135 @@
+"""Search all wavenumbers for the fastest-growing wave, in many states at once."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .dispersion import Dispersion
+
+#: Beyond a state's own scales, these multiples of them are enough.
+_BELOW = np.array([1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1])
+_ABOVE = np.array([10, 30, 100, 1e3, 1e5, 1e7])
+_RINGS = np.arange(1.0, 30, 0.7)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Samples for each decade of k, and the rounds and samples by which a peak is narrowed."""
+
+    density: int
+    rounds: int
+    samples: int
+
+
+#: One state takes little longer with many samples than with few; a map does.
+CAREFUL, QUICK = Effort(40, 9, 8), Effort(7, 10, 1)
+
+
+def wavenumbers(dispersion: Dispersion, effort: Effort) -> np.ndarray:
+    """Ascending samples of k for each row, which cover everything that can happen."""
+    least, greatest = (scale[:, None] for scale in dispersion.scales)
+    span = np.log10(20 * greatest / least)
+    steps = np.linspace(0, 1, math.ceil(effort.density * min(span.max(), 12)))
+    parts = [least * _BELOW, least / 4 * 10 ** (span * steps), greatest * _ABOVE]
+    for each in dispersion.filters.values():
+        if each.rings:
+            parts.append(_RINGS / np.where(each.length > 0, each.length, 1 / greatest))
+    return np.sort(np.concatenate(parts, axis=1), axis=1)
+
+
+def runs_away(dispersion: Dispersion, direction: np.ndarray) -> np.ndarray:
+    """Whether growth rates rise without bound with k."""
+    rings = any(each.rings for each in dispersion.filters.values())
+    phases = np.sqrt(np.linspace(1, 2, 16 if rings else 1))
+    k = dispersion.scales[1][:, None] * np.outer(_ABOVE[-3:], phases).ravel()
+    near, far, farthest = dispersion.growth(k, direction).reshape(len(k), 3, -1).max(axis=2).T
+    # A rate of exactly zero is one that rounding hides.
+    return np.where(farthest == 0, far > 5 * np.maximum(near, 0), farthest > 5 * np.maximum(far, 0))
+
+
+def fastest(
+    dispersion: Dispersion, direction: np.ndarray, effort: Effort
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, the k > 0 that grows fastest and its rate.
+
+    k is 0 or infinite where the rate is largest in the limit of long or of short waves.
+    """
+    k = wavenumbers(dispersion, effort)
+    rates = dispersion.growth(k, direction)
+    rows = np.arange(len(k))[:, None]
+    inner = rates[:, 1:-1]
+    is_peak = (inner >= rates[:, :-2]) & (inner > rates[:, 2:]) & (inner != 0)
+    peaks = 1 + np.argsort(np.where(is_peak, -inner, np.inf), axis=1, kind="stable")[:, :2]
+    centre = np.concatenate([k[rows, peaks], _most_singular(dispersion, k, direction)], axis=1)
+    width = np.log(
+        np.maximum(k[rows, peaks + 1] / k[rows, peaks], k[rows, peaks] / k[rows, peaks - 1])
+    )
+    width = np.concatenate([width, np.full((len(k), 1), 1 / effort.density)], axis=1)
+    centre, height = _climb(dispersion, direction, centre, width, effort)
+    best = height.argmax(axis=1)[:, None]
+    k_max, rate = centre[rows, best][:, 0], height[rows, best][:, 0]
+    last = rates[rows[:, 0], -1 - (rates[:, ::-1] != 0).argmax(axis=1)]
+    for limit, end in ((np.inf, last), (0.0, rates[:, 0])):
+        is_highest = (end > 0) & (end >= rate * (1 - (1e-4 if limit else 1e-9)))
+        k_max, rate = np.where(is_highest, limit, k_max), np.where(is_highest, end, rate)
+    return k_max, rate
+
+
+def _most_singular(dispersion: Dispersion, k: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """Where det(-M) dips lowest.
+
+    A narrow peak of one eigenvalue can hide below another between samples; this dip is broad.
+    """
+    matrix = dispersion.matrix(k[:, : -len(_ABOVE) + 1], direction)
+    with np.errstate(all="ignore"):
+        if matrix.shape[-1] == 2:
+            det = matrix[..., 0, 0] * matrix[..., 1, 1] - matrix[..., 0, 1] * matrix[..., 1, 0]
+        else:
+            det = np.linalg.det(-matrix / np.abs(matrix[:, :1]).max(axis=(2, 3), keepdims=True))
+        det = np.nan_to_num(det.real, nan=np.inf)
+        around = det[:, 1:-1].argmin(axis=1)[:, None] + np.arange(3)
+        (a, b, c), (p, q, r) = (np.take_along_axis(t, around, axis=1).T for t in (k * k, det))
+        left, right = (q - p) / (b - a), (r - q) / (c - b)
+        vertex = (a + b) / 2 - left * (c - a) / (2 * (right - left))
+    return np.sqrt(np.where((vertex > a) & (vertex < c), vertex, b))[:, None]
+
+
+def _climb(
+    dispersion: Dispersion, direction: np.ndarray, k: np.ndarray, width: np.ndarray, effort: Effort
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move each k to the highest rate within `width` of it, in log k."""
+    height = dispersion.growth(k, direction)
+    side = np.arange(1, effort.samples + 1)
+    offsets = np.concatenate([-side, side])
+    for _ in range(effort.rounds):
+        width = width / (effort.samples + 1)
+        trials = k[..., None] * np.exp(width[..., None] * offsets)
+        rates = dispersion.growth(trials.reshape(len(k), -1), direction).reshape(trials.shape)
+        for trial, rate in zip(trials.T, rates.T, strict=True):
+            k, height = np.where(rate.T > height, trial.T, k), np.maximum(rate.T, height)
+    return k, height
+
+
+def band(dispersion: Dispersion, direction: np.ndarray, around: float) -> tuple[float, float]:
+    """The interval of growing wavenumbers of a single state that holds, or is nearest, `around`."""
+    k = wavenumbers(dispersion, CAREFUL)[0]
+    k = np.sort(np.append(k, around)) if 0 < around < np.inf else k
+    rates = dispersion.growth(k[None], direction)[0]
+    growing = np.flatnonzero(rates > 0)
+    if not len(growing):
+        return 0.0, 0.0
+    inside = growing[np.abs(k[growing] - min(around, k[-1])).argmin()]
+    below, above = np.flatnonzero(rates[:inside] < 0), inside + np.flatnonzero(rates[inside:] < 0)
+    return (
+        _edge(dispersion, direction, k[inside], k[below[-1]]) if len(below) else 0.0,
+        _edge(dispersion, direction, k[inside], k[above[0]]) if len(above) else math.inf,
+    )
+
+
+def _edge(dispersion: Dispersion, direction: np.ndarray, inside: float, outside: float) -> float:
+    for _ in range(8):
+        k = np.exp(np.linspace(math.log(inside), math.log(outside), 65))
+        decays = np.append(dispersion.growth(k[None, 1:-1], direction)[0] < 0, True).argmax()
+        inside, outside = k[decays], k[decays + 1]
+    return float(inside)

@@ -1,0 +1,155 @@
+"""Find the non-negative equilibria, from many starts for each set of species present."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations, product
+
+import numpy as np
+
+from .balance import Balance
+from .program import Values
+
+#: With more species than this, not every set of them is tried.
+EXHAUSTIVE_UP_TO = 8
+MOST_EQUILIBRIA = 300
+_SINGULAR = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    """An equilibrium. It is one of a family if there are `held` species, which can be chosen."""
+
+    state: np.ndarray
+    held: np.ndarray
+
+
+def find_roots(balance: Balance, values: Values, start: np.ndarray) -> list[Root]:
+    """Every root found. A family is represented by the member that agrees most with `start`."""
+    faces = _faces(len(start))
+    share = max(6, 96 // len(faces))
+    starts = [face * wide_starts(share, len(start)) for face in faces[1:-1]]
+    starts += [faces[:1] * 1.0, wide_starts(64, len(start))]
+    roots: list[Root] = []
+    known = np.empty((0, len(start)))
+    for _ in range(4):
+        found = balance.solve(values, np.concatenate(starts))
+        fresh = []
+        for state in distinct(np.concatenate([known, found]))[len(known) :]:
+            if not any(_belongs(state, root, balance, values) for root in roots):
+                root = classify(balance, values, state, start)
+                roots = [r for r in roots if not _belongs(r.state, root, balance, values)]
+                roots.append(root)
+                fresh += [] if root.held.any() or not state.any() else [state]
+        known = distinct(np.concatenate([known, found]))
+        if not fresh or len(roots) > MOST_EQUILIBRIA:
+            break
+        # Roots come in clusters, such as the three of a bistable model.
+        starts = [state * nearby_factors(len(start)) for state in fresh[-40:]]
+    return sorted(roots, key=lambda root: (np.count_nonzero(root.state), *root.state[::-1]))
+
+
+def _faces(species: int) -> np.ndarray:
+    """Which species are present, from none to all."""
+    if species <= EXHAUSTIVE_UP_TO:
+        return np.array(list(product([False, True], repeat=species)))
+    alone = np.eye(species, dtype=bool)
+    return np.array([alone[0] & False, *alone, *~alone, alone[0] | True])
+
+
+@lru_cache
+def _spread(count: int, species: int) -> np.ndarray:
+    """Points that fill the cube from -1 to 1 evenly, the first of them its centre."""
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (species + 1))
+    steps = ratio ** -np.arange(1.0, species + 1)
+    return 2 * ((0.5 + np.outer(np.arange(count), steps)) % 1) - 1
+
+
+def wide_starts(count: int, species: int) -> np.ndarray:
+    """Densities from 1e-12 to 1e12, half of them of a common size and half near 1."""
+    points = _spread(count, species + 1)
+    index = np.arange(count)[:, None]
+    decades = np.choose(index % 4, [1, 3, 2, 9]) * points[:, 1:]
+    return 10 ** (decades + np.choose(index % 4, [0, 0, 10, 3]) * points[:, :1])
+
+
+def nearby_factors(species: int) -> np.ndarray:
+    """Factors by which to move away from one root, in search of others."""
+    reach = np.resize([0.01, 0.1, 0.4, 1, 2, 4, 8], 21)[:, None]
+    steps = reach * _spread(22, species)[1:]
+    return np.exp(np.concatenate([steps, -steps]))
+
+
+def distinct(states: np.ndarray) -> np.ndarray:
+    """The finite rows of `states`, without repeats."""
+    states = states[np.isfinite(states).all(axis=1)]
+    kept = []
+    while len(states):
+        kept.append(states[0])
+        states = states[~same(states, states[0])]
+    return np.array(kept).reshape(-1, states.shape[1])
+
+
+def same(first: np.ndarray, second: np.ndarray, tolerance: float = 1e-6) -> np.ndarray:
+    return (np.abs(first - second) <= tolerance * np.abs(second)).all(axis=-1)
+
+
+def classify(balance: Balance, values: Values, state: np.ndarray, start: np.ndarray) -> Root:
+    """The root at `state`; or, if that is one of a family, the member that agrees with `start`."""
+    present = np.flatnonzero(state)
+    none = np.zeros(len(state), bool)
+    slopes = balance.linearise(values, state[None])[1][0]
+    freedom = len(present) - _rank(slopes[:, present])
+    if not freedom:
+        return Root(state, none)
+    wanted = np.where(np.isfinite(start), start, 1.0)
+    choices = (np.isin(range(len(state)), chosen) for chosen in combinations(present, freedom))
+    for _, held in zip(range(50), choices, strict=False):
+        if _rank(slopes[:, (state != 0) & ~held]) == len(present) - freedom:
+            # Unlike a multiple root, a family has members to one side or the other.
+            trials = np.where(held, [wanted, state * 1.01, state / 1.01], state)
+            members = balance.solve(values, trials, held)
+            if not np.isfinite(members[1:]).any():
+                break
+            return Root(_tidy(balance, values, members[0], state, wanted, held), held)
+    return Root(state, none)
+
+
+def _tidy(
+    balance: Balance,
+    values: Values,
+    member: np.ndarray,
+    state: np.ndarray,
+    wanted: np.ndarray,
+    held: np.ndarray,
+) -> np.ndarray:
+    """`member` if it exists; else the wanted state on the family's edge; else `state`."""
+    edge = balance.solve(values, np.where(state != 0, wanted, 0.0)[None], held)[0]
+    return next(choice for choice in (member, edge, state) if np.isfinite(choice).all())
+
+
+def _rank(slopes: np.ndarray) -> int:
+    if not slopes.size:
+        return 0
+    return int((np.linalg.svd(np.nan_to_num(slopes), compute_uv=False) > _SINGULAR).sum())
+
+
+def _belongs(state: np.ndarray, root: Root, balance: Balance, values: Values) -> bool:
+    """Whether `state` is `root` again, or lies in its family or on that family's edge."""
+    if not root.held.any():
+        if not same(state, root.state, 1e-3):
+            return False
+        # A multiple root is found less precisely, and then the point between is a root too.
+        between = balance.linearise(values, (state + root.state)[None] / 2)[0]
+        return bool(np.abs(between).max() < 1e-13)
+    inside = (root.state != 0) | root.held
+    if state[~inside].any():
+        return False
+    if state[inside].all():
+        slopes = balance.linearise(values, state[None])[1][0]
+        return _rank(slopes[:, inside]) < inside.sum()
+    scale = np.where(root.state != 0, root.state, 1.0)
+    near = np.where(inside & (state == 0), 1e-7 * scale, state)
+    reached = balance.solve(values, near[None])[0]
+    return bool((np.abs(reached - state) <= 1e-3 * np.maximum(scale, state)).all())

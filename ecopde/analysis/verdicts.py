@@ -1,0 +1,139 @@
+"""The verdict on many uniform states at once."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from . import scan
+from .dispersion import ALONG_X, Dispersion
+from .linearisation import linearisation_of
+from .program import Values, rows_of
+from .setting import Setting
+
+VERDICTS = ("none", "stable", "unstable", "turing", "wave", "ill-posed", "singular")
+NONE, STABLE, UNSTABLE, TURING, WAVE, ILL_POSED, SINGULAR = range(len(VERDICTS))
+_CHUNK = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Verdicts:
+    """One row for each state, with NaN where a figure does not apply.
+
+    `verdict` indexes `VERDICTS`. `direction` is the one in which the fastest wave's crests move,
+    and `oscillates` tells whether the leading uniform mode does.
+    """
+
+    state: np.ndarray
+    verdict: np.ndarray
+    k_max: np.ndarray
+    growth_rate: np.ndarray
+    frequency: np.ndarray
+    direction: np.ndarray
+    oscillates: np.ndarray
+
+    @classmethod
+    def blank(cls, state: np.ndarray) -> "Verdicts":
+        count = len(state)
+        k_max, growth_rate, frequency = np.full((3, count), np.nan)
+        codes, directions = np.full(count, NONE, np.int8), np.tile(ALONG_X, (count, 1))
+        return cls(state, codes, k_max, growth_rate, frequency, directions, np.zeros(count, bool))
+
+    def rows(self, rows: np.ndarray) -> "Verdicts":
+        return Verdicts(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def put(self, rows: np.ndarray, other: "Verdicts") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[rows] = getattr(other, field.name)
+
+
+def dispersion_at(setting: Setting, values: Values, state: np.ndarray) -> Dispersion:
+    return Dispersion(linearisation_of(setting.system), values, state, setting.dimension)
+
+
+def judge(setting: Setting, values: Values, state: np.ndarray, effort: scan.Effort) -> Verdicts:
+    """The verdict on each row of `state`; "none" for a row of NaN."""
+    verdicts = Verdicts.blank(state.copy())
+    exists = np.flatnonzero(np.isfinite(state).all(axis=1))
+    chunk = max(1, _CHUNK // state.shape[1] ** 2)
+    for first in range(0, len(exists), chunk):
+        rows = exists[first : first + chunk]
+        verdicts.put(rows, _judge(setting, rows_of(values, rows), state[rows], effort))
+    return verdicts
+
+
+def _judge(setting: Setting, values: Values, state: np.ndarray, effort: scan.Effort) -> Verdicts:
+    dispersion = dispersion_at(setting, values, state)
+    direction, ill_posed = _worst_direction(setting, values, dispersion, effort)
+    k_max, rate = scan.fastest(dispersion, direction, effort)
+    at_rest = np.zeros((len(state), 1))
+    uniform = dispersion.growth(at_rest)[:, 0]
+    is_uniform = (uniform > 0) & (uniform >= rate * (1 - 1e-9))
+    k_max, rate = np.where(is_uniform, 0, k_max), np.where(is_uniform, uniform, rate)
+    least, greatest = dispersion.scales
+    probe = np.where(is_uniform, 0, np.clip(k_max, 1e-6 * least, 1e3 * greatest))[:, None]
+    leading = dispersion.eigenvalues(probe, direction)[:, 0, 0]
+    frequency = _frequency(leading, dispersion, probe, direction)
+    if dispersion.linear.has_drift:
+        direction = direction * np.where(leading.imag > 0, -1, 1)[:, None, None]
+    verdict = np.select(
+        [dispersion.singular, ill_posed, uniform > 0, rate <= 0, frequency > 0],
+        [SINGULAR, ILL_POSED, UNSTABLE, STABLE, WAVE],
+        TURING,
+    )
+    grows = np.isin(verdict, (UNSTABLE, TURING, WAVE))
+    figures = (np.where(grows, figure, np.nan) for figure in (k_max, rate, frequency))
+    still = dispersion.eigenvalues(at_rest)[:, 0, 0]
+    oscillates = np.abs(still.imag) > 1e-7 * np.abs(still)
+    return Verdicts(state, verdict, *figures, direction[:, 0], oscillates)  # type: ignore[call-arg]
+
+
+def _frequency(
+    leading: np.ndarray, dispersion: Dispersion, k: np.ndarray, direction: np.ndarray
+) -> np.ndarray:
+    size = np.abs(np.einsum("mkss->ms", dispersion.matrix(k, direction))).max(axis=1)
+    noise = 1e-7 * np.abs(leading) + 1e-12 * size
+    return np.where(np.abs(leading.imag) > noise, np.abs(leading.imag), 0.0)
+
+
+def directions(setting: Setting) -> np.ndarray:
+    """Unit vectors that sample every direction which the equations can tell apart."""
+    marked = [a for a in linearisation_of(setting.system).marked_axes if a < setting.axes]
+    if not marked or setting.axes == 1:
+        return ALONG_X[None]
+    basis = np.eye(3)[marked + [a for a in range(setting.axes) if a not in marked][:1]]
+    if len(basis) == 2:
+        angles = np.arange(12 if len(marked) == 2 else 7) * np.pi / 12
+        local = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    else:
+        height, angles = (np.arange(48) + 0.5) / 48, np.arange(48) * np.pi * (3 - 5**0.5)
+        radius = np.sqrt(1 - height**2)
+        spiral = np.stack([radius * np.cos(angles), radius * np.sin(angles), height], axis=1)
+        local = np.concatenate([np.eye(3), spiral])
+    return np.round(local @ basis, 15)
+
+
+def _worst_direction(
+    setting: Setting, values: Values, dispersion: Dispersion, effort: scan.Effort
+) -> tuple[np.ndarray, np.ndarray]:
+    """The direction of fastest growth as (rows, 1, 3), and whether any direction is ill-posed."""
+    count = len(dispersion.state)
+    trials = np.tile(directions(setting), (count, 1, 1))
+    if trials.shape[1] == 1:
+        return trials, scan.runs_away(dispersion, trials)
+    steps = np.concatenate(
+        [np.zeros((1, 3)), np.eye(3)[: setting.axes], -np.eye(3)[: setting.axes]]
+    )
+    ill_posed = np.zeros(count, bool)
+    for level in range(14 if effort is scan.CAREFUL else 6):
+        rows = np.repeat(np.arange(count), trials.shape[1])
+        each = dispersion_at(setting, rows_of(values, rows), dispersion.state[rows])
+        flat = trials.reshape(-1, 1, 3)
+        runaway = scan.runs_away(each, flat)
+        ill_posed |= runaway.reshape(count, -1).any(axis=1)
+        rates = np.where(runaway, 1e300, scan.fastest(each, flat, effort)[1]).reshape(count, -1)
+        top = rates.max(axis=1, keepdims=True)
+        # Among equals, the first.
+        best = trials[np.arange(count), (rates >= top - 1e-11 * np.abs(top)).argmax(axis=1), None]
+        trials = best + 0.2 * 0.5**level * steps
+        trials /= np.linalg.norm(trials, axis=2, keepdims=True)
+    return best, ill_posed
