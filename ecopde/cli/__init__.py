@@ -34,6 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace", line_buffering=True)
+    os.environ["MPLBACKEND"] = "Agg"  # pictures go to files, so no display is needed
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("once", EcopdeWarning)

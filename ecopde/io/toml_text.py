@@ -70,7 +70,10 @@ def read_text(path: Path) -> str:
     text = _decode(data, path).rstrip("\x00\x1a")
     if "\x00" in text or text.startswith("{\\rtf"):
         raise ModelError(f"{path} is not plain text. A model file is TOML, saved as UTF-8.")
-    return re.sub("\r*\n|[\r\u2028\u2029\x85]", "\n", text).lstrip("\ufeff")
+    text = re.sub("\r*\n|[\r\u2028\u2029\x85]", "\n", text).lstrip("\ufeff")
+    # Text copied from a web page may keep the fence around it.
+    fenced = re.fullmatch(r"\s*```\w*(\n.*\n)```\s*", text, re.DOTALL)
+    return fenced[1] if fenced else text
 
 
 def parse_toml(text: str, place: str) -> dict[str, Any]:

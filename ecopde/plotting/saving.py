@@ -3,6 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from ..errors import unknown
@@ -16,3 +17,4 @@ def save_figure(figure: Figure, path: str | PathLike[str], *, overwrite: bool) -
         raise unknown("picture format", suffix, _SUFFIXES, str(path))
     with whole_file(path, overwrite=overwrite) as scratch:
         figure.savefig(scratch, dpi=200)
+    pyplot.close(figure)

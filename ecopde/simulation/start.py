@@ -94,6 +94,11 @@ def _equilibrium(
         found = analysis.analyze(definition, dimension=geometry.dimension, volume=volume)
         if found.coexistence is None:
             raise missing
+        if chosen := [name for name in found.coexistence.free if name in wanting]:
+            warn(
+                f"initial: the equations leave the level of {chosen[0]} free, so it starts at "
+                f"{found.coexistence.values[chosen[0]]:g}. {remedy}"
+            )
         return found.coexistence.values
     cells = analysis.local_verdicts(
         definition, varying, dimension=geometry.dimension, volume=volume

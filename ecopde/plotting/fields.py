@@ -1,0 +1,139 @@
+"""Pictures of a result: one frame, space and time together, and the masses."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray
+from matplotlib.figure import Figure
+
+from ..errors import ModelError, unknown
+from ..io.layout import frame_at, is_moving, species_of
+from ..landscape import is_map
+from . import style
+from .panels import (
+    COLOUR_MAP,
+    FrameView,
+    add_colour_bar,
+    edges,
+    limits,
+    padded,
+    panel_grid,
+    space_label,
+    species_colour,
+)
+
+_MOST_ROWS = 2000
+
+
+def plot(
+    dataset: xarray.Dataset,
+    kind: str | None = None,
+    *,
+    species: str | Sequence[str] | None = None,
+    time: float | None = None,
+) -> Figure:
+    names = species_of(dataset, species)
+    if kind in ("mass", "space-time") and time is not None:
+        raise ModelError(f"time: a {kind} plot shows all times. Leave it out.")
+    if kind == "mass":
+        return _masses(dataset, names)
+    if is_moving(dataset):
+        from . import moving
+
+        if kind not in (None, *moving.KINDS):
+            raise unknown("kind of plot", kind, (*moving.KINDS, "mass"))
+        return moving.plot(dataset, kind, species=species, time=time)
+    if kind == "spectrum":
+        from . import spectrum
+
+        return spectrum.plot(dataset, species=species, time=time)
+    is_line = "y" not in dataset.dims
+    if kind is None:
+        through_time = is_line and time is None and dataset.sizes["time"] > 1
+        kind = "space-time" if through_time else "fields"
+    kinds: dict[str, Callable[[], Figure]] = {
+        "fields": lambda: _frame(dataset, names, time),
+        **({"space-time": lambda: _space_time(dataset, names)} if is_line else {}),
+        **({"disc": lambda: _disc(dataset, names, time)} if _is_radial(dataset) else {}),
+    }
+    if kind not in kinds:
+        raise unknown("kind of plot", kind, (*kinds, "mass", "spectrum"), "For this result")
+    return kinds[kind]()
+
+
+def _is_radial(dataset: xarray.Dataset) -> bool:
+    return bool(dataset.attrs["geometry"] != "cartesian")
+
+
+def _frame(dataset: xarray.Dataset, names: list[str], time: float | None) -> Figure:
+    if is_map(dataset) and dataset[names[0]].ndim == 3:
+        from . import maps
+
+        return maps.plot(dataset, names, time=time)
+    frame = frame_at(dataset, time)
+    view = FrameView(frame, {name: limits(frame[name].values) for name in names})
+    return view.figure
+
+
+def _space_time(dataset: xarray.Dataset, names: list[str]) -> Figure:
+    """Each species through time, under its first and last profiles."""
+    count = dataset.sizes["time"]
+    shown = dataset.isel(time=np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int))
+    x, times = shown["x"].values, shown["time"].values
+    # Each frame fills the time that is nearest to it.
+    rows = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+    figure, panels = panel_grid(len(names), (4.0, 4.4), parts=(1, 2.6))
+    for name, (above, below) in zip(names, panels, strict=True):
+        values = shown[name].values
+        low, high = limits(values)
+        above.plot(x, values[0], color=style.FAINT, linewidth=1, label="t = 0")
+        above.plot(x, values[-1], color=species_colour(dataset, name), label=f"t = {times[-1]:.6g}")
+        above.set_ylabel(name)
+        above.set_ylim(padded(*limits(values[[0, -1]])))
+        above.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=2,
+            frameon=False,
+            borderaxespad=0,
+            borderpad=0.1,
+        )
+        above.sharex(below)
+        above.tick_params(labelbottom=False)
+        image = below.pcolorfast(
+            edges(shown, "x"), rows, values, cmap=COLOUR_MAP, vmin=low, vmax=high
+        )
+        below.set(xlabel=space_label(dataset), ylabel="time")
+        add_colour_bar(below, image).set_label(name)
+    return figure
+
+
+def _disc(dataset: xarray.Dataset, names: list[str], time: float | None) -> Figure:
+    """A radial profile swept round its centre."""
+    frame = frame_at(dataset, time)
+    radius, angle = np.meshgrid(edges(frame, "x"), np.linspace(0, 2 * np.pi, 181))
+    figure, panels = panel_grid(len(names), (4.0, 3.5))
+    for name, (axes,) in zip(names, panels, strict=True):
+        values = frame[name].values
+        low, high = limits(values)
+        image = axes.pcolormesh(
+            radius * np.cos(angle),
+            radius * np.sin(angle),
+            np.tile(values, (180, 1)),
+            cmap=COLOUR_MAP,
+            vmin=low,
+            vmax=high,
+            rasterized=True,
+        )
+        axes.set(aspect="equal", title=f"{name} at t = {float(frame['time']):.6g}")
+        add_colour_bar(axes, image)
+    return figure
+
+
+def _masses(dataset: xarray.Dataset, names: list[str]) -> Figure:
+    figure, panels = panel_grid(len(names), (3.8, 2.8))
+    for name, (axes,) in zip(names, panels, strict=True):
+        mass = dataset[f"mass_{name}"].values
+        axes.plot(dataset["time"].values, mass, color=species_colour(dataset, name))
+        axes.set(xlabel="time", ylabel=f"mass of {name}", ylim=padded(*limits(mass)))
+    return figure
