@@ -38,9 +38,7 @@ Domain = Box | Landscape
 
 def merged_domain(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     """`old` with the entries of `new`. A raster replaces a box, and a box a raster."""
-    if "raster" in new:
-        old = {key: old[key] for key in ("unit",) if key in old}
-    elif "raster" in old and "x" in new:
+    if ("raster" in new and "x" in old) or ("raster" in old and "x" in new):
         old = {}
     elif "raster" in old and new.keys() & {"cells", "resolution"}:
         old = {key: value for key, value in old.items() if key not in ("cells", "resolution")}

@@ -10,7 +10,7 @@ import sympy as sp
 from ..errors import ModelError
 from ..language.operators import TIME
 from .measures import METRES, Date, quantity, read_date, read_length
-from .values import Reader, brief, choice, is_formula, table
+from .values import Reader, brief, choice, flag, is_formula, table
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".nc4", ".cdf")
 REDUCTIONS = ("mean", "min", "max", "sum")
@@ -18,23 +18,24 @@ REDUCTIONS = ("mean", "min", "max", "sum")
 VALUE = sp.Symbol("value", real=True)
 
 _DEGREES = {"deg": 1.0, "degree": 1.0, "°": 1.0, "arcmin": 1 / 60, "arcsec": 1 / 3600}
-_OF_THE_FILE = ("raster", "variable", "band", "select", "crs", "nodata", "units", "scale", "offset")
-_OF_TIME = ("date", "period", "months", "reduce")
-LAYER_KEYS = (*_OF_THE_FILE, *_OF_TIME, "resample", "fill", "expect")
-_OF_THE_GRID = ("unit", "mask", "crop", "resolution", "cells", "reproject")
-LANDSCAPE_KEYS = (*_OF_THE_FILE, *_OF_TIME, *_OF_THE_GRID)
+_OF_THE_FILE = ("raster", "variable", "band", "select", "bounds", "crs")
+_OF_VALUES = ("nodata", "units", "scale", "offset", "date", "period", "months", "reduce")
+_OF_THE_GRID = ("unit", "mask", "crop", "resolution", "cells", "reproject", "periodic")
+LAYER_KEYS = (*_OF_THE_FILE, *_OF_VALUES, "resample", "fill", "expect")
+LANDSCAPE_KEYS = (*_OF_THE_FILE, *_OF_VALUES, *_OF_THE_GRID)
 
 Interval = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One field of a raster, which is a path or an xarray object."""
+    """One field of a raster, which is a path, an xarray object, or an array with `bounds`."""
 
     place: str
     raster: Any
     variable: str | int | None = None
     select: Mapping[str, Any] | None = None
+    bounds: tuple[Interval, Interval] | None = None
     crs: Any = None
     nodata: float | None = None
     units: str | None = None
@@ -60,6 +61,7 @@ class Landscape:
     resolution: tuple[float, str] | None
     cells: tuple[int, int] | None
     reproject: Any
+    periodic: tuple[bool, bool]
     dimension = 2
 
 
@@ -68,9 +70,10 @@ def is_raster_path(text: Any) -> bool:
 
 
 def with_raster(entry: Any, raster: Any) -> dict[str, Any]:
-    """`entry` with another raster: what described the old file goes, and how to use it stays."""
+    """`entry` with another raster. Its options stay, except the choice of variable."""
     old = entry if isinstance(entry, Mapping) and "raster" in entry else {}
-    return {"raster": raster, **{key: old[key] for key in old if key not in _OF_THE_FILE}}
+    kept = {key: old[key] for key in old if key not in ("variable", "band", "bounds")}
+    return {**kept, "raster": raster}
 
 
 def read_layer(written: Mapping[str, Any], place: str, reader: Reader) -> Layer:
@@ -80,11 +83,13 @@ def read_layer(written: Mapping[str, Any], place: str, reader: Reader) -> Layer:
     for first, second in (("variable", "band"), ("date", "period")):
         if first in written and second in written:
             raise ModelError(f"{place}: give {first} or {second}, not both.")
+    ends = partial(_pair, read=reader.number, example="[0, 100]")
     rules: dict[str, Callable[[Any, str], Any]] = {
         **dict.fromkeys(("raster", "crs"), lambda value, _: value),
         **dict.fromkeys(("variable", "band"), _name_or_number),
         **dict.fromkeys(("nodata", "scale", "offset"), reader.number),
         "select": table,
+        "bounds": partial(_pair, read=ends, example="[[-10, 4], [36, 44]]"),
         "units": lambda value, _: str(value),
         "date": read_date,
         "period": partial(_pair, read=read_date, example='["1981", "2010"]'),
@@ -110,8 +115,7 @@ def read_landscape(written: Mapping[str, Any], reader: Reader) -> Landscape:
         raise ModelError("domain: give cells or resolution, not both.")
     cells = resolution = None
     if "cells" in written:
-        counts = written["cells"] if isinstance(written["cells"], list) else [written["cells"]] * 2
-        cells = _pair(counts, "domain.cells", reader.count, "[130, 78]")
+        cells = _pair(_both(written["cells"]), "domain.cells", reader.count, "[130, 78]")
     if "resolution" in written:
         resolution = _resolution(written["resolution"], metres, reader)
     return Landscape(
@@ -122,6 +126,7 @@ def read_landscape(written: Mapping[str, Any], reader: Reader) -> Landscape:
         resolution,
         cells,
         written.get("reproject"),
+        _pair(_both(written.get("periodic", False)), "domain.periodic", flag, "[true, false]"),
     )
 
 
@@ -153,6 +158,10 @@ def _pair(value: Any, place: str, read: Callable[[Any, str], Any], example: str)
     if not isinstance(value, list) or len(value) != 2:
         raise ModelError(f"{place}: expected two entries, as in {example}, not {brief(value)}.")
     return read(value[0], place), read(value[1], place)
+
+
+def _both(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value, value]
 
 
 def _name_or_number(value: Any, place: str) -> str | int:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import ModelError
 from .measures import Date, Duration, read_date, read_duration
-from .values import Reader, brief, flag, table
+from .values import Reader, brief, choice, flag, table
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Settings:
     order: int = 2
     seed: int = 0
     allow_ill_posed: bool = False
+    mesh: str = "blended"
     start_date: Date | None = None
     time_unit: Duration | None = None
 
@@ -35,6 +36,7 @@ def read_settings(written: Mapping[str, Any], reader: Reader) -> Settings:
         "order": reader.count,
         "solver": _word,
         "allow_ill_posed": flag,
+        "mesh": lambda value, place: choice(value, place, ("blended", "mass")),
         "start_date": read_date,
         "time_unit": read_duration,
     }

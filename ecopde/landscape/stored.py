@@ -1,21 +1,95 @@
 """Keep a grid with a result."""
 
+from functools import lru_cache
 from typing import Any
 
-import pde
+import numpy as np
+from pde.grids.base import GridBase
+
+from ..errors import ModelError
+from ..grids.crs import LONLAT, Crs
+from ..grids.geometry import geometry_of
+from ..grids.habitat import HabitatGrid, crs_of
+
+_LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+_LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 
 
 def store_grid(grid: Any) -> str:
     return str(grid.state_serialized)
 
 
+@lru_cache(maxsize=4)
 def load_grid(text: str) -> Any:
-    return pde.grids.base.GridBase.from_state(text)
+    return GridBase.from_state(text)
+
+
+def grid_in(dataset: Any) -> Any:
+    """The grid that a result was computed on."""
+    if "grid" not in dataset.attrs:
+        raise ModelError("This needs a result on a fixed grid.")
+    return load_grid(dataset.attrs["grid"])
 
 
 def is_map(dataset: Any) -> bool:
-    return "habitat" in dataset.coords
+    """Whether a result has a two-dimensional habitat."""
+    return "habitat" in dataset.coords and dataset["habitat"].ndim == 2
 
 
 def georeference(dataset: Any, grid: Any) -> Any:
+    """`dataset` with the habitat, the cells' true areas and the CRS of a `HabitatGrid`."""
+    if not isinstance(grid, HabitatGrid):
+        return dataset
+    coordinates = _coordinates(store_grid(grid))
+    for name in coordinates.keys() & dataset.data_vars.keys():
+        raise ModelError(f"On a landscape the result needs the name '{name}'. Rename that species.")
+    dataset = dataset.assign_coords(coordinates).copy().assign_attrs(grid=store_grid(grid))
+    for array in dataset.data_vars.values():
+        if "crs" in coordinates and {"x", "y"} <= set(array.dims):
+            array.attrs["grid_mapping"] = "crs"
     return dataset
+
+
+@lru_cache(maxsize=1)
+def _coordinates(stored: str) -> dict[str, tuple[Any, ...]]:
+    grid = load_grid(stored)
+    dims, crs = tuple("xyz"[: grid.dim]), crs_of(grid)
+    areas = np.broadcast_to(geometry_of(grid).volumes, grid.shape).copy()
+    units = (
+        {}
+        if crs is None
+        else {"units": f"({grid.unit})^2" if " " in grid.unit else f"{grid.unit}^2"}
+    )
+    coordinates: dict[str, tuple[Any, ...]] = {
+        "habitat": (dims, grid.mask),
+        "cell_area": (dims, areas, units),
+    }
+    if crs is None:
+        return coordinates
+    for dim, centres, attributes in zip(dims, grid.axes_coords, _axis_attributes(crs), strict=True):
+        coordinates[dim] = (dim, centres, {**attributes, "axis": dim.upper()})
+    if crs.kind == "degrees":
+        coordinates["lon"] = ("x", grid.axes_coords[0], _LONGITUDE)
+        coordinates["lat"] = ("y", grid.axes_coords[1], _LATITUDE)
+    elif crs.kind == "projected":
+        lon, lat = crs.convert(*grid.coordinate_arrays, LONLAT)
+        coordinates |= {"lon": (dims, lon, _LONGITUDE), "lat": (dims, lat, _LATITUDE)}
+    if crs.kind != "plane":
+        coordinates["crs"] = ((), np.int32(0), crs.cf_attributes())
+    return coordinates
+
+
+def _axis_attributes(crs: Crs) -> list[dict[str, str]]:
+    if crs.kind == "degrees":
+        return [_LONGITUDE, _LATITUDE]
+    if crs.kind == "plane":
+        return [{"units": crs.text}] * 2
+    if crs.metres is None:
+        return [
+            {"standard_name": f"grid_{n}", "units": "degrees"} for n in ("longitude", "latitude")
+        ]
+    units = "m" if crs.metres == 1 else f"{crs.metres:.15g} m"
+    return [
+        {"standard_name": f"projection_{axis}_coordinate", "long_name": name, "units": units}
+        for axis, name in (("x", "easting"), ("y", "northing"))
+    ]

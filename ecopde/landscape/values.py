@@ -1,23 +1,116 @@
 """Put any data value of a parameter or a start on a grid."""
 
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..definition.definition import Definition
+from ..definition.landscape import read_layer
+from ..definition.values import brief
 from ..errors import ModelError
+from ..grids.habitat import crs_of, mask_of
 from ..grids.series import Series
+from .places import cell_text, distance_field, release_field
+
+_Field = np.ndarray | Series
 
 
-def fields_on(definition: Definition, grid: Any) -> dict[str, np.ndarray | Series]:
+def fields_on(definition: Definition, grid: Any, t: float | None = None) -> dict[str, _Field]:
+    """Every parameter that is data, for the whole run or for the time `t` alone."""
     return {
-        name: on_grid(value, grid, definition, f"parameters.{name}")
+        name: on_grid(value, grid, definition, f"parameters.{name}", t)
         for name, value in definition.fields.items()
     }
 
 
-def on_grid(value: Any, grid: Any, definition: Definition, place: str) -> np.ndarray | Series:
-    values = np.array(value.data if hasattr(value, "grid") else value, float)
-    if values.shape != grid.shape or not np.isfinite(values).all():
-        raise ModelError(f"{place}: expected finite numbers of shape {grid.shape}.")
+def on_grid(
+    value: Any, grid: Any, definition: Definition, place: str, t: float | None = None
+) -> _Field:
+    """Finite values of the grid's shape. Only an entry of `parameters` can be a series.
+
+    Outside the habitat a parameter has its nearest value inside, and anything else is zero.
+    """
+    is_parameter = place.startswith("parameters")
+    finish = (
+        _extender(grid) if is_parameter else lambda inside: np.where(mask_of(grid), inside, 0.0)
+    )
+    if _has_coordinates(value, grid):
+        value = {"raster": value}
+    if not _is_table(value):
+        return finish(_checked(array_on(value, grid, place), grid, place))
+    for key, make in (("release", release_field), ("distance_from", distance_field)):
+        if key in value:
+            return finish(make(value, grid, definition.reader, place))
+
+    from .layers import LayerOnGrid
+
+    layer = LayerOnGrid(read_layer(value, place, definition.reader), grid, definition)
+    if layer.frames is not None or not is_parameter:
+        return finish(layer.field())
+    span = (0.0, definition.settings.t_end or 0.0) if t is None else (t, t)
+    series = layer.series(*span)
+    series = Series(
+        series.times, lru_cache(maxsize=4)(lambda i, read=series.frame: finish(read(i)))
+    )
+    first = series.at(span[0])
+    return series if t is None else first
+
+
+def array_on(value: Any, grid: Any, place: str) -> np.ndarray:
+    """The numbers of a list, an array or a py-pde field, which must fit the grid."""
+    if hasattr(value, "grid"):
+        own = value.grid
+        if own.shape != grid.shape or not np.allclose(own.axes_bounds, grid.axes_bounds, 1e-9, 0):
+            raise ModelError(
+                f"{place}: the field lives on {own}, but the run on {grid}. Move it there first, "
+                "as field.interpolate_to_grid(grid) does."
+            )
+        value = value.data
+    if hasattr(value, "dims") and set(value.dims) == set("xyz"[: grid.num_axes]):
+        value = value.transpose(*sorted(value.dims))
+    try:
+        given = np.ma.asarray(value)
+        values = None if given.dtype.kind in "cSU" else np.ma.filled(given.astype(float), np.nan)
+    except (TypeError, ValueError):
+        values = None
+    if values is None:
+        raise ModelError(f"{place}: expected an array of real numbers, not {brief(value)}.")
+    if values.shape != grid.shape:
+        turned = values.shape == grid.shape[::-1]
+        raise ModelError(
+            f"{place}: the array has the shape {values.shape}, but the grid has {grid.shape}."
+            + (" Arrays are indexed [x, y], with both rising: transpose it." if turned else "")
+        )
     return values
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, Mapping) and not hasattr(value, "dims")
+
+
+def _has_coordinates(value: Any, grid: Any) -> bool:
+    """Whether `value` is an xarray object that must be placed by its coordinates."""
+    if not hasattr(value, "dims"):
+        return False
+    return hasattr(value, "data_vars") or len(value.indexes) > 0 or crs_of(grid) is not None
+
+
+def _checked(values: np.ndarray, grid: Any, place: str) -> np.ndarray:
+    if (bad := ~np.isfinite(values) & mask_of(grid)).any():
+        raise ModelError(
+            f"{place}: {bad.sum()} cells have no finite value, such as that at "
+            f"{cell_text(grid, np.argwhere(bad)[0])}. Give every cell of the habitat a number."
+        )
+    return values
+
+
+def _extender(grid: Any) -> Callable[[np.ndarray], np.ndarray]:
+    """Copies the nearest value in the habitat to each cell outside it."""
+    if mask_of(grid).all():
+        return np.ascontiguousarray
+    from scipy.ndimage import distance_transform_edt
+
+    nearest = tuple(distance_transform_edt(~grid.mask, return_distances=False, return_indices=True))
+    return lambda values: values[nearest]

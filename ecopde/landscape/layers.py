@@ -1,0 +1,159 @@
+"""A raster as a parameter or a start."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..definition.definition import Definition
+from ..definition.landscape import Layer
+from ..errors import warn
+from ..grids.habitat import crs_of, edges_of, mask_of
+from ..grids.series import Series
+from .align import Alignment, align, coincide
+from .dates import chosen_frames, describe_times, frame_text, model_times
+from .places import cell_text, positions
+from .raster import Raster, extent_text
+from .reading import open_raster, read_field
+
+_TEMPERATURE = re.compile(r"parameters\.(t|temp\w*|tas\w*|tmean|tmax|tmin|sst)", re.IGNORECASE)
+
+
+class LayerOnGrid:
+    """Reads a layer's frames onto a grid. Cells outside the habitat may be NaN."""
+
+    def __init__(self, layer: Layer, grid: Any, definition: Definition) -> None:
+        self.layer, self.grid, self.settings = layer, grid, definition.settings
+        self.raster = _matched(open_raster(layer, definition.directory, grid.num_axes), grid)
+        self.alignment = align(self.raster, edges_of(grid), crs_of(grid), layer.resample)
+        self.frames = chosen_frames(self.raster, layer)
+        self._warned: set[str] = set()
+
+    def field(self) -> np.ndarray:
+        """The one field of a layer that does not change."""
+        if self.frames is None:
+            raise self.raster.error(
+                f'{describe_times(self.raster)}. Pick one with date = ..., or add reduce = "mean".'
+            )
+        return self._read(self.frames)
+
+    def series(self, first: float, last: float) -> Series:
+        """The layer through time. It must cover the model times from `first` to `last`."""
+        times = model_times(self.raster, self.settings)
+        slack = 1e-9 * np.ptp(times)
+        if first < times[0] - slack or last > times[-1] + slack:
+            early = first < times[0] - slack
+            raise self.raster.error(
+                f"t = {first if early else last:g} lies {'before' if early else 'past'} the data: "
+                f"{describe_times(self.raster)}, which is t = {times[0]:.7g} to {times[-1]:.7g}. "
+                + ("Move run.start_date." if early else "End the run sooner.")
+            )
+        times = np.r_[min(times[0], first), times[1:-1], max(times[-1], last)]
+        return Series(times, lambda frame: self._read([frame]))
+
+    def _read(self, frames: list[int]) -> np.ndarray:
+        stored = read_field(self.alignment.source, self.layer, frames)
+        self._check_blending(stored)
+        values = self.alignment(stored)
+        if (missing := np.isnan(values) & mask_of(self.grid)).any():
+            self._fill(values, missing, frames)
+        self._check_range(values[mask_of(self.grid)])
+        return values
+
+    def _fill(self, values: np.ndarray, missing: np.ndarray, frames: list[int]) -> None:
+        known = ~np.isnan(values)
+        if not known.any():
+            raise self.raster.error(
+                "it has no data anywhere on the domain. It spans "
+                f"{extent_text(self.raster.edges, self.raster.crs)}, and the domain "
+                f"{extent_text(edges_of(self.grid), crs_of(self.grid))}."
+            )
+        count = f"{missing.sum()} of {mask_of(self.grid).sum()} cells of the habitat"
+        if self.layer.fill is None:
+            dated = self.raster.times is not None and len(frames) == 1
+            when = f" at {frame_text(self.raster, frames[0])}" if dated else ""
+            raise self.raster.error(
+                f"data are missing{when} in {count}, such as that at "
+                f'{cell_text(self.grid, np.argwhere(missing)[0])}. Add fill = "nearest", or '
+                "fill = a number, or leave those cells out of the domain."
+            )
+        if self.layer.fill != "nearest":
+            values[missing] = self.layer.fill
+            return
+        from scipy.spatial import KDTree
+
+        points = positions(self.grid)
+        gaps, donors = KDTree(points[known]).query(points[missing])
+        values[missing] = values[known][donors]
+        if (cells := gaps.max() / _coarser_cell(self.alignment, self.grid)) > 2:
+            far = cell_text(self.grid, np.argwhere(missing)[gaps.argmax()])
+            self._warn(
+                "fill", f"filled {count}; at {far} the nearest data are {cells:.0f} cells away."
+            )
+
+    def _check_blending(self, stored: np.ndarray) -> None:
+        known = stored[~np.isnan(stored)]
+        if self.alignment.blends and not self.layer.resample and (known % 1 == 0).all():
+            kinds = len(np.unique(known))
+            if 2 < kinds <= min(32, known.size / 10):
+                self._warn(
+                    "classes",
+                    f"its {kinds} whole numbers are blended on the domain's grid. If they are "
+                    'classes, add resample = "nearest"; if not, "linear" or "average".',
+                )
+
+    def _check_range(self, values: np.ndarray) -> None:
+        low, high = values.min(), values.max()
+        held = f"its values run from {low:g} to {high:g}"
+        unlabelled_kelvin = low > 180 and high < 345 and not (self.layer.units or self.raster.units)
+        hint = 'If they are in kelvin, add units = "K".'
+        if (ends := self.layer.expect) and not ends[0] <= low <= high <= ends[1]:
+            fix = hint if unlabelled_kelvin else "Check its variable, units, scale and nodata."
+            raise self.raster.error(f"{held}, but {ends[0]:g} to {ends[1]:g} is expected. {fix}")
+        if unlabelled_kelvin and _TEMPERATURE.fullmatch(self.layer.place):
+            self._warn("kelvin", f'{held}, in no stated unit. {hint} If not, add units = "1".')
+
+    def _warn(self, topic: str, message: str) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
+            warn(f"{self.raster.label}: {message}")
+
+
+def _matched(raster: Raster, grid: Any) -> Raster:
+    """`raster`, if its coordinates can be compared with the grid's."""
+    own, crs, edges = raster.crs, crs_of(grid), edges_of(grid)
+    if own is None and crs is None:
+        return raster
+    if own is not None and crs is not None and (own.kind == "plane") == (crs.kind == "plane"):
+        return raster
+    if own is None or own.kind == "plane":
+        pairs = list(zip(raster.axes, edges, strict=True))
+        same_ends = all(np.abs(a.edges[[0, -1]] - e[[0, -1]]).max() < a.step for a, e in pairs)
+        if same_ends or all(coincide(*pair) for pair in pairs):
+            return replace(raster, crs=crs)
+    if crs is None:
+        assert own is not None
+        raise raster.error(
+            f"it is a map in {own.name}, but the grid is a plain box. Take the domain from a "
+            "raster too, with raster = ... under [domain]."
+        )
+    has = "it has no CRS" if own is None else f"it is in {own.name}"
+    raise raster.error(
+        f"{has}, and so cannot be aligned with the domain, which is in {crs.name}. Say what the "
+        'coordinates of each mean, as in crs = "EPSG:4326".'
+    )
+
+
+def _coarser_cell(alignment: Alignment, grid: Any) -> float:
+    """The longer of the diagonals of a raster's cell and a grid's, as `positions` measures."""
+    source, diagonals = alignment.source, []
+    steps = [axis.step for axis in source.axes]
+    middle = [np.median(line) for line in source.edges], np.mean(grid.axes_bounds, axis=1)
+    for crs, point, step in zip(
+        (source.crs, crs_of(grid)), middle, (steps, grid.discretization), strict=True
+    ):
+        if crs is not None:
+            step = crs.in_space(*np.add(point, step)) - crs.in_space(*point)
+        diagonals.append(np.linalg.norm(step))
+    return float(np.nanmax(diagonals))

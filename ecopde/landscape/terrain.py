@@ -1,0 +1,172 @@
+"""A raster as the domain: crop it, mask it, and bring it to the resolution asked for."""
+
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from ..definition.definition import Definition
+from ..definition.landscape import VALUE, Landscape
+from ..definition.measures import read_length
+from ..errors import ModelError, warn
+from ..grids.crs import LONLAT, Crs, read_crs
+from ..grids.habitat import HabitatGrid, worst_skew
+from .align import align
+from .masks import mask_on
+from .raster import MAX_CELLS, Axis, Raster, extent_text
+from .reading import open_raster, read_field
+
+#: Degrees from a right angle at which a grid's axes earn a warning, and an error.
+_SKEW_WARNING, _SKEW_LIMIT = 2.0, 10.0
+
+
+def landscape_grid(domain: Landscape, definition: Definition) -> HabitatGrid:
+    raster = open_raster(domain.layer, definition.directory)
+    if raster.crs is None:
+        raise raster.error(
+            f"it has no CRS, so its coordinates ({extent_text(raster.edges, None)}) could be "
+            'degrees or lengths. Add crs = "EPSG:4326" for longitude and latitude, the code of '
+            'its projection, or crs = "m" for plane coordinates in metres.'
+        )
+    raster = _cropped(raster, domain)
+    values = _values(raster, domain)
+    if not all(axis.is_even for axis in raster.axes):
+        raster, values = _evened(raster, values)
+    grid = _grid(~np.isnan(values), raster, domain)
+    if domain.mask is not None:
+        grid = _grid(mask_on(domain.mask, grid, definition, values), raster, domain)
+    elif np.isin(values[grid.mask], (0, 1)).all() and np.ptp(values[grid.mask]):
+        warn(
+            f"{raster.label}: its cells that hold 0 are habitat too, as is every cell with data. "
+            'Add mask = "value > 0" to leave them out, or mask = "1" to keep them.'
+        )
+    if domain.cells or domain.resolution or domain.reproject:
+        grid = _regridded(grid, raster, domain)
+    _check_skew(grid, raster)
+    return grid
+
+
+def _grid(mask: np.ndarray, raster: Raster, domain: Landscape) -> HabitatGrid:
+    bounds = [line[[0, -1]] for line in raster.edges]
+    return HabitatGrid(mask, bounds, periodic=domain.periodic, crs=raster.crs, unit=domain.unit)
+
+
+def _values(raster: Raster, domain: Landscape) -> np.ndarray:
+    frames = [0]
+    if raster.times is not None or domain.layer.date or domain.layer.period:
+        from .dates import chosen_frames, describe_times
+
+        chosen = chosen_frames(raster, domain.layer)
+        if chosen is None and isinstance(domain.mask, sp.Basic) and domain.mask.has(VALUE):
+            raise raster.error(
+                f"{describe_times(raster)}. Say which the mask means with date = ..., or add "
+                'reduce = "mean".'
+            )
+        frames = chosen or frames
+    values = read_field(raster, domain.layer, frames)
+    if getattr(domain.layer.raster, "dtype", None) == np.bool_ and domain.mask is None:
+        values[values == 0] = np.nan
+    if np.isnan(values).all():
+        raise raster.error(f"no cell holds data within {extent_text(raster.edges, raster.crs)}.")
+    return values
+
+
+def _cropped(raster: Raster, domain: Landscape) -> Raster:
+    """The cells whose centres lie in the crop."""
+    assert raster.crs is not None
+    ranges = [domain.crop.get(a, domain.crop.get(b)) for a, b in (("x", "lon"), ("y", "lat"))]
+    if domain.crop.keys() & {"lon", "lat"} and not raster.in_degrees:
+        if raster.crs.kind == "plane" or ranges[0] is None or ranges[1] is None:
+            raise raster.error(f"it is in {raster.crs.name}: crop it by x and y.")
+        ranges = list(_extent_in(raster.crs, LONLAT, ranges))
+    axes = list(raster.axes)
+    for n, ends in enumerate(ranges):
+        if ends is None:
+            continue
+        axis, (low, high) = axes[n], ends
+        if n == 0 and raster.in_degrees:
+            axis = axis.near((low + high) / 2)
+            axis, high = axis.thrice() if axis.circles_globe else axis, min(high, low + 360 - 1e-6)
+        kept = np.flatnonzero((axis.centres >= low - 1e-9) & (axis.centres <= high + 1e-9))
+        if not kept.size:
+            extent = extent_text(raster.edges, raster.crs)
+            raise raster.error(f"the crop holds none of its cells, which span {extent}.")
+        axes[n] = axis.part(kept[0], kept[-1] + 1)
+    return raster.over(*axes)
+
+
+def _extent_in(target: Crs, crs: Crs, bounds: list) -> list[tuple[float, float]]:
+    """The rectangle in `target` that holds one in `crs`."""
+    x, y = (np.linspace(ends[0], ends[-1], 101) for ends in bounds)
+    x, y = crs.convert(x[:, None], y[None, :], target)
+    if not (valid := np.isfinite(x) & np.isfinite(y)).any():
+        raise ModelError(f"domain: {extent_text(bounds, crs)} lies beyond {target.name}.")
+    x, y = x[valid], y[valid]
+    if target.kind == "degrees" and np.ptp(x % 360) < np.ptp(x) - 1:
+        x = x % 360
+    return [(x.min(), x.max()), (y.min(), y.max())]
+
+
+def _evened(raster: Raster, values: np.ndarray) -> tuple[Raster, np.ndarray]:
+    warn(f"{raster.label}: its cells are unevenly spaced, and were resampled to even ones.")
+    even = raster.over(*(Axis.between(a.edges[0], a.edges[-1], len(a)) for a in raster.axes))
+    alignment = align(_holding(values, raster), even.edges, raster.crs, "nearest")
+    return even, alignment(alignment.source.read(0))
+
+
+def _holding(values: np.ndarray, raster: Raster) -> Raster:
+    axes = (Axis(axis.edges, np.arange(len(axis))) for axis in raster.axes)
+    return replace(raster.over(*axes), load=lambda _, i, j: values[i, j])
+
+
+def _regridded(grid: HabitatGrid, raster: Raster, domain: Landscape) -> HabitatGrid:
+    """A new cell is habitat if most of it was."""
+    assert raster.crs is not None
+    crs, bounds = raster.crs, list(grid.axes_bounds)
+    if domain.reproject is not None:
+        crs = read_crs(domain.reproject, "domain.reproject")
+        if "plane" in (crs.kind, raster.crs.kind):
+            raise ModelError("domain.reproject: plane coordinates have no place on the globe.")
+        bounds = _extent_in(crs, raster.crs, bounds)
+    cells = domain.cells or _cells(crs, np.array(bounds), domain, grid)
+    if cells[0] * cells[1] > MAX_CELLS:
+        raise ModelError(f"domain: {cells[0]} × {cells[1]} cells are too many. Make them larger.")
+    axes = tuple(Axis.between(*ends, count) for ends, count in zip(bounds, cells, strict=True))
+    new = replace(raster, axes=axes, crs=crs)
+    alignment = align(_holding(grid.mask * 1.0, raster), new.edges, crs, "average")
+    share = alignment.spread(np.nan_to_num(alignment.source.read(0)))
+    # Halves are common, and giving them all to one side would bias the area.
+    mask = share > 0.5 + np.where(np.indices(cells).sum(axis=0) % 2, 1e-6, -1e-6)
+    if not mask.any():
+        raise ModelError("domain: at this resolution no cell is mostly habitat. Make it finer.")
+    regridded = _grid(mask, new, domain)
+    if abs(change := regridded.volume / grid.volume - 1) > 0.05:
+        warn(f"domain: this resolution changes the habitat's area by {change:+.0%}.")
+    return regridded
+
+
+def _cells(crs: Crs, bounds: np.ndarray, domain: Landscape, old: HabitatGrid) -> tuple[int, int]:
+    """The numbers of cells that have the size asked for in the middle of the map."""
+    own = np.sqrt(old.volume / old.mask.sum()) * read_length(domain.unit, "domain.unit")
+    size, unit = domain.resolution or (own, "m")
+    spans = np.ptp(bounds, axis=1)
+    if unit == "m":
+        middle = bounds.mean(axis=1)
+        ends = crs.in_space(*(middle + 1e-4 * np.diag(spans)).T)
+        spans = 1e4 * crs.along_ground(ends, crs.in_space(*middle))
+    elif crs.kind != "degrees":
+        raise ModelError(f"domain.resolution: the map is in {crs.name}, so give a length.")
+    columns, rows = (max(1, round(span / size)) for span in spans)
+    return columns, rows
+
+
+def _check_skew(grid: HabitatGrid, raster: Raster) -> None:
+    message = (
+        f"{raster.label}: on the ground its rows and columns are up to {worst_skew(grid):.1f}° "
+        'from a right angle, which distorts movement. Add reproject = "EPSG:4326", or a '
+        "conformal projection."
+    )
+    if worst_skew(grid) > _SKEW_LIMIT:
+        raise ModelError(message)
+    if worst_skew(grid) > _SKEW_WARNING:
+        warn(message)
