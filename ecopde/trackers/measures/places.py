@@ -64,7 +64,7 @@ def value_at(values: np.ndarray, geometry: Geometry, point: Sequence[float]) -> 
     inside = geometry.weights[cells] > 0
     if not (inside & (weights == weights.max()) & (weights > 0)).any():
         return np.full(len(values), np.nan)
-    return np.average(values[:, *cells][:, inside], axis=1, weights=weights[inside])
+    return np.array([np.average(field[cells][inside], weights=weights[inside]) for field in values])
 
 
 def _neighbours(geometry: Geometry, axis: int, place: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,187 @@
+"""Set what the analysis predicts beside what a run did."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..definition.definition import Definition
+from ..errors import ModelError
+from .frames import Frames
+from .measures.cells import inhabited, lengths
+from .measures.growth import Growth, departures, fit_growth
+from .measures.rhythm import Rhythm, rhythm, sites
+from .measures.shapes import Shape, classify
+from .measures.spectrum import modes_of
+from .prediction import uniform_state
+
+if TYPE_CHECKING:
+    import xarray
+
+_NO_WAVELENGTH = {
+    "uniform": "the state is uniform",
+    "noise": "the field varies from cell to cell: noise, or too coarse a grid",
+    "gradient": "less than one whole wave fits in the domain",
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One figure. None stands for what cannot be predicted or measured, and `note` says why."""
+
+    predicted: Any
+    measured: Any
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Report:
+    """Prediction beside measurement, for one `species` at the run's last `time`. Print it.
+
+    The predictions are those of the coexistence equilibrium, whose verdict `note` gives.
+    """
+
+    species: str
+    time: float
+    wavelength: Comparison
+    growth_rate: Comparison
+    pattern: Comparison
+    period: Comparison
+    note: str
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Report on {self.species} at t = {self.time:g}. {self.note}",
+            f"  {'':<13}{'predicted':<11}measured",
+        ]
+        for name in ("wavelength", "growth_rate", "pattern", "period"):
+            row = getattr(self, name)
+            figures = "".join(f"{_text(value):<11}" for value in (row.predicted, row.measured))
+            lines.append(f"  {name.replace('_', ' '):<13}{figures}{row.note}".rstrip())
+        return "\n".join(lines)
+
+
+def report(definition: Definition, dataset: "xarray.Dataset", species: str | None = None) -> Report:
+    """Measures from the frames, or from the finer series of a tracker if the result has them."""
+    frames = Frames(dataset)
+    row = frames.index(species)
+    greatest, samples, series = 0.0, [], []
+    for values, geometry in frames:
+        greatest = max(greatest, np.abs(inhabited(values[row], geometry)).max())
+        series.append(sites(values, geometry))
+        if definition.fronts is None:
+            samples.append(departures(values, geometry))
+    try:
+        start, first_geometry = frames[0]
+        state = uniform_state(definition, first_geometry, start)
+        note = f"The verdict on the coexistence state is '{state.verdict}'."
+    except ModelError as error:
+        state, note = None, f"Nothing is predicted: {str(error).rstrip('.')}."
+    modes = modes_of(values[row], geometry)
+    shape = classify(values[row], geometry, modes, greatest)
+    name, ending = frames.species[row], _rhythm(dataset, frames.times, np.array(series))
+    return Report(
+        name,
+        float(frames.times[-1]),
+        _wavelength(state, modes.wavelength(), shape, max(lengths(geometry))),
+        _growth_rate(state, _growth(dataset, frames.times, samples)),
+        _pattern(state, name, shape, geometry.radial or sum(n > 1 for n in geometry.shape) != 2),
+        _period(state, ending, frames.times, "oscillation_period" in dataset),
+        note,
+    )
+
+
+def _growth(dataset: "xarray.Dataset", times: np.ndarray, samples: list[Any]) -> Growth:
+    if not samples:
+        return Growth(reason="a moving mesh has no fixed modes to follow")
+    if "growth_time" in dataset.dims and np.isfinite(tracked := dataset["growth_rate"]):
+        return Growth(float(tracked), tracked.attrs["wavelength"], tuple(tracked.attrs["times"]))
+    return fit_growth(times, *(np.array([sample[key] for sample in samples]) for key in samples[0]))
+
+
+def _rhythm(dataset: "xarray.Dataset", times: np.ndarray, series: np.ndarray) -> Rhythm:
+    if dataset.sizes.get("oscillation_time", 0) >= len(times):
+        return Rhythm(
+            str(dataset["oscillation_behaviour"].values), float(dataset["oscillation_period"])
+        )
+    return rhythm(times, series)
+
+
+def _wavelength(state: Any, measured: float, shape: Shape, extent: float) -> Comparison:
+    predicted = state.wavelength if _forms_pattern(state) else None
+    if shape.name in _NO_WAVELENGTH and not (shape.name == "gradient" and predicted):
+        return Comparison(predicted, None, _NO_WAVELENGTH[shape.name])
+    notes = [_offset(measured, predicted)]
+    if measured > extent / 3:
+        notes.append("fewer than three waves fit, so the domain sets their length")
+    return Comparison(predicted, measured, _joined(notes))
+
+
+def _growth_rate(state: Any, growth: Growth) -> Comparison:
+    predicted = None if state is None else state.growth_rate
+    if growth.reason:
+        return Comparison(predicted, None, growth.reason)
+    notes = [
+        f"at wavelength {growth.wavelength:.4g}, t = {growth.times[0]:g} to {growth.times[1]:g}"
+    ]
+    if state is not None and state.verdict != "singular":
+        own = float(state.dispersion(2 * math.pi / growth.wavelength).real)
+        # A small domain, or a start with one mode, need not hold the fastest wave of all.
+        if predicted is None or abs(own - predicted) > 0.01 * abs(predicted):
+            if predicted is not None:
+                notes.append(f"the fastest wave of all would grow at {predicted:.4g}")
+            predicted = own
+    return Comparison(predicted, growth.rate, _joined([_offset(growth.rate, predicted), *notes]))
+
+
+def _pattern(state: Any, species: str, shape: Shape, is_not_plane: bool) -> Comparison:
+    counted = {"spots": "spot", "holes": "hole", "stripes": "stripe", "mixed": "round one"}
+    notes = []
+    if word := counted.get(shape.name):
+        notes.append(f"{shape.count} {word}{'s' * (shape.count != 1)}")
+    found = Comparison(None, shape.name)
+    if state is not None and state.verdict == "stable":
+        found = replace(found, predicted="uniform")
+    elif state is not None and state.verdict == "turing" and not is_not_plane:
+        try:
+            found = replace(found, predicted=state.amplitude_equations().patterns[species])
+            if found.predicted != shape.name:
+                notes.append("the prediction holds close to onset, once the pattern has settled")
+        except ModelError as error:
+            notes.append(f"no prediction: {error}")
+    elif _forms_pattern(state):
+        notes.append("shapes are predicted for stationary patterns in a plane only")
+    return replace(found, note=_joined(notes))
+
+
+def _period(state: Any, ending: Rhythm, times: np.ndarray, tracked: bool) -> Comparison:
+    frequency = state.frequency if state is not None and state.verdict != "stable" else None
+    predicted = 2 * math.pi / abs(frequency) if frequency else None
+    if predicted and not tracked and len(times) > 1 and predicted < 4 * (times[1] - times[0]):
+        return Comparison(predicted, None, "the frames are too far apart to follow this period")
+    if ending.behaviour == "oscillating":
+        remark = "the prediction is for small oscillations" if predicted else ""
+        return Comparison(predicted, ending.period, _joined(["oscillating", remark]))
+    words = {
+        "stationary": "stationary",
+        "changing": "still changing, with no period that the samples resolve",
+        "unknown": "fewer than five frames, so no rhythm can be told",
+    }
+    return Comparison(predicted, None, words[ending.behaviour])
+
+
+def _forms_pattern(state: Any) -> bool:
+    return state is not None and state.verdict in ("turing", "wave")
+
+
+def _offset(measured: float, predicted: float | None) -> str:
+    return f"{measured / predicted - 1:+.1%}" if predicted else ""
+
+
+def _joined(notes: list[str]) -> str:
+    return "; ".join(filter(None, notes))
+
+
+def _text(value: Any) -> str:
+    return "-" if value is None else value if isinstance(value, str) else f"{value:.4g}"
