@@ -10,7 +10,8 @@ Variables = Mapping[str, tuple[Any, ...]]
 
 
 class Engine(Protocol):
-    t: float
+    @property
+    def t(self) -> float: ...
 
     def step(self, t_stop: float) -> None:
         """Advance a little, never past `t_stop`, and land on it exactly when it is reached.

@@ -18,6 +18,7 @@ import llvmlite.binding as llvm
 from . import cache as disk
 
 _C_TYPES = {"void": None, "f8": ctypes.c_double, "i8": ctypes.c_int64}
+_SUPPORT = ("native.py", "runtime.py", "abi.py")
 _LOCK = threading.RLock()
 
 
@@ -35,6 +36,12 @@ def native_function(source: str, name: str, signature: str) -> Any:
             entry = _compile(source, name, signature)
             disk.write(key, entry)
         return _load(entry, signature)
+
+
+@cache
+def native_file_function(path: Path, name: str, signature: str) -> Any:
+    """As `native_function`, for source that is a file of this package."""
+    return native_function(path.read_text("utf-8"), name, signature)
 
 
 def address_of(function: Any) -> int:
@@ -55,9 +62,7 @@ def _host() -> tuple[str, str]:
 @cache
 def _platform() -> str:
     """All but the source that the machine code depends on."""
-    ours = [
-        Path(__file__).with_name(name).read_text("utf-8") for name in ("native.py", "runtime.py")
-    ]
+    ours = [Path(__file__).with_name(name).read_text("utf-8") for name in _SUPPORT]
     return repr([llvm.get_process_triple(), llvm.llvm_version_info, _host(), ours])
 
 

@@ -140,8 +140,8 @@ class Block:
             return self.write(f"{{}} {_RELATIONS[kind]} {{}}", *args)
         if kind is sp.Heaviside:
             return self.select(args[0] > 0, 1, self.select(args[0] < 0, 0, args[1]))
-        if kind is sp.log and is_nonnegative(node.args[0]):
-            args = [self.maximum(args[0], 0)]
+        if kind is sp.log:
+            args = [self._clipped(node.args[0], args[0])]
         if kind in _MATH:
             return self.write(f"math.{kind.__name__}({{}})", *args)
         templates = {
@@ -152,6 +152,9 @@ class Block:
             sp.cot: "1.0 / math.tan({})",
         }
         return self.write(templates[kind], *args)
+
+    def _clipped(self, expr: sp.Expr, value: Value) -> Value:
+        return self.maximum(value, 0) if is_nonnegative(expr) and not value.invariant else value
 
     def _mul(self, node: sp.Mul, walk: Callable[[sp.Basic], Value]) -> Value:
         regular, singular, divisors = [], [], []
@@ -179,7 +182,7 @@ class Block:
         is_small = exponent.is_Rational and exponent.q <= 2 and exponent <= 8
         if is_small and exponent.q == 1:
             return self.product([base] * int(exponent))
-        clipped = self.maximum(base, 0) if is_nonnegative(node.base) else base
+        clipped = self._clipped(node.base, base)
         if is_small:
             return self.product([base] * int(exponent) + [self.write("math.sqrt({})", clipped)])
         power = walk(exponent)

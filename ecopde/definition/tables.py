@@ -1,5 +1,6 @@
 """The tables as written: made plain, kept from change, and overridden."""
 
+import datetime
 import numbers
 from collections.abc import Mapping
 from os import PathLike, fspath
@@ -74,6 +75,8 @@ def _plain(value: Any, place: str, depth: int = 0) -> Any:
         value = value.item()
     if isinstance(value, sp.Basic):
         return to_text(value, place)
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
     if isinstance(value, PathLike):
         return fspath(value)
     if isinstance(value, dict):

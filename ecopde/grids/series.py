@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import ModelError
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -15,6 +17,12 @@ class Series:
 
     def interval(self, t: float) -> int:
         """The index of the frame that starts the interval holding `t`."""
+        first, last = self.times[0], self.times[-1]
+        if abs(t - np.clip(t, first, last)) > 1e-9 * (last - first):
+            raise ModelError(
+                f"t = {t:g} lies outside the data of a parameter, which cover t = {first:g} to "
+                f"{last:g}. Shorten the run, or supply more data."
+            )
         return int(np.clip(np.searchsorted(self.times, t, "right") - 1, 0, len(self.times) - 2))
 
     def at(self, t: float) -> np.ndarray:

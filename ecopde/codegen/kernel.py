@@ -1,0 +1,201 @@
+"""A plan compiled and bound to one problem's numbers: what a solver drives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import sympy as sp
+
+from ..grids.faces import habitat
+from ..grids.nonlocal_operators import nonlocal_function
+from . import abi
+from .inputs import in_habitat, wall_table, write_inputs
+from .memory import Memory, Padding
+from .native import address_of, native_file_function, native_function
+from .plan import Nonlocal, Sweep, plan_rates
+from .problem import Problem
+from .schedule import Schedule
+
+#: A register holds one value for each species and cell.
+REGISTERS = 7
+
+_HERE = Path(__file__).parent
+_RUN_TASKS = (_HERE / "driver.py", "run_tasks", "void(f8*, i8*, f8*, i8*, f8*" + ", i8" * 7 + ")")
+_MOMENTS = (_HERE / "moments.py", "moments", "void(f8*, i8*, f8*, f8*, i8, i8, i8, i8, i8)")
+
+
+@dataclass(frozen=True)
+class Moments:
+    """One species over the habitat: its state, a blend of registers, and its mean deficit."""
+
+    mean: float
+    spread: float
+    blend_mean: float
+    blend_spread: float
+    deficit: float
+
+    @property
+    def size(self) -> float:
+        """The root mean square."""
+        return math.hypot(self.mean, self.spread)
+
+
+class Kernel:
+    def __init__(self, problem: Problem, operands: int) -> None:
+        self.problem, self.evaluations = problem, 0
+        geometry, system = problem.geometry, problem.system
+        self._plan = plan = plan_rates(problem.scheme(operands))
+        self._species = len(system.species)
+        self._padding = padding = Padding(geometry.shape)
+        sweeps = [step for step in plan.steps if isinstance(step, Sweep)]
+        has_walls = any(sweep.wall_source for sweep in sweeps)
+        walls = wall_table(problem.definition.walls, geometry, padding) if has_walls else _NO_WALLS
+
+        self._inside = len(plan.slots)
+        fields = self._inside + 1 + REGISTERS * self._species
+        self._memory = memory = Memory(padding, geometry.periodic, fields, walls.size)
+        self._first_fields = self._inside + 1 + self._species * np.arange(REGISTERS)
+        self._offsets = self._first_fields * padding.size
+        memory.cells[self._inside] = inside = habitat(geometry)
+        memory.flat[fields * padding.size :][: walls.size] = walls.ravel()
+        write_inputs(memory, plan.slots, geometry, problem.steady_values)
+
+        self._schedule = Schedule(
+            int(padding.cells[0]),
+            int(padding.strides[0]),
+            len(plan.slots) + (operands + 1) * self._species,
+            plan.reach,
+            len(geometry.shape) > 1 and geometry.periodic[0],
+        )
+        self._layout = self._make_layout(sweeps, walls, fields * padding.size)
+        self._constants = np.zeros(abi.PARAMETER + len(system.constants) + len(problem.series))
+        if geometry.uniform:
+            self._constants[: len(geometry.widths)] = 1 / np.array(geometry.widths)
+        values = [problem.definition.values[symbol] for symbol in system.constants]
+        self._constants[abi.PARAMETER :][: len(values)] = values
+        self._intervals = dict.fromkeys(problem.series, -1)
+
+        order = problem.definition.settings.order
+        self._nonlocal = {
+            step: nonlocal_function(step.operator, geometry, problem.definition.values, order)
+            for step in plan.steps
+            if isinstance(step, Nonlocal)
+        }
+        arrays = (memory.address, self._layout.ctypes.data, self._constants.ctypes.data)
+        self._arrays = arrays
+        self._run_tasks = partial(native_file_function(*_RUN_TASKS), *arrays)
+        self._sweeps = len(sweeps)
+        self._count = int(inside.sum())
+        sample = padding.flat_index(np.unravel_index(inside.argmax(), inside.shape))
+        start = int(padding.margins[0] * padding.strides[0])
+        stop = start + int(padding.cells[0] * padding.strides[0])
+        self._extent = (self._species, padding.size, int(sample), start, stop)
+
+    def view(self, register: int) -> np.ndarray:
+        """A register's cells, as (species, *shape). Change them only through `write`."""
+        return self._memory.cells[self._fields(register)]
+
+    def write(self, register: int, values: np.ndarray) -> None:
+        self._memory.write(self._fields(register), values)
+
+    def auxiliaries(self) -> dict[sp.Symbol, np.ndarray | float]:
+        """The auxiliary fields of the latest evaluation."""
+        slots, cells = self._plan.slots, self._memory.cells
+        symbols = (auxiliary.symbol for auxiliary in self.problem.system.auxiliaries)
+        return {symbol: cells[slots[symbol]] if symbol in slots else 0.0 for symbol in symbols}
+
+    def load_series(self, t: float) -> None:
+        """Make the data valid from `t` to the next frame of any series."""
+        geometry, starts = self.problem.geometry, len(self._constants) - len(self._intervals)
+        for number, (symbol, series) in enumerate(self.problem.series.items()):
+            index = series.interval(t)
+            if index == self._intervals[symbol] or ("first", symbol) not in self._plan.slots:
+                continue
+            first, times = series.frame(index), series.times
+            slope = (series.frame(index + 1) - first) / (times[index + 1] - times[index])
+            for name, values in (("first", first), ("slope", slope)):
+                self._memory.write(self._plan.slots[name, symbol], in_habitat(geometry, values))
+            self._constants[starts + number], self._intervals[symbol] = times[index], index
+
+    def evaluate(self, t: float, source: int, out: int) -> None:
+        """Put the rates at the state in register `source` into register `out`."""
+        weights = np.zeros((1, abi.WEIGHT_ROW))
+        weights[0, abi.TIME], weights[0, abi.RATE] = t, 1.0
+        self.run(np.array([[out] + [source] * (abi.REGISTER_ROW - 1)]), weights)
+
+    def run(self, registers: np.ndarray, weights: np.ndarray) -> None:
+        """Run stages, each a row of both tables as `abi.py` lays them out."""
+        offsets = self._offsets[registers]
+        runner = partial(self._run_tasks, offsets.ctypes.data, weights.ctypes.data)
+        self.evaluations += np.count_nonzero(weights[:, abi.RATE])
+        start = task = 0
+        for rate in weights[:, abi.RATE] if self._nonlocal else ():
+            for step in self._plan.steps:
+                if isinstance(step, Sweep):
+                    task += 1
+                elif rate:
+                    if start < task:
+                        self._schedule.run(runner, start, task)
+                    start, source = task, self._memory.cells[step.source]
+                    self._memory.write(step.target, self._nonlocal[step](source))
+        self._schedule.run(runner, start, len(weights) * self._sweeps)
+
+    def outflow(self, t: float, source: int, scratch: int) -> float:
+        """The largest share of a cell that taxis and advection move per unit of time."""
+        if self._plan.outflow is None:
+            return 0.0
+        self.evaluate(t, source, scratch)
+        offsets, time = self._offsets[[scratch, source]], np.array([t], float)
+        sweep = native_function(self._plan.outflow, "sweep", abi.SWEEP)
+        sweep(*self._arrays, offsets.ctypes.data, time.ctypes.data, *self._extent[-2:])
+        return float(self.view(scratch).max())
+
+    def moments(self, registers: Sequence[int], weights: Sequence[float]) -> list[Moments]:
+        """Of the first of four registers, and of their sum with these weights."""
+        offsets = np.array([self._inside * self._padding.size, *self._offsets[list(registers)]])
+        factors, sums = np.array(weights, float), np.empty((self._species, 7))
+        arrays = (offsets.ctypes.data, factors.ctypes.data, sums.ctypes.data)
+        native_file_function(*_MOMENTS)(self._memory.address, *arrays, *self._extent)
+        return [
+            Moments(*self._spread(*row[:3]), *self._spread(*row[3:6]), -row[6] / self._count)
+            for row in sums.tolist()
+        ]
+
+    def _spread(self, base: float, total: float, squares: float) -> tuple[float, float]:
+        mean = total / self._count
+        return base + mean, abs(squares / self._count - mean * mean) ** 0.5
+
+    def _fields(self, register: int) -> slice:
+        return slice(self._first_fields[register], self._first_fields[register] + self._species)
+
+    def _make_layout(self, sweeps: list[Sweep], walls: np.ndarray, wall_offset: int) -> np.ndarray:
+        padding, plan = self._padding, self._plan
+        head = np.zeros(abi.SWEEP_TABLE, np.int64)
+        head[abi.SIZE], head[abi.SPECIES], head[abi.REACH] = padding.size, self._species, plan.reach
+        head[abi.BLOCK], head[abi.SWEEP_COUNT] = self._schedule.block, len(sweeps)
+        head[abi.MODEL_STRIDE :][: len(padding.axes)] = padding.strides[padding.axes]
+        head[abi.STRIDE :][:3], head[abi.CELLS :][:3] = padding.strides, padding.cells
+        head[abi.MARGIN :][:3] = padding.margins
+        head[abi.PERIODIC :][padding.axes] = self.problem.geometry.periodic
+        table, outputs = [], []
+        after_table = abi.SWEEP_TABLE + abi.SWEEP_ROW * len(sweeps)
+        for sweep in sweeps:
+            written = sweep.outputs or [(species, None) for species in range(self._species)]
+            table += [*map(_address, (sweep.source, sweep.wall_source))]
+            table += [after_table + len(outputs), len(written)]
+            for slot, axis in written:
+                outputs += [slot, -1 if axis is None else padding.axes[axis]]
+        head[abi.WALL_TABLE], head[abi.WALL_RANGES] = wall_offset, after_table + len(outputs)
+        slab_starts = (padding.margins[0] + np.arange(padding.cells[0] + 1)) * padding.strides[0]
+        ranges = np.searchsorted(walls[:, abi.CELL], slab_starts)
+        return np.concatenate([head, table, outputs, ranges], dtype=np.int64)
+
+
+_NO_WALLS = np.zeros((0, abi.CONDITION))
+
+
+def _address(source: str | None) -> int:
+    return 0 if source is None else address_of(native_function(source, "sweep", abi.SWEEP))

@@ -1,0 +1,127 @@
+"""How generated code reads the values around a cell."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from ..definition.boundary import Wall
+from ..language.operators import COORDINATES, CURVATURE, TIME, Partial
+from ..language.system import System
+from . import abi
+from .printer import Block, Lookup, Value
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """All that the generated source depends on: no parameter value, and no size.
+
+    A `weighted` grid has a mask or unequal cells. `series` are the fields that change in time.
+    `operands` is how many registers a stage may add in, besides its own source.
+    """
+
+    system: System
+    walls: tuple[Wall, ...]
+    axes: int
+    weighted: bool
+    order: int
+    series: tuple[sp.Symbol, ...]
+    operands: int
+
+
+@dataclass
+class Slots:
+    """The arrays that a kernel needs besides its registers, numbered as they are asked for.
+
+    A key is an auxiliary's symbol or a pair: ("static", expr), ("cell", expr), ("face", ...),
+    ("first", field) or ("slope", field) of a series, or a measure such as ("area", axis).
+    """
+
+    numbers: dict[Hashable, int] = field(default_factory=dict)
+
+    def __getitem__(self, key: Hashable) -> int:
+        return self.numbers.setdefault(key, len(self.numbers))
+
+
+class Stencil:
+    """Reads for one sweep. A place is `shift` cells along `axis` from the cell at `index`."""
+
+    def __init__(self, scheme: Scheme, slots: Slots) -> None:
+        self.scheme, self.slots, self.block = scheme, slots, Block()
+        system = scheme.system
+        self.spatial = {*COORDINATES, CURVATURE, *system.fields}
+        self._steady = {*self.spatial, *system.constants} - {*scheme.series}
+        self._auxiliaries = {a.symbol: a.operator for a in system.auxiliaries}
+
+    def is_static(self, expr: sp.Basic) -> bool:
+        """Whether `expr` varies in space alone, so that it is worked out once, beforehand."""
+        symbols = expr.free_symbols
+        return (
+            isinstance(expr, sp.Expr) and symbols <= self._steady and bool(symbols & self.spatial)
+        )
+
+    def given(self, array: str, index: int) -> Value:
+        return self.block.define(f"{array}[{index}]", invariant=True)
+
+    def slot_offset(self, key: Hashable) -> Value:
+        return self.block.write(f"{self.slots[key]} * {{}}", self.given("layout", abi.SIZE))
+
+    def register_offset(self, role: int, species: int) -> Value:
+        start, size = self.given("registers", role), self.given("layout", abi.SIZE)
+        return self.block.write(f"{{}} + {species} * {{}}", start, size)
+
+    def load(self, offset: Value, axis: int = 0, shift: int = 0, index: str = "i") -> Value:
+        if shift and axis == self.scheme.axes - 1:
+            index = f"{index} + {shift}"
+        elif shift:
+            stride = self.given("layout", abi.MODEL_STRIDE + axis)
+            offset = self.block.write(f"{{}} + {shift} * {{}}", offset, stride)
+        return self.block.define(f"load(memory, {offset.text} + {index})", invariant=False)
+
+    def slot(self, key: Hashable, axis: int = 0, shift: int = 0, index: str = "i") -> Value:
+        return self.load(self.slot_offset(key), axis, shift, index)
+
+    def lookup(self, axis: int = 0, shift: int = 0, index: str = "i") -> Lookup:
+        """The values in one cell."""
+        system, series = self.scheme.system, self.scheme.series
+
+        def find(node: sp.Basic) -> Value | None:
+            if self.is_static(node):
+                return self.slot(("static", node), axis, shift, index)
+            if not node.is_Symbol:
+                return None
+            if node == TIME:
+                return self.given("weights", abi.TIME)
+            if node in system.constants:
+                return self.given("constants", abi.PARAMETER + system.constants.index(node))
+            if node in system.species:
+                offset = self.register_offset(abi.SOURCE, system.species.index(node))
+                return self.load(offset, axis, shift, index)
+            if node in series:
+                start = abi.PARAMETER + len(system.constants) + series.index(node)
+                elapsed = self.given("weights", abi.TIME) - self.given("constants", start)
+                first, slope = (
+                    self.slot((k, node), axis, shift, index) for k in ("first", "slope")
+                )
+                return first + elapsed * slope
+            operator = self._auxiliaries[node]
+            if isinstance(operator, Partial) and operator.axis >= self.scheme.axes:
+                return self.block.number(0)
+            return self.slot(node, axis, shift, index)
+
+        return find
+
+    def at(self, expr: sp.Expr, axis: int = 0, shift: int = 0) -> Value:
+        """The value of `expr` in one cell, as stored by an earlier sweep if it was."""
+        if ("cell", expr) in self.slots.numbers:
+            return self.slot(("cell", expr), axis, shift)
+        return self.block.expression(expr, self.lookup(axis, shift))
+
+    def inverse_width(self, axis: int) -> Value:
+        return self.given("constants", abi.INVERSE_WIDTH + axis)
+
+    def inside(self, value: Value) -> Value:
+        """`value` in the habitat and zero outside, where it may well be NaN."""
+        if not self.scheme.weighted:
+            return value
+        return self.block.select(self.slot(("inverse_volume", None)) > 0, value, 0)

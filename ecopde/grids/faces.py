@@ -1,0 +1,93 @@
+"""The faces of a geometry: those that join two cells, and those that are walls."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..language.operators import AXES
+from .geometry import Geometry
+
+_Cells = tuple[np.ndarray, ...]
+
+
+@dataclass(frozen=True)
+class WallFaces:
+    """Walls of one side that face one way. `inner` is the cell behind, or the same if none is."""
+
+    side: str
+    axis: int
+    direction: int
+    cells: _Cells
+    inner: _Cells
+    area: np.ndarray
+    width: np.ndarray
+
+
+def habitat(geometry: Geometry) -> np.ndarray:
+    return np.ones(geometry.shape, bool) if geometry.mask is None else geometry.mask
+
+
+def either_side(geometry: Geometry, values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """The values below and above each face along `axis`, with zero beyond a wall."""
+    widths = [(int(a == axis),) * 2 for a in range(len(geometry.shape))]
+    values = np.broadcast_to(values, geometry.shape)
+    padded = np.pad(values, widths, mode="wrap" if geometry.periodic[axis] else "constant")
+    before = (slice(None),) * axis
+    return padded[*before, :-1], padded[*before, 1:]
+
+
+def links(geometry: Geometry, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each face's area, and one over the distance between its two cells. Both are 0 at a wall."""
+    is_open = np.logical_and(*either_side(geometry, habitat(geometry), axis))
+    distance = np.add(*either_side(geometry, geometry.widths[axis], axis)) / 2
+    return np.where(is_open, geometry.areas[axis], 0.0), is_open / np.where(is_open, distance, 1.0)
+
+
+def wall_faces(geometry: Geometry) -> Iterator[WallFaces]:
+    inside = habitat(geometry)
+    for axis, count in enumerate(geometry.shape):
+        below, above = either_side(geometry, inside, axis)
+        areas = np.broadcast_to(geometry.areas[axis], below.shape)
+        widths = np.broadcast_to(geometry.widths[axis], geometry.shape)
+        before = (slice(None),) * axis
+        neighbours = {-1: below[*before, :-1], 1: above[*before, 1:]}
+        for direction, end, name in ((-1, 0, "-"), (1, count - 1, "+")):
+            found = np.nonzero(inside & ~neighbours[direction])
+            is_outer = (found[axis] == end) & (not geometry.periodic[axis])
+            for side, chosen in ((AXES[axis] + name, is_outer), ("edge", ~is_outer)):
+                if not chosen.any():
+                    continue
+                cells = tuple(index[chosen] for index in found)
+                behind = (cells[axis] - direction * neighbours[-direction][cells]) % count
+                face = cells[axis] + (direction > 0)
+                inner, faces = ((*cells[:axis], i, *cells[axis + 1 :]) for i in (behind, face))
+                yield WallFaces(side, axis, direction, cells, inner, areas[faces], widths[cells])
+
+
+def sides(geometry: Geometry) -> list[str]:
+    """The names of the walls that a condition can be set on."""
+    names = [
+        axis + end
+        for axis, periodic in zip(AXES, geometry.periodic, strict=False)
+        for end in "-+"
+        if not periodic
+    ]
+    if geometry.radial and geometry.areas[0][0] == 0:
+        names.remove("x-")
+    return names + ["edge"] * (geometry.mask is not None)
+
+
+def patches(geometry: Geometry) -> np.ndarray:
+    """A number for each cell, shared by the cells that open faces join."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    numbers = np.arange(np.prod(geometry.shape)).reshape(geometry.shape)
+    pairs = [
+        np.array(either_side(geometry, numbers, axis))[:, links(geometry, axis)[1] > 0]
+        for axis in range(numbers.ndim)
+    ]
+    below, above = np.concatenate(pairs, axis=1)
+    graph = sparse.coo_array((np.ones(len(below)), (below, above)), (numbers.size,) * 2)
+    return np.asarray(connected_components(graph, directed=False)[1]).reshape(geometry.shape)

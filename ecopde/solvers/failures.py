@@ -1,0 +1,46 @@
+"""Say when, where and most likely why a run cannot go on."""
+
+import numpy as np
+
+from ..codegen.problem import Problem
+from ..errors import SimulationError
+from ..language.operators import AXES
+
+_UNDEFINED = (
+    "Look for a division by zero, or a root or logarithm of a negative number, in its equation "
+    "and its parameters."
+)
+
+
+def undefined(problem: Problem, t: float, rates: np.ndarray) -> SimulationError:
+    species, *cell = np.unravel_index(np.argmin(np.isfinite(rates)), rates.shape)
+    return SimulationError(
+        f"At t = {t:.6g} the rate of {problem.system.names[species]} is not a finite number "
+        f"(NaN) near {_place(problem, cell)}. {_UNDEFINED}"
+    )
+
+
+def stalled(
+    problem: Problem, t: float, species: int, state: np.ndarray, *, grew: bool, finite: bool
+) -> SimulationError:
+    """`grew` says that the species is far above its start; `finite`, that the last try was."""
+    name, sizes = problem.system.names[species], np.abs(state[species])
+    if grew:
+        cell = np.unravel_index(np.argmax(sizes), sizes.shape)
+        return SimulationError(
+            f"At t = {t:.6g} {name} blows up: it has reached {state[species][cell]:.3g} near "
+            f"{_place(problem, list(cell))}. Most likely nothing in its equation limits its "
+            "growth or its crowding, or a sign is wrong."
+        )
+    if not finite:
+        return SimulationError(f"Just after t = {t:.6g} {name} becomes NaN. {_UNDEFINED}")
+    return SimulationError(
+        f"At t = {t:.6g} the time step has become too short to go on, because of {name}. Most "
+        "likely its rate is singular or switches back and forth there, or it diffuses backward. "
+        "Smooth any switch on a density (tanh for heaviside), and check the signs."
+    )
+
+
+def _place(problem: Problem, cell: list) -> str:
+    pairs = zip(AXES, problem.geometry.centres, cell, strict=False)
+    return ", ".join(f"{axis} = {centres[index]:.4g}" for axis, centres, index in pairs)

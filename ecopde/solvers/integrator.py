@@ -1,0 +1,214 @@
+"""Step control: any method, held to a tolerance or to a fixed step."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..codegen.kernel import Kernel, Moments
+from ..codegen.problem import Problem
+from ..errors import ModelError, SimulationError
+from . import failures
+from .landmarks import landmarks
+from .method import Method, Stiffness
+from .positivity import Positivity
+from .stiffness import seed_probe, spectral_radius
+from .tolerance import Tolerance
+from .workspace import NEW, NEW_RATE, PROBE, RATE, STATE, Workspace
+
+_REFRESH_EVERY = 25
+_HUGE = 1e100
+# A run is given up after so many steps in a row at a pace that would need so many more.
+_PATIENCE, _HOPELESS = 20_000, 1e10
+
+
+class Integrator:
+    """Integrates from `t` towards `end`. With `dt` the steps are fixed, and unchecked."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: type[Method],
+        start: np.ndarray,
+        span: tuple[float, float],
+        *,
+        rtol: float,
+        atol: float | None = None,
+        dt: float | None = None,
+    ) -> None:
+        self.work = work = Workspace(Kernel(problem, method.operands))
+        self.method = method(work)
+        self.t, self.steps, self.rejections = span[0], 0, 0
+        self._problem, self._dt = problem, dt
+        self.aim_at(span[1])
+        work[STATE] = start
+        self._evaluate()
+        first = work.moments(STATE)
+        self._first_sizes = [float(np.abs(field).max()) for field in work[STATE]]
+        self._tolerance, self._positivity = Tolerance(rtol, atol, first), Positivity(work)
+        self._stiffness, self._age, self._crawled = Stiffness(0.0, 0.0), 0, 0
+        seed_probe(work)
+        self._refresh()
+        self._h = min(1e-3 * self._span, 0.1 * self._stiffness.limit(1.0, 1.0))
+        if dt is not None and (advice := self._instability(dt)):
+            raise ModelError(f"run.dt: {advice}")
+
+    @property
+    def state(self) -> np.ndarray:
+        return self.work[STATE]
+
+    def aim_at(self, end: float) -> None:
+        """Look ahead, from now to `end`, for switches and pulses."""
+        self._span = end - self.t
+        self._landmarks = landmarks(self._problem, self.t, end)
+
+    def step(self, t_stop: float) -> None:
+        landmark = self._landmarks[np.searchsorted(self._landmarks, self.t, "right")]
+        target = self.work.latest = min(t_stop, float(landmark))
+        if target - self.t <= 4 * math.ulp(self.t) + 1e-20 * self._span:
+            self.t = target  # across a switch
+            self._evaluate()
+            self._age = _REFRESH_EVERY
+            return
+        self.work.kernel.load_series(self.t)
+        if self._age >= _REFRESH_EVERY:
+            self._refresh()
+        if self._dt is None:
+            self._adapt(target)
+        else:
+            self._march(target, self._dt)
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        counts = [self.steps, self.rejections, self.work.kernel.evaluations, self._age]
+        stiffness = self._stiffness
+        return {
+            "state": self.state.copy(),
+            "rate": self.work[RATE].copy(),
+            "probe": self.work[PROBE].copy(),
+            "control": np.array([self.t, self._h, stiffness.radius, stiffness.outflow]),
+            "counts": np.array(counts),
+            "peaks": np.array(self._tolerance.peaks),
+            "densities": np.array(self._positivity.densities, np.int8),
+            **self.method.snapshot(),
+        }
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        work = self.work
+        work[STATE], work[RATE], work[PROBE] = (snapshot[k] for k in ("state", "rate", "probe"))
+        self.t, self._h, *stiffness = snapshot["control"].tolist()
+        self._stiffness = Stiffness(*stiffness)
+        self.steps, self.rejections, work.kernel.evaluations, self._age = snapshot[
+            "counts"
+        ].tolist()
+        self._tolerance.peaks = snapshot["peaks"].tolist()
+        self._positivity.densities = snapshot["densities"].astype(bool).tolist()
+        self.method.restore(snapshot)
+
+    def _evaluate(self) -> None:
+        self.work.kernel.load_series(self.t)
+        self.work.evaluate(self.t, STATE, RATE)
+        if not np.isfinite(self.work[RATE]).all():
+            raise failures.undefined(self._problem, self.t, self.work[RATE])
+
+    def _refresh(self) -> None:
+        is_fixed = self._dt is not None
+        radius = spectral_radius(self.work, self.t, self._stiffness.radius, thorough=is_fixed)
+        self._stiffness, self._age = Stiffness(radius, self.work.outflow(self.t)), 0
+        self.method.refresh(self.t)
+
+    def _adapt(self, target: float) -> None:
+        growth = 4.0
+        while True:
+            proposed = self.method.propose(self._h, self._stiffness)
+            remaining = target - self.t
+            # Rather two even steps than a long one and a sliver.
+            h = remaining if remaining <= proposed else min(proposed, remaining / 2)
+            t_new = target if h == remaining else self.t + h
+            step = self.work.moments(NEW, self.method.attempt(self.t, h, self._stiffness))
+            needs_mending = self._ratio(step, h, positive=False) <= 1 and self._positivity.prepare(
+                t_new, step
+            )
+            ratio = self._ratio(step, h, positive=needs_mending)
+            factor = 0.85 * max(ratio, 1e-10) ** (-1 / self.method.estimate_power)
+            if ratio <= 1:
+                break
+            self.rejections += 1
+            self._h, growth = h * max(factor, 0.1), 1.0
+            if self._h < 4 * math.ulp(self.t) + 1e-30 * self._span:
+                raise self._stall(step, h)
+            if self._age:
+                # If a stiffer mode has appeared, it dominates the step that failed.
+                self.work[PROBE] = (
+                    np.nan_to_num(self.work[NEW_RATE] - self.work[RATE], posinf=0, neginf=0)
+                    if ratio > 10
+                    else self.work[PROBE]
+                )
+                self._refresh()
+        # A step that was cut short, to land or for stability, says little about longer ones.
+        self._h = min(h * factor, max(self._h, h * growth))
+        self._crawled = self._crawled + 1 if h * _HOPELESS < self._span else 0
+        if self._crawled > _PATIENCE or max(moments.size for moments in step) > _HUGE:
+            raise self._stall(step, h)
+        self._accept(t_new, step, 1, needs_mending)
+
+    def _ratios(self, step: Sequence[Moments], h: float, *, positive: bool) -> list[float]:
+        densities = [positive and is_density for is_density in self._positivity.densities]
+        ratios = self._tolerance.ratios(step, h * self._stiffness.radius, densities)
+        if h > 1e-9 * self._span:
+            return ratios
+        # Growth from nothing has the same relative error at any step.
+        pairs = zip(ratios, self._tolerance.peaks, strict=True)
+        return [0.0 if peak == 0 and ratio < math.inf else ratio for ratio, peak in pairs]
+
+    def _ratio(self, step: Sequence[Moments], h: float, *, positive: bool) -> float:
+        return max(self._ratios(step, h, positive=positive))
+
+    def _march(self, target: float, dt: float) -> None:
+        if advice := self._instability(dt):
+            raise SimulationError(f"At t = {self.t:.6g} the problem has stiffened: {advice}")
+        steps = max(1, math.ceil((target - self.t) / dt - 1e-6))
+        h = (target - self.t) / steps
+        # Equal steps must be equal to the last bit, or each would cost a factorisation.
+        h = self._h = self._h if abs(h - self._h) < 1e-9 * h else h
+        taken = self.method.march(self.t, h, steps, self._stiffness)
+        t_new = target if taken == steps else self.t + taken * h
+        step = self.work.moments(NEW)
+        if not max(self._sizes(step)) < _HUGE:
+            name = self._problem.system.names[int(np.argmax(self._sizes(step)))]
+            raise SimulationError(
+                f"Between t = {self.t:.6g} and {t_new:.6g} {name} blows up or becomes NaN. Most "
+                f"likely dt = {dt:g} is too long: leave dt out, and the solver will choose."
+            )
+        self._accept(t_new, step, taken, self._positivity.prepare(t_new, step))
+
+    def _accept(self, t_new: float, step: Sequence[Moments], steps: int, mend: bool) -> None:
+        if mend:
+            self._positivity.commit()
+        self.work.swap(STATE, NEW)
+        self.work.swap(RATE, NEW_RATE)
+        self.t, self.steps, self._age = t_new, self.steps + steps, self._age + math.ceil(steps / 64)
+        self._tolerance.record(step)
+        self._positivity.watch(t_new, step)
+
+    def _instability(self, dt: float) -> str | None:
+        limit = self.method.limit(self._stiffness)
+        if dt <= limit * (1 + 1e-6):
+            return None
+        return (
+            f"dt = {dt:g} is beyond the stability limit of {self.method.name} here, which is "
+            f"{limit:.4g}. Use a shorter step, or leave dt out and the solver will choose."
+        )
+
+    @staticmethod
+    def _sizes(step: Sequence[Moments]) -> list[float]:
+        return [moments.size if math.isfinite(moments.size) else math.inf for moments in step]
+
+    def _stall(self, step: Sequence[Moments], h: float) -> SimulationError:
+        pairs = zip(self.state, self._first_sizes, strict=True)
+        growths = [np.abs(f).max() / (first or max(self._first_sizes) or 1) for f, first in pairs]
+        ratios, grew = self._ratios(step, h, positive=True), max(growths) > 1e4
+        species = int(np.argmax(growths if grew else ratios))
+        finite = math.isfinite(max(ratios))
+        return failures.stalled(
+            self._problem, self.t, species, self.state, grew=grew, finite=finite
+        )

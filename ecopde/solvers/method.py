@@ -1,0 +1,61 @@
+"""What a time-stepping method must provide. A new one is a subclass, listed in `registry.py`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .workspace import Blend, Workspace
+
+
+@dataclass(frozen=True)
+class Stiffness:
+    """The spectral radius of the rates' Jacobian, and the fastest outflow from a cell."""
+
+    radius: float
+    outflow: float
+
+    def limit(self, real: float, courant: float) -> float:
+        """The longest step for a stability interval of length `real` and a Courant number."""
+        rate = max(self.radius / real, self.outflow / courant)
+        return 1 / rate if rate > 0 else math.inf
+
+
+class Method:
+    name: ClassVar[str]
+    order: ClassVar[int]
+    #: The error estimate shrinks as this power of the step.
+    estimate_power: int
+    #: The most operands that one of its evaluating stages has.
+    operands: ClassVar[int] = 0
+
+    def __init__(self, work: Workspace) -> None:
+        self.work = work
+
+    def limit(self, stiffness: Stiffness) -> float:
+        """The longest stable step."""
+        return math.inf
+
+    def propose(self, h: float, stiffness: Stiffness) -> float:
+        """The step to take when accuracy allows `h`."""
+        return min(h, 0.9 * self.limit(stiffness))
+
+    def attempt(self, t: float, h: float, stiffness: Stiffness) -> Blend:
+        """From STATE and RATE, fill NEW and NEW_RATE, and say where the error estimate is."""
+        raise NotImplementedError
+
+    def march(self, t: float, h: float, most: int, stiffness: Stiffness) -> int:
+        """Like `attempt`, but for up to `most` steps and unchecked. Returns how many it took."""
+        self.attempt(t, h, stiffness)
+        return 1
+
+    def refresh(self, t: float) -> None:
+        """Called now and then, to update whatever the method has frozen."""
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        """Take back what `snapshot` gave."""

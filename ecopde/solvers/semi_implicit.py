@@ -1,0 +1,24 @@
+"""The first-order semi-implicit scheme: diffusion by backward Euler, the rest by forward Euler."""
+
+from .method import Stiffness
+from .splitting import SplitMethod
+from .workspace import NEW, NEW_RATE, RATE, STATE, A, Blend
+
+
+class SemiImplicit(SplitMethod):
+    name = "semi-implicit"
+    order = 1
+    estimate_power = 2
+
+    def attempt(self, t: float, h: float, stiffness: Stiffness) -> Blend:
+        work = self.work
+        self.march(t, h, 1, stiffness)
+        # Filtered like the step itself, so that stiff modes, which it damps, do not count.
+        work[A] = self.solve(h, work[NEW_RATE] - work[RATE])
+        return {A: h / 2}
+
+    def march(self, t: float, h: float, most: int, stiffness: Stiffness) -> int:
+        work = self.work
+        work[NEW] = work[STATE] + self.solve(h, h * work[RATE])
+        work.evaluate(t + h, NEW, NEW_RATE)
+        return 1
