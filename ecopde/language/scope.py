@@ -65,8 +65,10 @@ class Scope:
         """The value of `source`. `extra` names hold unless the user has declared them."""
         return self.read(source, extra).value
 
-    def read(self, source: Source, extra: Mapping[str, sp.Expr] | None = None) -> Meaning:
-        return _Reader(self, source, extra or {}).whole("scalar")
+    def read(
+        self, source: Source, extra: Mapping[str, sp.Expr] | None = None, wanted: str = "scalar"
+    ) -> Meaning:
+        return _Reader(self, source, extra or {}).whole(wanted)
 
     def tree(self, source: Source) -> Node:
         return parse(source, {*self.declared, *_BUILTINS})
