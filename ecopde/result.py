@@ -104,7 +104,11 @@ class Result:
         return report(stored_definition(self.dataset), self.dataset)
 
     def totals(self, regions: Any = None) -> "xarray.Dataset":
-        """Each species' integral through time, in each of `regions`."""
+        """Each species' integral through time, in the whole habitat or in each of `regions`.
+
+        `regions` is "patches", a raster or array of whole numbers, or a dict that gives each name
+        a condition on x, y, lon and lat, a mask or a GeoJSON polygon.
+        """
         from .landscape.summaries import totals
 
         return totals(self.dataset, regions)
@@ -127,12 +131,16 @@ class Result:
         *,
         species: _Species = None,
         time: float | None = None,
+        data: Any = None,
         overwrite: bool = False,
     ) -> None:
-        """Write one frame of a map as a GeoTIFF, with a band for each species."""
-        from .landscape.export import to_geotiff
+        """Write one frame of a map as a GeoTIFF, with a band for each species.
 
-        to_geotiff(self.dataset, path, species, time=time, overwrite=overwrite)
+        `data` is an xarray object over x and y to write instead, such as `arrival_time(...)`.
+        """
+        from .io.geotiff import to_geotiff
+
+        to_geotiff(self.dataset, path, species, time=time, data=data, overwrite=overwrite)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Result, (self.dataset,)

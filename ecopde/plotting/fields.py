@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from ..errors import ModelError, unknown
 from ..io.layout import frame_at, is_moving, species_of
-from ..landscape import is_map
 from . import style
 from .panels import (
     COLOUR_MAP,
@@ -66,10 +65,6 @@ def _is_radial(dataset: xarray.Dataset) -> bool:
 
 
 def _frame(dataset: xarray.Dataset, names: list[str], time: float | None) -> Figure:
-    if is_map(dataset) and dataset[names[0]].ndim == 3:
-        from . import maps
-
-        return maps.plot(dataset, names, time=time)
     frame = frame_at(dataset, time)
     view = FrameView(frame, {name: limits(frame[name].values) for name in names})
     return view.figure

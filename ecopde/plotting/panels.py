@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from ..io.layout import is_moving
 from ..landscape import is_map, load_grid
 from . import style
+from .coast import draw_coast
 
 COLOUR_MAP = "viridis"
 #: No scale spans less than this share of its values, or rounding would look like a pattern.
@@ -100,7 +101,7 @@ class FrameView:
         else:
             planes = [("x", "y")] if axes == 2 else [("x", "y"), ("x", "z"), ("y", "z")]
             images = [(name, plane) for name in scales for plane in planes]
-            shape = max(_height_to_width(frame, plane) for plane in planes)
+            shape = max(height_to_width(frame, plane) for plane in planes)
             size = (1.3 + 2.9 / max(1, shape) ** 0.5, 1.0 + 2.9 * min(shape, shape**0.5))
             self.figure, panels = panel_grid(len(images), size, columns=3 if axes == 3 else 0)
             for (name, plane), (panel,) in zip(images, panels, strict=True):
@@ -136,17 +137,16 @@ class FrameView:
             vmin=scale[0],
             vmax=scale[1],
         )
-        axes.set_box_aspect(_height_to_width(frame, plane))
+        axes.set_box_aspect(height_to_width(frame, plane))
         where = "".join(f" at {axis} = {float(frame[axis][at]):.4g}" for axis, at in cut.items())
-        labels = [
-            frame[axis].attrs.get("long_name", axis) if is_map(frame) else axis for axis in plane
-        ]
-        axes.set(xlabel=labels[0], ylabel=labels[1], title=name + where)
+        axes.set(xlabel=plane[0], ylabel=plane[1], title=name + where)
+        if is_map(frame):
+            draw_coast(axes, frame, across, up)
         add_colour_bar(axes, image)
         self._updates.append(lambda frame: image.set_data(frame[name].isel(cut).values.T))
 
 
-def _height_to_width(frame: xarray.Dataset, plane: tuple[str, str]) -> float:
+def height_to_width(frame: xarray.Dataset, plane: tuple[str, str]) -> float:
     """True to scale, except that a narrow strip is widened to be seen."""
     width, height = (np.ptp(edges(frame, axis)) for axis in plane)
     if frame["y"].attrs.get("units") == "degrees_north":
