@@ -1,0 +1,235 @@
+"""A py-pde grid of unequal cells along one axis: a moving mesh at one moment."""
+
+import math
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pde
+from pde.grids.base import DomainError, GridBase
+from pde.grids.coordinates import CartesianCoordinates, PolarCoordinates, SphericalCoordinates
+
+from ..definition.domain import DIMENSIONS, GEOMETRIES
+from ..definition.values import choice
+from ..errors import ModelError
+from .geometry import Geometry, geometry_of
+
+_UNIT_SPHERE = {1: 1.0, 2: 2 * math.pi, 3: 4 * math.pi}
+
+
+def volumes_between(edges: np.ndarray, dimension: int) -> np.ndarray:
+    """The lengths, ring areas or shell volumes between neighbours along the last axis."""
+    a, b = edges[..., :-1], edges[..., 1:]
+    if dimension == 1:
+        return b - a
+    section = (a + b) / 2 if dimension == 2 else (a * a + a * b + b * b) / 3
+    return _UNIT_SPHERE[dimension] * section * (b - a)
+
+
+class MovingMesh(GridBase):
+    """The cells between ascending `edges`, on a line or in polar or spherical symmetry.
+
+    It is immutable: each frame of a run has a mesh of its own. `fronts` maps the name of each
+    front to its position.
+    """
+
+    def __init__(
+        self, edges: Any, *, geometry: str = "cartesian", fronts: Mapping[str, float] | None = None
+    ) -> None:
+        self._geometry = choice(geometry, "geometry", GEOMETRIES)
+        dimension = DIMENSIONS.get(geometry, 1)
+        edges = np.array(edges, float)
+        is_line = edges.ndim == 1 and len(edges) > 1 and np.isfinite(edges).all()
+        if not is_line or (np.diff(edges) <= 0).any() or (dimension > 1 and edges[0] < 0):
+            raise ModelError(
+                "edges: expected two or more ascending numbers, and no radius below 0."
+            )
+        radial = {2: PolarCoordinates, 3: SphericalCoordinates}.get(dimension)
+        self.c = radial() if radial else CartesianCoordinates(1)
+        self._axes_symmetric = tuple(range(1, dimension))
+        super().__init__()
+        centres, volumes = (edges[:-1] + edges[1:]) / 2, volumes_between(edges, dimension)
+        for array in (edges, centres, volumes):
+            array.flags.writeable = False
+        self._edges, self._fronts = edges, {k: float(x) for k, x in (fronts or {}).items()}
+        self._shape, self._periodic = (len(centres),), [False]
+        self._axes_coords = (centres,)
+        self._axes_bounds = ((float(edges[0]), float(edges[-1])),)
+        self.cell_volume_data = (volumes,)
+
+    @property
+    def edges(self) -> np.ndarray:
+        """The edges of the cells."""
+        return self._edges
+
+    @property
+    def geometry(self) -> str:
+        """One of "cartesian", "polar" and "spherical"."""
+        return self._geometry
+
+    @property
+    def fronts(self) -> Mapping[str, float]:
+        """The position of each front, or NaN if it has gone."""
+        return MappingProxyType(self._fronts)
+
+    @property
+    def discretization(self) -> np.ndarray:
+        """Refuses, so that py-pde's methods for equal cells cannot give a wrong answer."""
+        raise NotImplementedError(
+            "This needs equal cells, and those of a MovingMesh differ. Use "
+            "field.interpolate_to_grid(...) first."
+        )
+
+    @property
+    def typical_discretization(self) -> float:
+        return float(np.diff(self._edges).mean())
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return {
+            "edges": self._edges.tolist(),
+            "geometry": self._geometry,
+            "fronts": {**self._fronts},
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> "MovingMesh":
+        return cls(**state)
+
+    def __repr__(self) -> str:
+        lower, upper = self.axes_bounds[0]
+        return f"MovingMesh({self.shape[0]} {self._geometry} cells on [{lower:g}, {upper:g}])"
+
+    def __eq__(self, other: object) -> bool:
+        return self.compatible_with(other)
+
+    def __hash__(self) -> int:
+        return hash((self._geometry, (self._edges + 0.0).tobytes()))
+
+    _cache_hash = __hash__
+
+    def compatible_with(self, other: object) -> bool:
+        return (
+            isinstance(other, MovingMesh)
+            and self._geometry == other._geometry
+            and np.array_equal(self._edges, other._edges)
+        )
+
+    def transform(self, coordinates: Any, source: str, target: str) -> Any:
+        if source == "cell" != target:
+            return super().transform(
+                _extend(coordinates, self._indices, self._edges), "grid", target
+            )
+        if target == "cell" != source:
+            return _extend(
+                super().transform(coordinates, source, "grid"), self._edges, self._indices
+            )
+        return super().transform(coordinates, source, target)
+
+    @property
+    def _indices(self) -> np.ndarray:
+        return np.arange(len(self._edges), dtype=float)
+
+    def interpolate(self, data: Any, x: Any, *, fill: float | None = 0.0) -> np.ndarray:
+        """The cell values `data` at the positions `x`, to second order.
+
+        Nothing is interpolated across a front. Outside the mesh the value is `fill`; if that is
+        None, a position there is an error.
+        """
+        data, x, centres = np.asarray(data), np.asarray(x, float), self.axes_coords[0]
+        lower, upper = self.axes_bounds[0]
+        rounding = 1e-12 * max(abs(lower), abs(upper))
+        is_inside = (x >= lower - rounding) & (x <= upper + rounding)
+        if fill is None and not is_inside.all():
+            raise DomainError(f"A point lies outside {self}. Pass fill=0 to allow that.")
+        fronts = np.searchsorted(centres, [p for p in self._fronts.values() if math.isfinite(p)])
+        breaks = np.unique([0, *fronts, len(centres)]).astype(int)
+        region = np.searchsorted(self._edges[breaks[1:-1]], x)
+        first, last = breaks[region], breaks[region + 1] - 1
+        below = np.clip(np.searchsorted(centres, x) - 1, first, np.maximum(last - 1, first))
+        above = np.minimum(below + 1, last)
+        share = (x - centres[below]) / np.where(above > below, centres[above] - centres[below], 1)
+        values = data[below] + share * (data[above] - data[below])
+        # Carrying a line on to the end of a region must not make a density negative.
+        values = np.where((data[below] >= 0) & (data[above] >= 0), np.maximum(values, 0), values)
+        return np.where(is_inside, values, fill or 0.0)
+
+    def get_line_data(self, data: np.ndarray, extract: str = "auto") -> dict[str, Any]:
+        x, extent = self.axes_coords[0], self.axes_bounds[0]
+        return {"data_x": x, "data_y": data, "extent_x": extent, "label_x": "x"}
+
+    def get_image_data(self, data: np.ndarray) -> dict[str, Any]:
+        if self.dim == 1:
+            raise NotImplementedError("Only a polar or spherical mesh has an image.")
+        radius = self.axes_bounds[0][1]
+        x = radius * (np.arange(400) - 199.5) / 200
+        xs, ys = np.meshgrid(x, x, indexing="ij")
+        image = np.ma.masked_invalid(self.interpolate(data, np.hypot(xs, ys), fill=math.nan))
+        extent = (-radius, radius, -radius, radius)
+        labels = {"label_x": "x", "label_y": "y"}
+        return {"data": image, "x": x, "y": x, "xs": xs, "ys": ys, "extent": extent, **labels}
+
+
+class MeshField(pde.ScalarField):
+    """A scalar field that interpolates between unequal cells, which py-pde's own cannot."""
+
+    def make_interpolator(self, *, fill: float | None = None, **_: Any) -> Any:
+        if not isinstance(self.grid, MovingMesh):
+            return pde.ScalarField(self.grid, self.data).make_interpolator(fill=fill, **_)
+
+        def interpolator(point: Any, data: np.ndarray | None = None) -> np.ndarray:
+            point = np.atleast_1d(point)
+            if point.shape[-1] != 1:
+                raise ValueError("Each point needs one coordinate, as in [[0.1], [0.2]].")
+            return self.grid.interpolate(
+                self.data if data is None else data, point[..., 0], fill=fill
+            )
+
+        return interpolator
+
+    def interpolate_to_grid(
+        self, grid: Any, *, fill: float | None = None, label: str | None = None, **options: Any
+    ) -> Any:
+        if grid.num_axes > 1 or grid.dim != self.grid.dim:
+            return super().interpolate_to_grid(grid, fill=fill, label=label, **options)
+        kind = MeshField if isinstance(grid, MovingMesh) else pde.ScalarField
+        return kind(grid, self.interpolate(grid.cell_coords, fill=fill, **options), label=label)
+
+
+def collection(mesh: MovingMesh, values: Any, names: Sequence[str]) -> Any:
+    fields = [MeshField(mesh, own, label=name) for name, own in zip(names, values, strict=True)]
+    return pde.FieldCollection(fields)
+
+
+def front_names(dataset: Any) -> list[str]:
+    return [name for name, v in dataset.data_vars.items() if v.attrs.get("role") == "front"]
+
+
+def mesh_of(frame: Any) -> MovingMesh:
+    """The mesh of one frame of a result's dataset."""
+    x, half = frame["x"].values, frame["cell_width"].values / 2
+    geometry = frame.attrs["geometry"]
+    edges = np.append(x - half, x[-1] + half[-1])
+    fronts = {name: float(frame[name]) for name in front_names(frame)}
+    edges = edges if geometry == "cartesian" else np.maximum(edges, 0)
+    return MovingMesh(edges, geometry=geometry, fronts=fronts)
+
+
+def fields_of(frame: Any, names: Sequence[str]) -> Any:
+    """The named variables of one frame of a result's dataset, as a `pde.FieldCollection`."""
+    return collection(mesh_of(frame), [frame[name].values for name in names], names)
+
+
+def _extend(x: Any, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Linear interpolation that carries on beyond the ends."""
+    x = np.atleast_1d(x)
+    i = np.clip(np.searchsorted(knots, x) - 1, 0, len(knots) - 2)
+    return values[i] + (x - knots[i]) * (values[i + 1] - values[i]) / (knots[i + 1] - knots[i])
+
+
+@geometry_of.register(MovingMesh)
+def _geometry(mesh: MovingMesh) -> Geometry:
+    areas = _UNIT_SPHERE[mesh.dim] * mesh.edges ** (mesh.dim - 1)
+    widths = np.diff(mesh.edges)
+    return Geometry(mesh.axes_coords, (False,), (widths,), (areas,), mesh.cell_volumes, mesh.dim)

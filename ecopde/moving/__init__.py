@@ -1,0 +1,1 @@
+"""Fronts and free boundaries, on a mesh that moves with the mass."""

@@ -1,0 +1,25 @@
+"""The numbers by which Python, the residual and a model's kernel understand each other."""
+
+#: What a species meets at one end of a region. From VALUE_WALL on, its value there is given.
+ABSENT, THROUGH, FLUX_WALL, VALUE_WALL, FRONT, DRIFT_FRONT = range(6)
+
+#: How a point between regions moves.
+FIXED, SPEED, BALANCE, DRIFT = range(4)
+
+#: What a model's kernel is asked for. The law of front k is LAW + k.
+TRANSPORT, SOURCE, LOWER_WALL, UPPER_WALL, LAW = range(5)
+
+#: The kernel's input: these three numbers, then rows of one number for each species, then the
+#: divergences that the sources need.
+TIME, POSITION, SPAN, HEAD = range(4)
+VALUE, SLOPE, FROM_BELOW, FROM_ABOVE, ROWS = range(5)
+
+#: Rows of the table of measures. REACH and REACH + 1 are the distances from a cell's centroid to
+#: its edges, and DEPTH and DEPTH + 1 those from its middle to the ends of its region.
+EDGE, AREA, VELOCITY, VOLUME, VARIANCE, REACH, _, DEPTH, _, MEASURES = range(10)
+
+#: Planes of the profiles. Those at edges come in pairs, for a cell's lower and upper edge.
+MEAN, MEAN_SLOPE, EDGE_VALUE, _, EDGE_SLOPE, _, PLANES = range(7)
+
+#: Rows of scratch space for one reconstruction.
+SCRATCH_ROWS = 8

@@ -1,0 +1,104 @@
+"""A model's terms as functions of each species' value and slope at one point."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sympy as sp
+
+from ..errors import ModelError
+from ..language import operators as op
+from ..language.system import System
+
+_NONLOCAL = {op.Convolution: "conv", op.Smooth: "smooth", op.Integral: "integral"}
+
+
+def slope_of(species: sp.Symbol) -> sp.Symbol:
+    return sp.Symbol(f"slope#{species}")
+
+
+@dataclass(frozen=True)
+class LocalForm:
+    """d(species)/dt = div(`transports`) + `sources`.
+
+    A source may hold the symbols of `divergences`, each the divergence of its entry in `vectors`.
+    """
+
+    species: tuple[sp.Symbol, ...]
+    transports: tuple[sp.Expr, ...]
+    sources: tuple[sp.Expr, ...]
+    divergences: tuple[sp.Symbol, ...]
+    vectors: tuple[sp.Expr, ...]
+
+    def diffusivities(self, index: int) -> tuple[sp.Expr, sp.Expr]:
+        """A species' own diffusivity inside its transport, and outside it as in u*laplace(u)."""
+        slope = slope_of(self.species[index])
+        outside = (
+            self.sources[index].diff(symbol) * vector.diff(slope)
+            for symbol, vector in zip(self.divergences, self.vectors, strict=True)
+        )
+        inside, total = self.transports[index].diff(slope), sp.Add(*outside)
+        return _without_spikes(inside), _without_spikes(total)
+
+
+@lru_cache(maxsize=64)
+def local_form(system: System) -> LocalForm:
+    if system.axes > 1:
+        raise ModelError("equations: fronts move along x alone, so y and z cannot be used.")
+    operators = {auxiliary.symbol: auxiliary.operator for auxiliary in system.auxiliaries}
+    vectors: dict[sp.Symbol, sp.Expr] = {}
+
+    def written_out(expr: sp.Expr) -> sp.Expr:
+        while expr.has(*operators):
+            expr = expr.xreplace(operators)
+        return expr
+
+    def along_x(terms: Iterable[op.Term], place: str) -> sp.Expr:
+        return localised(written_out(op.Vector(tuple(terms)).component(0)), system.species, place)
+
+    transports, sources = [], []
+    for equation in system.equations:
+        place = f"equations.{equation.species}"
+        transports.append(along_x(equation.transport, place))
+        outer = {s: node for s, node in operators.items() if equation.source.has(s)}
+        for symbol, node in outer.items():
+            if isinstance(node, op.Divergence):
+                vectors[symbol] = along_x([node.term], place)
+        others = {s: written_out(node) for s, node in outer.items() if s not in vectors}
+        sources.append(localised(equation.source.xreplace(others), system.species, place))
+    return LocalForm(
+        system.species, tuple(transports), tuple(sources), tuple(vectors), tuple(vectors.values())
+    )
+
+
+def localised(expr: sp.Expr, species: tuple[sp.Symbol, ...], place: str) -> sp.Expr:
+    """`expr` with its derivatives written out by the chain rule."""
+    for kind, name in _NONLOCAL.items():
+        if expr.has(kind):
+            raise ModelError(f"{place}: {name}(...) is not supported on a moving mesh.")
+    if expr.has(op.Divergence) or any(p.operand.has(op.Partial) for p in expr.atoms(op.Partial)):
+        raise ModelError(
+            f"{place}: on a moving mesh, laplace, div and other second derivatives cannot stand "
+            "inside a derivative or in a front's law."
+        )
+
+    def derivative(node: op.Partial) -> sp.Expr:
+        if node.axis > 0:
+            return sp.S.Zero
+        inner = node.operand
+        steps = [*inner.atoms(sp.Heaviside, sp.floor)]
+        conditions = [c for p in inner.atoms(sp.Piecewise) for _, c in p.args]
+        if any(s.has(op.X, *species) for s in steps) or any(c.has(op.X) for c in conditions):
+            raise ModelError(
+                f"{place}: the derivative of heaviside, sign, floor, mod or ifelse(x ...) is not "
+                "supported on a moving mesh. Use a smooth step such as tanh, or min and max."
+            )
+        # As a factor of its own, the power is defined at zero density: sympy writes m*u**m/u.
+        chain = (sp.powsimp(inner.diff(symbol)) * slope_of(symbol) for symbol in species)
+        return sp.Add(inner.diff(op.X), *chain)
+
+    return expr.xreplace({node: derivative(node) for node in expr.atoms(op.Partial)})
+
+
+def _without_spikes(expr: sp.Expr) -> sp.Expr:
+    return expr.xreplace(dict.fromkeys(expr.atoms(sp.DiracDelta), sp.S.Zero))

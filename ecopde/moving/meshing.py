@@ -1,0 +1,131 @@
+"""Share the cells among the regions, and place them in each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ModelError
+from ..grids.moving_mesh import volumes_between
+from .layout import Layout
+
+#: A parabola needs three cells.
+LEAST_CELLS = 3
+#: The part of a region's combined mass that is spread evenly over it, so that thin tails keep
+#: their cells.
+BLEND = 0.5
+#: The weight of the crowding of cells towards each front.
+_GRADING = 0.6
+
+#: The masses of each species between given edges, as an array of (species, cells).
+Masses = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """`fractions` is the place of each cell's lower edge in its region, from 0 towards 1."""
+
+    counts: np.ndarray
+    fractions: np.ndarray
+
+    @property
+    def first(self) -> np.ndarray:
+        return np.concatenate([[0], np.cumsum(self.counts)])
+
+    @property
+    def steps(self) -> np.ndarray:
+        """Each cell's width as a fraction of its region."""
+        upper = np.append(self.fractions[1:], 1.0)
+        upper[self.first[1:] - 1] = 1.0
+        return upper - self.fractions
+
+    def edges(self, positions: np.ndarray) -> np.ndarray:
+        starts, lengths = (np.repeat(a, self.counts) for a in (positions[:-1], np.diff(positions)))
+        return np.append(starts + lengths * self.fractions, positions[-1])
+
+
+def demands(layout: Layout) -> np.ndarray:
+    """For each region: its claim on the cells, and the scales of grading at its two ends.
+
+    A region claims its largest share of any patch, so that a small patch is resolved as well
+    as a large one. Cells crowd towards a front on the scale of the patch that ends there.
+    """
+    lengths = layout.lengths
+    claims, sizes = np.zeros(len(lengths)), np.full(len(layout.fronts), np.inf)
+    for species in range(layout.present.shape[1]):
+        for lower, upper in layout.patches(species):
+            size = layout.positions[upper] - layout.positions[lower]
+            claims[lower:upper] = np.maximum(claims[lower:upper], lengths[lower:upper] / size + 0.1)
+            sizes[[lower, upper]] = np.minimum(sizes[[lower, upper]], size)
+    scales = [np.clip(0.1 * size / lengths, 1e-3, 1.0) for size in (sizes[:-1], sizes[1:])]
+    return np.array([claims / (claims.sum() or 1.0), *scales])
+
+
+def is_outgrown(before: np.ndarray, now: np.ndarray) -> bool:
+    """Whether a mesh made for the `demands` of `before` no longer suits those of `now`."""
+    lived_in = before[0] > 0
+    change = np.abs(np.log(now[:, lived_in] / before[:, lived_in]))
+    return bool((change > np.log([[1.6], [4.0], [4.0]])).any())
+
+
+def make_mesh(layout: Layout, cells: int, masses: Masses, dimension: int, *, even: bool) -> Mesh:
+    """Cells of equal width in each region if `even`; else cells that follow the mass."""
+    claims, *scales = demands(layout)
+    counts = _counts(claims, cells)
+    fractions = []
+    for region, count in enumerate(counts):
+        nodes = np.linspace(0, 1, count + 1)
+        if not claims[region] and count == LEAST_CELLS:
+            nodes[1:3] = 0.01, 0.99  # Zeros close to its ends make a gap look empty in any plot.
+        elif claims[region] and not even:
+            fine = (1 - np.cos(np.linspace(0, np.pi, 4 * count + 65))) / 2
+            lower, upper = layout.positions[region : region + 2]
+            mass = np.abs(masses(lower + (upper - lower) * fine)).sum(axis=0)
+            weight = BLEND * fine
+            weight[1:] += (1 - BLEND) * np.cumsum(mass) / (mass.sum() or 1.0)
+            for side, distance in enumerate((fine, 1 - fine)):
+                if layout.fronts[region + side]:
+                    scale = scales[side][region]
+                    crowding = np.log1p(distance / scale) / np.log1p(1 / scale)
+                    weight += _GRADING * (1 - crowding if side else crowding)
+            nodes = np.interp(nodes * weight[-1], weight, fine)
+        fractions.append(nodes[:-1])
+    return Mesh(counts, np.concatenate(fractions))
+
+
+def _counts(claims: np.ndarray, cells: int) -> np.ndarray:
+    """Whole numbers near the claims. Equal claims get equal counts, which keeps symmetry."""
+    spare = cells - LEAST_CELLS * len(claims)
+    if spare < 0:
+        raise ModelError(
+            f"domain.cells: {len(claims)} regions between fronts and walls need "
+            f"{LEAST_CELLS * len(claims)} cells or more, not {cells}."
+        )
+    wanted = spare * (claims if claims.any() else np.full(len(claims), 1 / len(claims)))
+    is_mirrored = np.allclose(claims, claims[::-1], rtol=0, atol=1e-7)
+    if is_mirrored:
+        wanted = (wanted + wanted[::-1]) / 2
+    # Rounding the running total from the middle outwards treats both directions alike.
+    middle = spare / 2
+    running = np.concatenate([[0], np.cumsum(wanted)])
+    borders = np.round(running).astype(int)
+    if is_mirrored:
+        half = len(borders) // 2
+        borders[:half] = np.minimum(borders[:half], int(middle))
+        borders[-half:] = spare - borders[:half][::-1]
+    return LEAST_CELLS + np.diff(borders)
+
+
+def quadrature(density: Callable[[np.ndarray], np.ndarray], dimension: int) -> Masses:
+    """Integrate densities over cells, finely enough for kinks and jumps not to matter."""
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+
+    def masses(edges: np.ndarray) -> np.ndarray:
+        parts = max(4, 8192 // len(edges))
+        cuts = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, parts + 1)
+        x = cuts[:, :-1, None] + np.diff(cuts)[..., None] * (nodes + 1) / 2
+        measure = weights * x ** (dimension - 1)
+        means = (density(x) * measure).sum(axis=(-2, -1)) / measure.sum(axis=(-2, -1))
+        return means * volumes_between(edges, dimension)
+
+    return masses
