@@ -20,6 +20,7 @@ from .boundary import Wall, read_boundary
 from .domain import Domain, read_domain
 from .fronts import Fronts, read_fronts
 from .initial import read_initial
+from .landscape import is_raster_path, with_raster
 from .settings import Settings, read_settings
 from .tables import Tables, overridden, plain_tables
 from .values import Reader, brief, is_formula, source
@@ -66,10 +67,13 @@ class Definition:
 
     def with_parameters(self, parameters: Mapping[str, Any]) -> "Definition":
         known = self.tables.get("parameters", {})
-        for name in plain_tables({"parameters": parameters})["parameters"]:
+        changes = plain_tables({"parameters": parameters})["parameters"]
+        for name, value in changes.items():
             if name not in known:
                 raise unknown("parameter", name, known)
-        return self.overridden(parameters=parameters)
+            if is_raster_path(value):
+                changes[name] = with_raster(known[name], str(Path(value).absolute()))
+        return self.overridden(parameters=changes)
 
     def with_scenario(self, name: str) -> "Definition":
         scenarios = self.tables.get("scenarios", {})

@@ -12,6 +12,7 @@ import sympy as sp
 from ..errors import ModelError
 from ..language.from_sympy import to_text
 from ..language.tokens import canonical_name, is_name
+from .domain import merged_domain
 from .values import brief, table
 
 TEXTS = ("title", "description", "source")
@@ -48,7 +49,10 @@ def overridden(tables: Tables, overrides: Tables) -> Tables:
     """Each entry of `overrides` replaces the entry of that name; the others stay."""
     merged = dict(tables)
     for key, value in overrides.items():
-        merged[key] = {**tables.get(key, {}), **value} if key in TABLES else value
+        if key == "domain":
+            merged[key] = merged_domain(tables.get(key, {}), value)
+        else:
+            merged[key] = {**tables.get(key, {}), **value} if key in TABLES else value
     return merged
 
 
