@@ -130,13 +130,15 @@ def read_landscape(written: Mapping[str, Any], reader: Reader) -> Landscape:
     )
 
 
-def read_mask(value: Any, reader: Reader, extra: Mapping[str, sp.Expr]) -> Any:
+def read_mask(
+    value: Any, reader: Reader, extra: Mapping[str, sp.Expr], place: str = "domain.mask"
+) -> Any:
     """An expression that is not zero in the habitat, or else the data as given."""
     if not is_formula(value):
         return value
-    expr = reader.local(value, "domain.mask", extra)
+    expr = reader.local(value, place, extra)
     if expr.has(*reader.scope.species, TIME):
-        raise ModelError("domain.mask: the habitat cannot depend on a species or on time.")
+        raise ModelError(f"{place}: a mask cannot depend on a species or on time.")
     return expr
 
 

@@ -176,7 +176,7 @@ class HabitatGrid(GridBase):
 
     def __repr__(self) -> str:
         ends = ", ".join(f"[{low:g}, {high:g}]" for low, high in self.axes_bounds)
-        where = "" if self._crs is None else f" ({self._unit})² in {self._crs.name}"
+        where = "" if self._crs is None else f" {area_unit(self)} in {self._crs.name}"
         cells = f"{self._mask.sum()} of {' × '.join(map(str, self.shape))} cells"
         return f"HabitatGrid({cells} over {ends}; size {self.volume:.6g}{where})"
 
@@ -223,6 +223,10 @@ def edges_of(grid: Any) -> tuple[np.ndarray, ...]:
 
 def mask_of(grid: Any) -> np.ndarray:
     return grid.mask if isinstance(grid, HabitatGrid) else np.ones(grid.shape, bool)
+
+
+def area_unit(grid: HabitatGrid) -> str:
+    return f"{grid._unit}^2" if grid._unit.isalpha() else f"({grid._unit})^2"
 
 
 def worst_skew(grid: HabitatGrid) -> float:

@@ -16,20 +16,22 @@ from ..language.operators import X, Y, Z
 from .values import on_grid
 
 
-def mask_on(mask: Any, grid: Any, definition: Definition, value: Any = None) -> np.ndarray:
+def mask_on(
+    mask: Any, grid: Any, definition: Definition, value: Any = None, place: str = "domain.mask"
+) -> np.ndarray:
     """The cells of the grid's habitat that `mask` keeps. `value` is the domain's own raster."""
     if isinstance(mask, sp.Basic):
-        kept = _evaluated(mask, grid, definition, value)
+        kept = _evaluated(mask, grid, definition, value, place)
     else:
         if hasattr(mask, "dims") and len(mask.indexes):
             mask = {"raster": mask}
         if isinstance(mask, Mapping) and "raster" in mask:
             mask = {"fill": 0, "resample": "nearest", **mask}
-        kept = on_grid(mask, grid, definition, "domain.mask")
+        kept = on_grid(mask, grid, definition, place)
     kept = np.where(mask_of(grid), kept, 0)
     if not np.isin(kept, (0, 1)).all():
         raise ModelError(
-            "domain.mask: it must be true or false (1 or 0) in every cell. Write a condition, "
+            f"{place}: it must be true or false (1 or 0) in every cell. Write a condition, "
             f'as in "{"x" if value is None else "value"} > 0.5".'
         )
     if not kept.any():
@@ -38,16 +40,16 @@ def mask_on(mask: Any, grid: Any, definition: Definition, value: Any = None) -> 
             if value is None
             else f" value runs from {np.nanmin(value):g} to {np.nanmax(value):g}."
         )
-        raise ModelError(f"domain.mask: it holds in no cell, so there is no habitat.{held}")
+        raise ModelError(f"{place}: it holds in no cell.{held}")
     return kept == 1
 
 
-def _evaluated(mask: sp.Basic, grid: Any, definition: Definition, value: Any) -> Any:
+def _evaluated(mask: sp.Basic, grid: Any, definition: Definition, value: Any, place: str) -> Any:
     known: dict[Any, Any] = {**definition.values, VALUE: value}
     known |= zip((X, Y, Z), geometry_of(grid).coordinates, strict=False)
     for symbol in mask.free_symbols - known.keys():
         if symbol.name not in definition.fields:
-            raise ModelError(f"domain.mask: the domain has no axis {symbol}.")
+            raise ModelError(f"{place}: the domain has no axis {symbol}.")
         field = definition.fields[symbol.name]
         known[symbol] = on_grid(field, grid, definition, f"parameters.{symbol}", t=0.0)
     return evaluate(mask, known)

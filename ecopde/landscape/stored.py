@@ -9,7 +9,7 @@ from pde.grids.base import GridBase
 from ..errors import ModelError
 from ..grids.crs import LONLAT, Crs
 from ..grids.geometry import geometry_of
-from ..grids.habitat import HabitatGrid, crs_of
+from ..grids.habitat import HabitatGrid, area_unit, crs_of
 
 _LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
@@ -28,7 +28,12 @@ def grid_in(dataset: Any) -> Any:
     """The grid that a result was computed on."""
     if "grid" not in dataset.attrs:
         raise ModelError("This needs a result on a fixed grid.")
-    return load_grid(dataset.attrs["grid"])
+    grid = load_grid(dataset.attrs["grid"])
+    for axis, centres in zip("xyz", grid.axes_coords, strict=False):
+        own = dataset[axis].values if axis in dataset.dims else np.empty(0)
+        if own.shape != centres.shape or not np.allclose(own, centres, rtol=1e-12):
+            raise ModelError(f"This needs all of a result's cells, in their order along {axis}.")
+    return grid
 
 
 def is_map(dataset: Any) -> bool:
@@ -55,11 +60,7 @@ def _coordinates(stored: str) -> dict[str, tuple[Any, ...]]:
     grid = load_grid(stored)
     dims, crs = tuple("xyz"[: grid.dim]), crs_of(grid)
     areas = np.broadcast_to(geometry_of(grid).volumes, grid.shape).copy()
-    units = (
-        {}
-        if crs is None
-        else {"units": f"({grid.unit})^2" if " " in grid.unit else f"{grid.unit}^2"}
-    )
+    units = {} if crs is None else {"units": area_unit(grid)}
     coordinates: dict[str, tuple[Any, ...]] = {
         "habitat": (dims, grid.mask),
         "cell_area": (dims, areas, units),

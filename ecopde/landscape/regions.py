@@ -1,0 +1,106 @@
+"""The regions that totals are taken over."""
+
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+
+from ..definition.definition import define
+from ..definition.landscape import is_raster_path, read_mask
+from ..definition.values import brief
+from ..errors import ModelError
+from ..grids.crs import LONLAT
+from ..grids.habitat import HabitatGrid, crs_of, mask_of
+from .masks import mask_on
+from .values import array_on, on_grid
+
+#: Stands for a cell that no region holds.
+_NONE = -(2.0**53)
+
+
+def cells_by_region(regions: Any, grid: Any) -> dict[Any, np.ndarray]:
+    """For each region, the flat indices of its cells of habitat."""
+    if isinstance(regions, str) and regions == "patches":
+        codes = grid.patches if isinstance(grid, HabitatGrid) else np.ones(grid.shape)
+    elif isinstance(regions, dict) and "raster" not in regions:
+        return {
+            name: np.flatnonzero(_inside(region, grid, f"regions.{name}") & mask_of(grid))
+            for name, region in regions.items()
+        }
+    else:
+        codes = _codes(regions, grid)
+    cells = np.flatnonzero(mask_of(grid) & (codes != _NONE))
+    cells = cells[np.argsort(codes.flat[cells], kind="stable")]
+    names, starts = np.unique(codes.flat[cells], return_index=True)
+    return dict(zip(map(int, names), np.split(cells, starts[1:]), strict=False))
+
+
+def _as_raster(value: Any) -> Any:
+    """Paths as text, and a bare path or map as a raster table."""
+    if isinstance(value, PathLike) or is_raster_path(value) or len(getattr(value, "indexes", ())):
+        value = {"raster": value}
+    if isinstance(value, dict) and isinstance(value.get("raster"), PathLike):
+        return {**value, "raster": fspath(value["raster"])}
+    return value
+
+
+def _codes(regions: Any, grid: Any) -> np.ndarray:
+    regions = _as_raster(regions)
+    if isinstance(regions, str):
+        raise ModelError(
+            f'regions: expected "patches", a raster of whole numbers, or named regions as in '
+            f'{{"north": "y > 40"}}, not {brief(regions)}.'
+        )
+    if isinstance(regions, dict):
+        entry = {"resample": "nearest", "fill": _NONE, **regions}
+        codes = np.asarray(on_grid(entry, grid, define({"equations": {"_": "0"}}), "regions"))
+    else:
+        codes = np.nan_to_num(array_on(regions, grid, "regions"), nan=_NONE)
+    if (codes % 1).any():
+        raise ModelError("regions: a map of regions must hold whole numbers.")
+    return codes
+
+
+def _inside(region: Any, grid: Any, place: str) -> np.ndarray:
+    crs, places = crs_of(grid), {}
+    if crs is not None and crs.kind != "plane":
+        lon, lat = crs.convert(*grid.coordinate_arrays, LONLAT)
+        with np.errstate(invalid="ignore"):
+            places = {"lon": (lon + 180) % 360 - 180, "lat": lat}
+    shape = getattr(region, "__geo_interface__", region)
+    if isinstance(shape, dict) and "type" in shape:
+        if not places:
+            raise ModelError(f"{place}: a polygon needs a map with a place on the globe.")
+        return _in_polygons(shape, np.stack([places["lon"], places["lat"]], axis=-1), place)
+    definition = define({"equations": {"_": "0"}, "parameters": places})
+    mask = read_mask(_as_raster(region), definition.reader, {}, place)
+    return mask_on(mask, grid, definition, place=place)
+
+
+def _in_polygons(shape: Mapping[str, Any], points: np.ndarray, place: str) -> np.ndarray:
+    """GeoJSON, in longitude and latitude. A polygon's first ring is its outline, the rest holes."""
+    from matplotlib.path import Path
+
+    match shape:
+        case {"type": "Feature", "geometry": geometry}:
+            parts = [geometry]
+        case {"type": "FeatureCollection", "features": parts}:
+            pass
+        case {"type": "MultiPolygon", "coordinates": polygons}:
+            parts = [{"type": "Polygon", "coordinates": rings} for rings in polygons]
+        case {"type": "Polygon", "coordinates": [_, *_] as rings}:
+            inside = np.zeros(points.shape[:-1], bool)
+            for ring in rings:
+                corners = np.array(ring, float)[:, :2]
+                if (np.abs(corners) > (360, 90)).any():
+                    raise ModelError(f"{place}: a polygon's corners are longitudes and latitudes.")
+                turns = np.round((corners[:, :1].mean() - points[..., :1]) / 360) * (1, 0)
+                wide = np.ptp(corners[:, 0]) > 180
+                moved = points if wide else points + 360 * turns
+                inside ^= Path(corners).contains_points(moved.reshape(-1, 2)).reshape(inside.shape)
+            return inside
+        case _:
+            raise ModelError(f"{place}: expected GeoJSON polygons, not {brief(shape)}.")
+    found = [_in_polygons(part, points, place) for part in parts]
+    return np.any([np.zeros(points.shape[:-1], bool), *found], axis=0)

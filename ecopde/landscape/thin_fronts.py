@@ -1,0 +1,122 @@
+"""Warn of an invasion front that the grid cannot resolve.
+
+A species that spreads with diffusivity D and growth rate r has a front of width sqrt(D/r).
+On wider cells a pulled front runs too fast, and one with an Allee effect may stop altogether.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..definition.definition import Definition
+from ..errors import warn
+from ..grids.geometry import Geometry, geometry_of
+from ..grids.habitat import HabitatGrid, mask_of
+from ..grids.series import Series
+from ..language.evaluate import evaluate
+from ..language.operators import COORDINATES, CURVATURE, TIME, Convolution, Integral, Smooth
+from ..language.system import Equation, System
+
+#: A species is absent where it starts below this share of its greatest density.
+_ABSENT = 1e-3
+#: The densities at which its rates are tried, as shares of the greatest.
+_LEVELS = np.array([1e-9, 0.25, 0.5, 0.75, 1.0])[:, None]
+_MOST_CELLS = 2000
+
+_Values = dict[sp.Symbol, Any]
+
+
+def warn_of_thin_fronts(
+    definition: Definition, grid: Any, start: np.ndarray, fields: Mapping[str, np.ndarray | Series]
+) -> None:
+    geometry, habitat = geometry_of(grid), mask_of(grid)
+    system = definition.system(radial=geometry.radial)
+    peaks = start[:, habitat].max(axis=1)
+    fed = {wall.species for wall in definition.walls if wall.expr != 0}
+    for equation, own, peak in zip(system.equations, start, peaks, strict=True):
+        if own[habitat].min() < 0 or not (peak or equation.species in fed):
+            continue
+        cells = np.flatnonzero(habitat & (own <= _ABSENT * peak))
+        if not cells.size or max(grid.shape) == 1:
+            continue
+        cells = cells[:: 1 + cells.size // _MOST_CELLS]
+        values = _surroundings(definition, geometry, fields, cells)
+        # It may meet the others as they start in each cell, or arrive together with them.
+        lengths = [
+            _front_width(
+                system,
+                equation,
+                values | dict(zip(system.species, others, strict=True)),
+                (peak or 1.0) * _LEVELS * np.ones(cells.size),
+                float(geometry.weights.sum()),
+            )
+            for others in (start.reshape(len(start), -1)[:, cells], peaks)
+        ]
+        widths = [w for w, count in zip(geometry.widths, grid.shape, strict=True) if count > 1]
+        sizes = np.max([_at(width, geometry, cells) for width in widths], axis=0)
+        _warn(equation.species.name, np.fmin(*lengths), sizes, grid)
+
+
+def _at(values: Any, geometry: Geometry, cells: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(values, geometry.shape).flat[cells]
+
+
+def _surroundings(
+    definition: Definition, geometry: Geometry, fields: Mapping[str, Any], cells: np.ndarray
+) -> _Values:
+    varying = dict(zip(COORDINATES, geometry.coordinates, strict=False))
+    for name, field in fields.items():
+        varying[sp.Symbol(name)] = field.at(0.0) if isinstance(field, Series) else field
+    local = {symbol: _at(values, geometry, cells) for symbol, values in varying.items()}
+    return {**dict.fromkeys((*COORDINATES, TIME, CURVATURE), 0.0), **definition.values, **local}
+
+
+def _front_width(
+    system: System, equation: Equation, values: _Values, levels: np.ndarray, volume: float
+) -> np.ndarray:
+    """In each cell, or NaN where the species does not both move and grow."""
+
+    def at(expr: sp.Expr, density: np.ndarray) -> np.ndarray:
+        state = {**values, equation.species: density}
+        for auxiliary in system.auxiliaries:
+            # In a uniform state an average is its operand, and a derivative is zero.
+            node = auxiliary.operator
+            factor = (
+                volume if isinstance(node, Integral) else isinstance(node, Convolution | Smooth)
+            )
+            state[auxiliary.symbol] = factor * evaluate(node.operand, state) if factor else 0.0
+        return np.broadcast_to(evaluate(expr, state), levels.shape)
+
+    step = 1e-6 * levels[-1]
+    with np.errstate(all="ignore"):
+        supply = np.nan_to_num(at(equation.source, 0 * levels))
+        rates = (at(equation.source, levels) - supply) / levels
+        rate = np.where(rates.max(axis=0) > 0, np.maximum(rates.max(axis=0), -rates[0]), np.nan)
+        spread = np.zeros(levels.shape)
+        for term in equation.transport:
+            if term.potential is not None and term.acts_along(0):
+                slope = (at(term.potential, levels + step) - at(term.potential, levels)) / step
+                spread += at(term.coefficient, levels) * slope
+        # Where diffusion vanishes with the density, the crowd behind the front sets its width.
+        diffusivity = np.where(spread[0] > 1e-4 * spread[2], spread[0], spread[2])
+        return np.sqrt(np.where(diffusivity > 0, diffusivity / rate, np.nan))
+
+
+def _warn(name: str, widths: np.ndarray, sizes: np.ndarray, grid: Any) -> None:
+    spreads = np.flatnonzero(widths > 0)
+    if not spreads.size:
+        return
+    # The cell at the upper quartile: a few odd ones do not set the speed.
+    cell = spreads[np.argsort(sizes[spreads] / widths[spreads])[3 * spreads.size // 4]]
+    if sizes[cell] <= widths[cell] * (1 + 1e-3):
+        return
+    on_map = isinstance(grid, HabitatGrid) and grid.unit
+    unit = "" if not on_map else f" {grid.unit}" if grid.unit.isalpha() else f" × {grid.unit}"
+    warn(
+        f"The front of {name} is thinner than a cell: about {widths[cell]:.2g}{unit} wide, on "
+        f"cells of {sizes[cell]:.2g}{unit}. Its speed, and so any time of arrival, will be wrong. "
+        f"Cells of {widths[cell] / 2:.2g}{unit} resolve it: set "
+        f"domain.{'resolution' if on_map else 'cells'}."
+    )

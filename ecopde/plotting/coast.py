@@ -1,0 +1,45 @@
+"""The sea and the coast of a map."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+
+from . import style
+
+SEA = "#EAF2F8"
+
+
+def draw_coast(axes: Axes, dataset: Any, x: np.ndarray, y: np.ndarray) -> None:
+    """Outline the habitat along the very cell edges, `x` and `y`, that the run treats as coast."""
+    habitat = dataset["habitat"].transpose("x", "y").values.astype(bool)
+    corners = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
+    upright, level = habitat[1:] != habitat[:-1], habitat[:, 1:] != habitat[:, :-1]
+    segments = np.concatenate(
+        [
+            np.stack([corners[1:-1, :-1][upright], corners[1:-1, 1:][upright]], axis=1),
+            np.stack([corners[:-1, 1:-1][level], corners[1:, 1:-1][level]], axis=1),
+        ]
+    )
+    # The outline of a landscape in many fragments would hide what is in them.
+    width = float(np.clip(90 / max(habitat.shape), 0.1, 0.7))
+    lines = LineCollection(list(segments), colors=style.INK, linewidths=width, capstyle="round")
+    axes.add_collection(lines, autolim=False)
+    axes.imshow(
+        np.where(habitat.T, np.nan, 0),
+        cmap=ListedColormap([SEA]),
+        origin="lower",
+        extent=(x[0], x[-1], y[0], y[-1]),
+        aspect=axes.get_aspect(),
+        zorder=-1,
+    )
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(axis="x", nbins=6 if np.abs(x).max() < 1e4 else 3)
+    for name, label in (("x", axes.set_xlabel), ("y", axes.set_ylabel)):
+        attributes = dataset[name].attrs
+        units = attributes.get("units", "")
+        units = {"degrees_east": "°E", "degrees_north": "°N"}.get(units, units)
+        units = "ft" if units.startswith("0.3048") else units
+        label(attributes.get("long_name", name) + (f" ({units})" if units else ""))
