@@ -13,8 +13,13 @@ from .language.latex import name_to_latex, to_latex
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
 
+    from .analysis import Analysis
+    from .analysis.maps import StabilityMap
+    from .analysis.setting import Setting
     from .result import Result
+    from .studies.local import LocalAnalysis
 
 _Table = Mapping[Any, Any] | None
 
@@ -106,6 +111,72 @@ class Model:
     def with_tables(self, /, **tables: Any) -> "Model":
         """The same model with entries replaced, as in `with_tables(domain={"cells": 64})`."""
         return Model._of(self._definition.overridden(**tables))
+
+    def analyze(self, grid: Any = None, *, state: Any = None, at: _Table = None) -> "Analysis":
+        """Every non-negative equilibrium, its verdict and its unstable band.
+
+        `grid` takes the place of the model's own domain. `state` names the one equilibrium to
+        analyse, as in {"S": 0.8, "I": 0}. `at` says where to freeze coefficients that vary, as in
+        {"x": 10, "t": 0}; by default at the middle of the domain and at the start.
+        """
+        from .analysis import Analysis
+
+        return Analysis(self._setting(grid, at), state)
+
+    def threshold(
+        self,
+        parameter: str,
+        low: float,
+        high: float,
+        *,
+        grid: Any = None,
+        state: Any = None,
+        at: _Table = None,
+    ) -> float:
+        """The value between `low` and `high` at which the coexistence state changes stability.
+
+        If there are several, the lowest, with a warning that lists them. The keywords are those
+        of `analyze`.
+        """
+        from .analysis.thresholds import threshold
+
+        return threshold(self._setting(grid, at), parameter, low, high, state)
+
+    def pattern_range(
+        self,
+        parameter: str,
+        low: float,
+        high: float,
+        *,
+        grid: Any = None,
+        state: Any = None,
+        at: _Table = None,
+    ) -> list[tuple[float, float]]:
+        """The ranges of a parameter, such as a kernel's width, in which a pattern or wave grows."""
+        from .analysis.thresholds import pattern_range
+
+        return pattern_range(self._setting(grid, at), parameter, low, high, state)
+
+    def stability_map(
+        self,
+        parameters: Mapping[str, Any],
+        *,
+        grid: Any = None,
+        state: Any = None,
+        at: _Table = None,
+    ) -> "StabilityMap":
+        """The verdict on the coexistence state over one, two or three parameters.
+
+        Each name maps to a range `(low, high)` or to an array of values.
+        """
+        from .analysis.maps import StabilityMap
+
+        return StabilityMap(self._setting(grid, at), parameters, state)
+
+    def _setting(self, grid: Any, at: _Table) -> "Setting":
+        from .studies.surroundings import setting_for
+
+        return setting_for(self._definition, grid, at)
 
     def simulate(
         self,
@@ -213,7 +284,13 @@ class Model:
             progress=progress,
         )
 
-    def local_analysis(self, grid: Any = None, *, t: float = 0.0) -> "xarray.Dataset":
+    def plot_sweep(self, sweep: "xarray.Dataset", *, species: str | None = None) -> "Figure":
+        """The final states of a `sweep`, laid over the stability map that it predicts."""
+        from .plotting.contact_sheet import plot
+
+        return plot(sweep, species=species)
+
+    def local_analysis(self, grid: Any = None, *, t: float = 0.0) -> "LocalAnalysis":
         """For each cell, the equilibrium and the verdict of the parameter values found there."""
         from .studies.local import local_analysis
 

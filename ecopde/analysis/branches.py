@@ -1,6 +1,6 @@
 """Follow an equilibrium through many sets of parameter values at once."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,13 +9,15 @@ import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
+from ..errors import unknown
+from ..language.evaluate import evaluate
 from . import scan
 from .balance import balance_of
 from .kinetics import VOLUME
 from .program import Values, distinct_rows, rows_of
 from .search import Root, distinct, nearby_factors, same, wide_starts
 from .setting import PLACES, Setting
-from .states import coexistence, instability, roots_of
+from .states import coexistence, instability, named_root, preferred, roots_of
 from .verdicts import Verdicts, judge
 
 #: The number of cells that are searched from scratch; the others start from their roots.
@@ -115,12 +117,45 @@ class Branches:
         return _without_repeats(np.concatenate([found, more], axis=1))
 
     def instabilities(self, values: Values, candidates: np.ndarray) -> np.ndarray:
-        """The `instability` of each candidate, and 3 for padding."""
+        """How unwelcome each candidate is: its `instability`, and 3 for padding."""
         found = np.full(candidates.shape[:2], 3)
         rows, branches = np.nonzero(np.isfinite(candidates[..., 0]))
         states = candidates[rows, branches]
         found[rows, branches] = instability(self.setting, rows_of(values, rows), states)
-        return found
+        return np.array([2, 2, 0, 3])[found] if self._follows_saddle else found
+
+    @cached_property
+    def _follows_saddle(self) -> bool:
+        if self.root is None or not self.is_named:
+            return False
+        return instability(self.setting, self.setting.values, self.root.state[None])[0] == 2
+
+
+def branches_for(setting: Setting, names: Iterable[str], state: Any) -> Branches:
+    """Those of the named `state`, or of coexistence, with `names` as plain numbers to be varied."""
+    definition = setting.definition
+    written = definition.tables.get("parameters", {})
+    for name in names:
+        if name not in written:
+            raise unknown("parameter", name, written)
+        if name not in definition.constants:
+            definition = definition.with_parameters({name: _typical(setting, name)})
+    at = {name: value for name, value in setting.at.items() if name not in definition.constants}
+    setting = replace(setting, definition=definition, at=at)
+    if state is not None:
+        return Branches(setting, named_root(setting, state), is_named=True)
+    roots = roots_of(setting)
+    # An epidemic has no coexistence at any parameter values, but a family of healthy states.
+    families = [root for root in roots if root.held.any()]
+    return Branches(setting, coexistence(setting, roots) or preferred(setting, families))
+
+
+def _typical(setting: Setting, name: str) -> float:
+    """The value, where the analysis is frozen, of a parameter that is a formula or data."""
+    expr = setting.definition.scope.lookup(name).value
+    return (
+        float(evaluate(expr, setting.values)) if expr.free_symbols <= setting.values.keys() else 1.0
+    )
 
 
 def _scouts(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

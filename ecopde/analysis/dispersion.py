@@ -34,7 +34,7 @@ class Dispersion:
             self.singular |= np.isnan(each.length[:, 0])
         self.matrices[self.singular] = 0
         local = np.abs(np.einsum("mpss->mps", self.matrices[:, linear.degrees == 0]))
-        self._rate = local.sum(axis=1).max(axis=1)[:, None]
+        self.local_rate = local.sum(axis=1).max(axis=1)[:, None]
 
     def factors(self, k: np.ndarray, direction: np.ndarray = ALONG_X) -> Values:
         """What each operator multiplies a wave by."""
@@ -70,7 +70,7 @@ class Dispersion:
             else:
                 eigenvalues = spectrum(matrix)
                 rate, size = eigenvalues.real.max(axis=-1), np.abs(eigenvalues).max(axis=-1)
-            return np.where(np.abs(rate) > ROUNDING * (size + self._rate), rate, 0.0)
+            return np.where(np.abs(rate) > ROUNDING * (size + self.local_rate), rate, 0.0)
 
     @cached_property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,13 +1,15 @@
 """Choose the state to analyse: the one that the user names, or where the species coexist."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ..definition.values import table
 from ..errors import ModelError, warn
-from .balance import balance_of
+from .balance import Balance, balance_of
 from .dispersion import ROUNDING, spectrum
 from .kinetics import kinetics_of
 from .program import Values
@@ -16,7 +18,23 @@ from .setting import Setting
 
 
 def roots_of(setting: Setting) -> list[Root]:
-    return find_roots(balance_of(setting.system), setting.values, setting.start)
+    """The non-negative equilibria. They are remembered, since a run asks more than once."""
+    balance = balance_of(setting.system)
+    used = tuple(
+        (s, float(setting.values[s])) for s in balance.program.inputs if s in setting.values
+    )
+    roots = _remembered_roots(balance, used, None)
+    if any(root.held.any() for root in roots):
+        roots = _remembered_roots(balance, used, setting.start.tobytes())
+    return list(roots)
+
+
+@lru_cache(maxsize=256)
+def _remembered_roots(
+    balance: Balance, values: tuple[tuple[sp.Symbol, float], ...], start: bytes | None
+) -> list[Root]:
+    unknown = np.full(len(balance.kinetics.species), np.nan)
+    return find_roots(balance, dict(values), unknown if start is None else np.frombuffer(start))
 
 
 def instability(setting: Setting, values: Values, state: np.ndarray) -> np.ndarray:

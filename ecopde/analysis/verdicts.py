@@ -1,5 +1,6 @@
 """The verdict on many uniform states at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -37,6 +38,10 @@ class Verdicts:
         k_max, growth_rate, frequency = np.full((3, count), np.nan)
         codes, directions = np.full(count, NONE, np.int8), np.tile(ALONG_X, (count, 1))
         return cls(state, codes, k_max, growth_rate, frequency, directions, np.zeros(count, bool))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Verdicts"]) -> "Verdicts":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def rows(self, rows: np.ndarray) -> "Verdicts":
         return Verdicts(*(getattr(self, field.name)[rows] for field in fields(self)))

@@ -109,7 +109,7 @@ def _refuse(setting: Setting, values: Values, states: np.ndarray, where: str) ->
         f"{_reason(setting, dispersion.matrices[0])} Give the movement a finite range: inside "
         "grad(), replace what it responds to, f, by conv(f, gaussian(s)) or smooth(f, eps); "
         "pattern_range() finds the widths at which a pattern forms. To run it all the same, set "
-        "allow_ill_posed to true."
+        "allow_ill_posed to true (--allow-ill-posed)."
     )
 
 

@@ -1,0 +1,211 @@
+"""Weakly nonlinear theory: which stationary pattern forms, and how strong it is."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import ModelError
+from . import scan
+from .branches import Branches
+from .dispersion import ALONG_X, Dispersion
+from .multilinear import Couplings, Wave
+from .setting import Setting
+from .thresholds import nearest_onset
+from .verdicts import dispersion_at
+
+if TYPE_CHECKING:
+    from .equilibrium import Equilibrium
+
+
+@dataclass(frozen=True)
+class AmplitudeEquations:
+    """For three waves at 120°, each adding `mode` × (A exp(i k·x) + conjugate) to the state:
+
+        dA₁/dt = growth_rate A₁ + quadratic Ā₂Ā₃ − cubic |A₁|² A₁ − cross (|A₂|² + |A₃|²) A₁
+
+    In one dimension there is one wave, and `quadratic` and `cross` are None. `onset` is the
+    critical value of the parameter, if one was named. `growth_rate` is at the model's own values.
+    """
+
+    k: float
+    mode: dict[str, float]
+    growth_rate: float
+    cubic: float
+    quadratic: float | None
+    cross: float | None
+    onset: float | None
+
+    @property
+    def supercritical(self) -> bool:
+        """Whether stripes grow gradually from onset, rather than jump to a large amplitude."""
+        return self.cubic > 0
+
+    @property
+    def stripe_amplitude(self) -> dict[str, float] | None:
+        """Half of each species' range in stripes; None where no small stripes exist."""
+        if not self.supercritical or self.growth_rate < 0:
+            return None
+        return self._scaled(math.sqrt(self.growth_rate / self.cubic))
+
+    @property
+    def hexagon_amplitude(self) -> dict[str, float] | None:
+        """The amplitude of each of the three cosines of hexagons; None where there are none."""
+        if self.quadratic is None or self.cross is None:
+            return None
+        saturation = self.cubic + 2 * self.cross
+        square = self.quadratic**2 + 4 * self.growth_rate * saturation
+        if saturation <= 0 or square < 0:
+            return None
+        return self._scaled((abs(self.quadratic) + math.sqrt(square)) / (2 * saturation))
+
+    def _scaled(self, amplitude: float) -> dict[str, float]:
+        return {name: 2 * amplitude * abs(weight) for name, weight in self.mode.items()}
+
+    @property
+    def patterns(self) -> dict[str, str]:
+        """For each species: spots, holes, stripes, or mixed where more than one is stable."""
+        quadratic, cross = self.quadratic, self.cross
+        if quadratic is None or cross is None:
+            return dict.fromkeys(self.mode, "stripes")
+        if self.supercritical and cross > self.cubic:
+            drive = self.growth_rate * (cross - self.cubic) ** 2
+            if drive >= quadratic**2 * (2 * self.cubic + cross) or not quadratic:
+                return dict.fromkeys(self.mode, "stripes")
+            if drive > quadratic**2 * self.cubic:
+                return dict.fromkeys(self.mode, "mixed")
+        names = {1: "spots", -1: "holes", 0: "mixed"}
+        return {name: names[np.sign(quadratic * weight)] for name, weight in self.mode.items()}
+
+    @property
+    def pattern(self) -> str:
+        """The pattern of the first species."""
+        return next(iter(self.patterns.values()))
+
+    def __repr__(self) -> str:
+        equation = f"dA/dt = {self.growth_rate:.6g} A {-self.cubic:+.6g} |A|²A"
+        if self.quadratic is not None and self.cross is not None:
+            equation += f" {self.quadratic:+.6g} B*C* {-self.cross:+.6g} (|B|² + |C|²)A"
+        onset = "" if self.onset is None else f", onset at {self.onset:.6g}"
+        lines = [f"Amplitude equations at k = {self.k:.6g}{onset}", equation]
+        lines.append("pattern: " + ", ".join(f"{p} of {n}" for n, p in self.patterns.items()))
+        lines.append(f"stripes are {'super' if self.supercritical else 'sub'}critical")
+        if amplitudes := self.stripe_amplitude:
+            lines[-1] += ", of amplitude " + ", ".join(
+                f"{a:.4g} in {n}" for n, a in amplitudes.items()
+            )
+        return "\n  ".join(lines)
+
+
+def amplitude_equations(state: "Equilibrium", parameter: str | None) -> AmplitudeEquations:
+    state._require_linearisation()
+    setting, onset, at_onset = state._setting, None, state._root.state
+    if setting.axes < setting.dimension:
+        raise ModelError("Radial symmetry allows only rings. Pass a Cartesian grid to analyze.")
+    if not setting.has_dimension:
+        setting = replace(setting, given_dimension=max(2, setting.dimension))
+    present = dispersion = dispersion_at(setting, setting.values, at_onset[None])
+    if parameter is not None:
+        onset, at_onset = nearest_onset(Branches(setting, state._root), parameter)
+        setting = replace(
+            setting, definition=setting.definition.with_parameters({parameter: onset})
+        )
+        dispersion = dispersion_at(setting, setting.values, at_onset[None])
+    elif state.verdict != "turing":
+        raise ModelError(
+            f"Amplitude equations describe a stationary pattern near onset, and this state is "
+            f"'{state.verdict}'. Name a parameter along which to find a Turing onset."
+        )
+    k = float(scan.fastest(dispersion, ALONG_X, scan.CAREFUL)[0][0])
+    if not 1e-2 * dispersion.scales[0][0] < k < 1e2 * dispersion.scales[1][0]:
+        raise ModelError(
+            "The instability sets in with the longest or the shortest waves, not at a wavelength "
+            "of its own, so these amplitude equations do not apply. Simulate instead."
+        )
+    with np.errstate(all="ignore"):
+        mode, coefficients = _coefficients(setting, dispersion, k)
+    growth = float(present.growth(np.array([[k]]))[0, 0])
+    weights = dict(zip(setting.system.names, map(float, mode), strict=True))
+    cubic, quadratic, cross = (*coefficients, None, None)[:3]
+    return AmplitudeEquations(k, weights, growth, cubic, quadratic, cross, onset)  # type: ignore[arg-type]
+
+
+def _coefficients(
+    setting: Setting, dispersion: Dispersion, k: float
+) -> tuple[np.ndarray, list[float]]:
+    """The critical mode, and the cubic, quadratic and cross coefficients."""
+    expansion = _Expansion(setting, dispersion, k)
+    angles = (0.0,) if setting.axes == 1 else (0.0, 1.0)
+    found = np.array([expansion.coefficients(angle, setting.axes > 1) for angle in angles])
+    if not np.isfinite(found).all():
+        raise ModelError("The equations are not smooth enough at this state to be expanded.")
+    # The quadratic coefficient has the units of the square root of a rate times the cubic one.
+    cubic = np.abs(found[0, ::2]).max()
+    noise = np.array([cubic, math.sqrt(cubic * expansion.rate), cubic])[: found.shape[1]]
+    if (np.abs(found - found[0].real) > 1e-6 * noise).any() or not expansion.is_isotropic:
+        raise ModelError(
+            "The equations prefer a direction, so a pattern drifts or lines up with it, and these "
+            "amplitude equations do not apply. Simulate instead."
+        )
+    kept = np.where(np.abs(found[0]) > 1e-9 * noise, found[0].real, 0)
+    return expansion.mode.real, [float(value) for value in kept]
+
+
+class _Expansion:
+    """The centre-manifold reduction at wavenumber `k`.
+
+    Away from onset every growth rate is first lowered by the fastest, which makes that neutral.
+    """
+
+    def __init__(self, setting: Setting, dispersion: Dispersion, k: float) -> None:
+        self.dispersion, self.k, self.couple = dispersion, k, Couplings(setting, dispersion)
+        matrix = self._matrix(k * ALONG_X)
+        eigenvalues, vectors = np.linalg.eig(matrix)
+        leading = eigenvalues.real.argmax()
+        self.shift = eigenvalues[leading].real
+        self.rate = max(dispersion.local_rate[0, 0], np.abs(eigenvalues).max())
+        mode = vectors[:, leading]
+        self.mode = mode / mode[np.flatnonzero(mode)[0]]
+        self.adjoint = np.linalg.pinv(vectors, rcond=1e-30)[leading] * mode[np.flatnonzero(mode)[0]]
+        others = [self._matrix(k * way) for way in np.eye(3)[: setting.axes]]
+        self.is_isotropic = np.allclose(others, matrix.real, rtol=1e-9, atol=0)
+
+    def _matrix(self, vector: np.ndarray) -> np.ndarray:
+        length = np.linalg.norm(vector)
+        return self.dispersion.matrix(np.array([[length]]), vector / (length or 1))[0, 0]
+
+    def _forced(self, first: Wave, second: Wave) -> Wave:
+        """The wave that two others keep up, less any part of it that is neutral.
+
+        That part is the third wave of a hexagon, or a change in a conserved total.
+        """
+        vector, force = first[1] + second[1], self.couple(first, second)
+        matrix = self._matrix(vector) - self.shift * np.eye(len(force))
+        eigenvalues, vectors = np.linalg.eig(matrix)
+        if (neutral := np.abs(eigenvalues) < 1e-8 * self.rate).any():
+            projection = vectors[:, neutral] @ np.linalg.pinv(vectors, rcond=1e-30)[neutral]
+            if not vector.any() and np.abs(projection @ force).max() > 1e-6 * np.abs(force).max():
+                raise ModelError(
+                    "A pattern would push this state along its family of equilibria, so it has no "
+                    "steady amplitude. Simulate instead."
+                )
+            matrix, force = matrix - self.rate * projection, force - projection @ force
+        return -np.linalg.solve(matrix, force), vector
+
+    def coefficients(self, angle: float, has_hexagons: bool) -> list[complex]:
+        turns = angle + 2 * np.pi / 3 * np.arange(3)
+        vectors = self.k * np.stack([np.cos(turns), np.sin(turns), 0 * turns], axis=1)
+        one, two, _ = ((self.mode, vector) for vector in vectors)
+        anti_one, anti_two, anti_three = ((self.mode, -vector) for vector in vectors)
+        cubic = self._third_order(one, one, anti_one) / 2
+        if not has_hexagons:
+            return [cubic]
+        quadratic = self.adjoint @ self.couple(anti_two, anti_three)
+        return [cubic, quadratic, self._third_order(one, two, anti_two)]
+
+    def _third_order(self, a: Wave, b: Wave, c: Wave) -> complex:
+        indirect = (
+            self.couple(p, self._forced(q, r)) for p, q, r in ((a, b, c), (b, a, c), (c, a, b))
+        )
+        return -self.adjoint @ (self.couple(a, b, c) + sum(indirect))

@@ -1,0 +1,227 @@
+"""Whether and how fast a rare species spreads."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import ModelError, unknown
+from .dispersion import ALONG_X, ROUNDING, Dispersion, spectrum
+from .equilibrium import Equilibrium
+from .linearisation import SLOPES
+from .reproduction import reproduction_number
+from .verdicts import dispersion_at
+
+if TYPE_CHECKING:
+    from .overview import Analysis
+
+#: The first zero of the radial wave in one, two and three dimensions.
+_FIRST_ZERO = {1: math.pi / 2, 2: 2.404825557695773, 3: math.pi}
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """The linear theory of `invaders` in the `resident` state. `notes` explain each None.
+
+    `speed` is that of a front moving toward larger x, and `backward_speed` toward smaller x; they
+    differ in a flow. A population persists between lethal edges more than `critical_length`
+    apart, or in a disc or ball of more than `critical_radius`.
+    """
+
+    invaders: tuple[str, ...]
+    resident: dict[str, float]
+    growth_rate: float
+    reproduction_number: float | None
+    speed: float | None
+    backward_speed: float | None
+    critical_length: float | None
+    critical_radius: float | None
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        state = ", ".join(f"{name} = {value:.6g}" for name, value in self.resident.items())
+        is_even = self.speed is None or math.isclose(self.speed, self.backward_speed or 0)
+        figures = {
+            "growth rate when rare": self.growth_rate,
+            "reproduction number": self.reproduction_number,
+            "spreading speed": self.speed,
+            "spreading speed toward smaller x": None if is_even else self.backward_speed,
+            "critical length between lethal edges": self.critical_length,
+            "critical radius": self.critical_radius,
+        }
+        lines = [f"{label}: {value:.6g}" for label, value in figures.items() if value is not None]
+        lines += [f"Note: {note}" for note in self.notes]
+        return "\n  ".join([f"Invasion of {state} by {' and '.join(self.invaders)}", *lines])
+
+
+class _Invaders:
+    """The part of the linearisation that belongs to the species `group`."""
+
+    def __init__(self, dispersion: Dispersion, group: np.ndarray) -> None:
+        self.dispersion, self.group = dispersion, group
+        self.matrices = dispersion.matrices[0][:, group[:, None], group]
+        least, greatest = (scale[0] for scale in dispersion.scales)
+        self.range = (1e-4 * least, 1e3 * greatest)
+
+    def growth(self, k: np.ndarray) -> np.ndarray:
+        matrix = self.dispersion.matrix(k.reshape(1, -1), ALONG_X)[0]
+        rates = spectrum(matrix[:, self.group[:, None], self.group]).real.max(axis=-1)
+        return np.where(np.isfinite(rates), rates, np.inf).reshape(k.shape)
+
+    def envelope(self, decay: np.ndarray) -> np.ndarray:
+        """The fastest growth of any wave under the envelope exp(-decay x)."""
+        waves = _least(lambda k: -self.growth(k + 1j * decay[:, None]), *self.range, len(decay), 48)
+        return np.maximum(self.growth(1j * decay), -waves)
+
+    def speed(self, sign: int) -> float:
+        """The least speed at which an exponential tail can travel."""
+        return float(_least(lambda d: self.envelope(sign * d[0])[None] / d, *self.range, 1, 120)[0])
+
+    def widest_wavenumber(self, has_flow: bool) -> float | None:
+        """The k of the half wave that just persists; None if none does."""
+
+        def growth(k: float) -> float:
+            rates = [self.growth(np.array([k + 0j]))[0]]
+            # In a flow the half wave is skewed, by the envelope under which it grows least.
+            for sign in (1j, -1j) if has_flow else ():
+                rates += [_least(lambda d, s=sign: self.growth(k + s * d), *self.range, 1, 60)[0]]  # type: ignore[misc]
+            return float(min(rates))
+
+        low, high = self.range
+        if growth(low) <= 0 or growth(high) > 0:
+            return None if growth(low) <= 0 else math.inf
+        for _ in range(50):
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if growth(middle) > 0 else (low, middle)
+        return low
+
+
+def _least(
+    function: Callable[[np.ndarray], np.ndarray], low: float, high: float, rows: int, count: int
+) -> np.ndarray:
+    """The least value of `function` over each row of positive arguments."""
+    points = np.tile(np.geomspace(low, high, count), (rows, 1))
+    width = math.log(high / low) / (count - 1)
+    for _ in range(8):
+        heights = function(points)
+        best = np.take_along_axis(points, heights.argmin(axis=1)[:, None], axis=1)
+        points, width = best * np.exp(width * np.linspace(-1, 1, 13)), width / 6
+    return heights.min(axis=1)
+
+
+def invade(analysis: "Analysis", species: str | None) -> Invasion:
+    setting, names = analysis._setting, analysis._setting.system.names
+    if species is not None and species not in names:
+        raise unknown("species", species, names)
+    index = None if species is None else names.index(species)
+    resident, dispersion, group = _resident(analysis, index)
+    invaders, notes = _Invaders(dispersion, group), list(analysis.notes)
+    growth = float(invaders.growth(np.zeros(1))[0])
+    is_rare = not resident._root.state[group].any()
+    number = None
+    if index is not None or (is_rare and len(group) == 1):
+        number = reproduction_number(
+            setting, dispersion.state[0], group, group[0] if index is None else index
+        )
+        if number is None:
+            notes.append("There is no reproduction number, as no term stands for deaths alone.")
+    speeds: list[float | None] = [None, None]
+    length = radius = None
+    if resident.verdict == "ill-posed" and not math.isfinite(_steepest(invaders)):
+        notes.append("The model is ill-posed in this state, so no front has a finite speed.")
+    elif invaders.envelope(np.zeros(1))[0] <= ROUNDING * dispersion.local_rate[0, 0]:
+        notes.append("Nothing grows from rarity. Any front is pushed from behind: simulate it.")
+    else:
+        speeds = [invaders.speed(1), invaders.speed(-1)]
+        if not invaders.matrices[1:].any():
+            speeds = [0.0, 0.0]
+        length, radius = _patch(invaders, setting.dimension, is_rare, notes)
+    members = tuple(names[member] for member in group)
+    return Invasion(members, resident.values, growth, number, *speeds, length, radius, tuple(notes))  # type: ignore[call-arg, arg-type]
+
+
+def _steepest(invaders: _Invaders) -> float:
+    near, far = invaders.growth(invaders.range[1] * np.array([1.0, 100.0]))
+    return math.inf if far > 5 * max(near, 0) else far
+
+
+def _patch(
+    invaders: _Invaders, dimension: int, is_rare: bool, notes: list[str]
+) -> tuple[float | None, float | None]:
+    linear = invaders.dispersion.linear
+    used = invaders.matrices.any(axis=(1, 2))
+    products = [product for product, is_used in zip(linear.products, used, strict=True) if is_used]
+    has_flow = bool((linear.degrees[used] % 2).any())
+    if not is_rare:
+        return None, None
+    if linear.degrees[used].max() > 2 or any(p.has(*linear.filters) for p in products):
+        notes.append("With a kernel or higher derivatives, a critical size needs a simulation.")
+    elif has_flow and len(invaders.group) > 1:
+        notes.append("For several stages in a flow, a critical size needs a simulation.")
+    elif (k := invaders.widest_wavenumber(has_flow)) is None:
+        notes.append("The flow washes the population out of a patch of any size.")
+    else:
+        is_round = dimension > 1 and not any(p.has(*SLOPES) for p in products)
+        return math.pi / k, _FIRST_ZERO[dimension] / k if is_round else None
+    return None, None
+
+
+def _resident(
+    analysis: "Analysis", index: int | None
+) -> tuple[Equilibrium, Dispersion, np.ndarray]:
+    """The state invaded, its linearisation, and the species that invade together."""
+    if index is None:
+        state = analysis._main if analysis._is_named else _only_unstable(analysis)
+        state._require_linearisation()
+        return state, state._dispersion, np.arange(len(state.values))
+    choices = []
+    for state in analysis.equilibria:
+        if state._root.state[index] == 0 and not (dispersion := _when_rare(state, index)).singular:
+            group = _stages(dispersion, state._root.state, index)
+            others = np.setdiff1d(range(len(state.values)), group)
+            rates = np.linalg.eigvals(
+                dispersion.matrix(np.zeros((1, 1)))[0, 0][others[:, None], others]
+            )
+            growing = (rates.real > ROUNDING * dispersion.local_rate[0, 0]).sum()
+            rank = (growing % 2, growing > 0, -np.count_nonzero(state._root.state))
+            choices.append(((*rank, -state._root.state.sum()), state, dispersion, group))
+    if not choices:
+        name = analysis._setting.system.names[index]
+        raise ModelError(
+            f"{name} has nothing to invade: {'in the named' if analysis._is_named else 'in every'} "
+            "equilibrium it is present, or its growth when rare is undefined."
+        )
+    return min(choices, key=lambda choice: choice[0])[1:]
+
+
+def _only_unstable(analysis: "Analysis") -> Equilibrium:
+    unstable = [e for e in analysis.equilibria if e.verdict not in ("stable", "singular")]
+    if len(unstable) != 1:
+        raise ModelError(
+            f"The model has {len(unstable)} unstable states. Name the species that invades, or "
+            "the state that is invaded with analyze(state=...)."
+        )
+    return unstable[0]
+
+
+def _when_rare(state: Equilibrium, index: int) -> Dispersion:
+    """At a singular state, such as that of ratio-dependent predation, the invader arrives first."""
+    if not state._dispersion.singular[0]:
+        return state._dispersion
+    arrived = np.array([state._root.state] * 2)
+    arrived[:, index] = 1e-30, 1e-40
+    both = dispersion_at(state._setting, state._setting.values, arrived)
+    if not np.allclose(*both.matrices[:, :, index, index], rtol=1e-6, atol=0):
+        return state._dispersion
+    return dispersion_at(state._setting, state._setting.values, arrived[:1])
+
+
+def _stages(dispersion: Dispersion, state: np.ndarray, index: int) -> np.ndarray:
+    """The absent species that both come from the invader and turn into it, with the invader."""
+    reaches = dispersion.matrices[0].any(axis=0) & np.outer(state == 0, state == 0)
+    reaches |= np.eye(len(state), dtype=bool)
+    for _ in range(len(state).bit_length()):
+        reaches = reaches @ reaches
+    return np.flatnonzero(reaches[index] & reaches[:, index])

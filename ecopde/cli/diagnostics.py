@@ -1,0 +1,156 @@
+"""`ecopde analyze`, `threshold`, `map`, `dispersion` and `phase-plane`."""
+
+import argparse
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import ModelError
+from ..io.safe_write import output_path, whole_file
+from .common import add_model_arguments, default_output, definition_from, free_name
+from .sweep import _varied
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+
+def add_commands(subparsers: Any) -> None:
+    def command(name: str, summary: str, handler: Any, output: str = "") -> argparse.ArgumentParser:
+        parser = subparsers.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        add_model_arguments(parser)
+        parser.add_argument("--state", metavar="u=1,v=0", help="the equilibrium to analyse")
+        parser.add_argument("--at", metavar="x=5,t=0", help="where to freeze what varies")
+        if output:
+            parser.add_argument("-o", "--output", metavar="FILE", help=output)
+            parser.add_argument("--overwrite", action="store_true", help="replace an earlier file")
+        parser.set_defaults(handler=handler)
+        return parser
+
+    picture = "a picture (.png, .pdf, .svg)"
+    parser = command("analyze", "list the equilibria and say what will form", _analyze)
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    topic = parser.add_mutually_exclusive_group()
+    topic.add_argument("--invasion", metavar="SPECIES", help="its speed, patch size and R0")
+    topic.add_argument("--amplitude", metavar="PARAMETER", help="the pattern at onset along it")
+    topic.add_argument(
+        "--formulas", choices=("text", "latex"), nargs="?", const="text", help="closed forms"
+    )
+    parser.add_argument("--keep", metavar="a,b", help="the parameters that stay in the formulas")
+
+    parser = command("threshold", "find where the stability changes along a parameter", _threshold)
+    parser.add_argument("range", metavar="NAME=LOW:HIGH")
+
+    outputs = f"{picture}, the whole map (.nc) or its boundaries (.csv)"
+    parser = command("map", "draw the verdict over one to three parameters", _map, outputs)
+    parser.add_argument(
+        "--vary",
+        metavar="NAME=LOW:HIGH",
+        action="append",
+        required=True,
+        help="or NAME=LOW:HIGH:COUNT, or NAME=LOW:HIGH:COUNT:log; may repeat",
+    )
+
+    parser = command("dispersion", "draw growth rate against wavenumber", _dispersion, picture)
+    parser.add_argument("--k-end", metavar="K", help="the largest wavenumber shown")
+
+    parser = command("phase-plane", "draw nullclines and trajectories", _phase_plane, picture)
+    parser.add_argument("--species", metavar="NAME", action="append", default=[], help="give twice")
+
+
+def _model(args: argparse.Namespace) -> "Model":
+    from ..model import Model
+
+    return Model._of(definition_from(args))
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    options = {}
+    for option in ("state", "at"):
+        if (text := getattr(args, option)) is not None:
+            pairs = [[part.strip() for part in item.split("=")] for item in text.split(",")]
+            if any(len(pair) != 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
+                raise ModelError(f"--{option} {text}: give each name once, as in a=1,b=0.5.")
+            options[option] = dict(pairs)
+    return options
+
+
+def _analyze(args: argparse.Namespace) -> None:
+    if args.keep is not None and not args.formulas:
+        raise ModelError("--keep chooses the symbols of --formulas. Add that.")
+    if args.json and args.formulas:
+        raise ModelError("--formulas prints text or LaTeX. Leave out --json.")
+    analysis = _model(args).analyze(**_options(args))
+    found: Any = analysis
+    if args.formulas:
+        keep = None if args.keep is None else args.keep.replace(",", " ").split()
+        found = analysis.symbolic(keep=keep)
+        found = found.latex() if args.formulas == "latex" else found
+    elif args.invasion is not None:
+        found = analysis.invasion(args.invasion)
+    elif args.amplitude is not None:
+        found = analysis._main.amplitude_equations(args.amplitude)
+    if args.json:
+        data = analysis.to_dict() if found is analysis else asdict(found)
+        # JSON has no infinity.
+        found = json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=2)
+    print(found)
+
+
+def _range(text: str) -> tuple[str, list[str]]:
+    name, _, ends = text.partition("=")
+    return name.strip(), ends.split(":")
+
+
+def _threshold(args: argparse.Namespace) -> None:
+    name, ends = _range(args.range)
+    if len(ends) != 2:
+        raise ModelError(f"{args.range}: write a parameter and its range, as in Dv=1:50.")
+    model = _model(args)
+    low, high = (model._definition.reader.number(end, args.range) for end in ends)
+    print(f"{name} = {model.threshold(name, low, high, **_options(args)):.8g}")
+
+
+def _output(args: argparse.Namespace, suffix: str) -> Path:
+    if args.output is not None:
+        return output_path(args.output, overwrite=args.overwrite)
+    path = default_output(args, suffix)
+    return path if args.overwrite else free_name(path)
+
+
+def _map(args: argparse.Namespace) -> None:
+    model, path = _model(args), _output(args, "-map.png")
+    axes: dict[str, Any] = {}
+    for text in args.vary:
+        name, ends = _range(text)
+        if name in axes:
+            raise ModelError(f"--vary {name} is given twice.")
+        axes[name] = ends if len(ends) == 2 else _varied(text, model._definition)[1]
+    chart = model.stability_map(axes, **_options(args))
+    print(chart)
+    if path.suffix.lower() not in (".nc", ".csv"):
+        _save(chart.plot(), path, args)
+        return
+    with whole_file(path, overwrite=args.overwrite) as scratch:
+        if path.suffix.lower() == ".nc":
+            chart.dataset.to_netcdf(scratch)
+        else:
+            chart.boundaries.to_csv(scratch, index=False)
+    print(f"Wrote {path}")
+
+
+def _dispersion(args: argparse.Namespace) -> None:
+    path = _output(args, "-dispersion.png")
+    _save(_model(args).analyze(**_options(args)).plot(k_end=args.k_end), path, args)
+
+
+def _phase_plane(args: argparse.Namespace) -> None:
+    path = _output(args, "-phase-plane.png")
+    _save(_model(args).analyze(**_options(args)).plot_phase_plane(*args.species), path, args)
+
+
+def _save(figure: Any, path: Path, args: argparse.Namespace) -> None:
+    from ..plotting.saving import save_figure
+
+    save_figure(figure, path, overwrite=args.overwrite)
+    print(f"Wrote {path}")

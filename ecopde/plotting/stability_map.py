@@ -1,0 +1,129 @@
+"""Regions of parameter space, by verdict."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ..analysis.verdicts import ILL_POSED, VERDICTS
+from ..errors import ModelError
+from .style import INK, VERDICT_COLOURS, figure, panel
+
+if TYPE_CHECKING:
+    from ..analysis.maps import StabilityMap
+
+_LINES = {
+    "turing": "#00553D",
+    "wave": "#0B3D91",
+    "hopf": "#9A6500",
+    "steady": "#6A3D9A",
+    "ill-posed": "#8B1A00",
+    "turing-wave": "#007C91",
+    "existence": INK,
+    "singular": INK,
+}
+_HATCHES = {"diffusion trace < 0": "////", "diffusion determinant < 0": "\\\\\\\\"}
+_MOST_SLICES = 6
+
+
+def plot_stability_map(chart: "StabilityMap", ax: Axes | None) -> Figure:
+    axes = chart._survey.axes
+    legend: dict[str, Any] = {}
+    if len(axes) < 3:
+        made, ax = panel(ax, (6.0, 3.8))
+        _draw_line(ax, chart, legend) if len(axes) == 1 else _draw_plane(ax, chart, (), legend)
+        ax.legend(legend.values(), legend, frameon=False, fontsize=8, loc=2, bbox_to_anchor=(1, 1))
+        return made
+    if ax is not None:
+        raise ModelError("A map of three parameters has several panels. Leave out ax.")
+    name, values = list(axes.items())[2]
+    slices = np.unique(np.linspace(0, len(values) - 1, _MOST_SLICES).round().astype(int))
+    rows = 2 if len(slices) in (4, 6) else 1
+    made, _ = figure(rows, len(slices) // rows, size=(3.3, 2.7), sharex=True, sharey=True)
+    for each, index in zip(made.axes, slices, strict=True):
+        _draw_plane(each, chart, (index,), legend)
+        each.set_title(f"{name} = {values[index]:.4g}", fontsize=10)
+        each.label_outer()
+    made.legend(legend.values(), legend, frameon=False, fontsize=8, loc="outside right upper")
+    return made
+
+
+def _draw_line(ax: Axes, chart: "StabilityMap", legend: dict[str, Any]) -> None:
+    """The state's first species along the parameter, over bands of colour."""
+    survey, crossings = chart._survey, chart._crossings
+    ((name, values),) = survey.axes.items()
+    order = np.argsort(crossings.point[:, 0])
+    cuts = [values[0], *crossings.point[order, 0], values[-1]]
+    codes = [survey.verdicts.verdict[0], *crossings.after.verdict[order]]
+    for low, high, code in zip(cuts, cuts[1:], codes, strict=False):
+        ax.axvspan(low, high, color=VERDICT_COLOURS[VERDICTS[code]], linewidth=0)
+    _list_regions(np.array(codes), legend)
+    for cut, kind in zip(cuts[1:], crossings.kind[order], strict=False):
+        legend[f"{kind} boundary"] = ax.axvline(cut, color=_LINES[kind], linewidth=1.3)
+    names = survey.branches.setting.system.names
+    for species, curve, style in zip(
+        names, survey.verdicts.state.T, ("-", "--", ":", "-."), strict=False
+    ):
+        (legend[f"{species} at equilibrium"],) = ax.plot(values, curve, style, color=INK, lw=1.2)
+    ax.set(xlabel=name, ylabel="density", xscale=_scale(values), xlim=(values[0], values[-1]))
+
+
+def _draw_plane(
+    ax: Axes, chart: "StabilityMap", layer: tuple[int, ...], legend: dict[str, Any]
+) -> None:
+    survey = chart._survey
+    (x_name, x), (y_name, y), *_ = survey.axes.items()
+    codes = survey.verdicts.verdict.reshape(survey.shape)[(..., *layer)]
+    colours = ListedColormap([VERDICT_COLOURS[verdict] for verdict in VERDICTS])
+    ax.pcolormesh(x, y, codes.T, cmap=colours, vmin=-0.5, vmax=len(VERDICTS) - 0.5, rasterized=True)
+    _list_regions(codes, legend)
+    if chart._diffusion is not None:
+        for (label, hatch), measure in zip(_HATCHES.items(), chart._diffusion, strict=True):
+            measure = np.nan_to_num(measure[(..., *layer)])
+            if ((measure < 0) & (codes == ILL_POSED)).any():
+                levels = [measure.min() * 2, 0]
+                region = ax.contourf(x, y, measure.T, levels, colors="none", hatches=[hatch])
+                region.set(edgecolor=_LINES["ill-posed"], linewidth=0, alpha=0.5)
+                legend[label] = Patch(fc="none", ec=_LINES["ill-posed"], hatch=hatch, linewidth=0)
+    for kind, segments in _segments(chart, layer).items():
+        ax.add_collection(LineCollection(segments, colors=_LINES[kind], lw=1.4, capstyle="round"))
+        legend[f"{kind} boundary"] = Line2D([], [], color=_LINES[kind], linewidth=1.4)
+    ax.set(xlabel=x_name, ylabel=y_name, xscale=_scale(x), yscale=_scale(y))
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+
+
+def _list_regions(codes: np.ndarray, legend: dict[str, Any]) -> None:
+    for verdict in np.array(VERDICTS)[np.unique(codes)]:
+        label = "no such state" if verdict == "none" else verdict
+        legend[label] = Patch(facecolor=VERDICT_COLOURS[verdict], edgecolor=INK, linewidth=0.3)
+
+
+def _segments(chart: "StabilityMap", layer: tuple[int, ...]) -> dict[str, list[np.ndarray]]:
+    """Join the crossings of each kind on the four edges of each square of the grid."""
+    crossings, squares = chart._crossings, defaultdict(list)
+    cells = np.transpose(np.unravel_index(crossings.cell, chart._survey.shape))
+    for point, (i, j, *rest), axis, kind in zip(
+        crossings.point[:, :2], cells, crossings.axis, crossings.kind, strict=True
+    ):
+        if axis < 2 and tuple(rest) == layer:
+            for square in ((i, j), (i, j - 1) if axis == 0 else (i - 1, j)):
+                squares[square].append((kind, point))
+    segments = defaultdict(list)
+    for found in squares.values():
+        for kind in dict.fromkeys(kind for kind, _ in found):
+            points = [point for each, point in found if each == kind]
+            # A boundary that ends in this square runs to where it meets the others.
+            middle = np.mean(points if len(points) > 1 else [point for _, point in found], axis=0)
+            segments[kind] += [np.array([point, middle]) for point in points]
+    return segments
+
+
+def _scale(values: np.ndarray) -> str:
+    is_geometric = values[0] > 0 and np.allclose(values[1:] / values[:-1], values[1] / values[0])
+    return "log" if is_geometric and len(values) > 2 and values[-1] > 10 * values[0] else "linear"

@@ -1,0 +1,39 @@
+"""Turn a grid, and the data on it, into the plain numbers that the analysis takes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..analysis.setting import Setting
+from ..definition.definition import Definition
+from ..definition.domain import Box
+from ..definition.values import table
+from ..errors import ModelError
+
+
+def setting_for(definition: Definition, grid: Any, at: Mapping[str, Any] | None) -> Setting:
+    """Without a grid, py-pde is imported only if the model's own data need one."""
+    at = dict(table(at or {}, "at"))
+    domain = definition.domain
+    is_plain = domain is None or (isinstance(domain, Box) and domain.mask is None)
+    lacking = definition.fields.keys() - at.keys()
+    if grid is None and (domain is None or definition.fronts or (is_plain and not lacking)):
+        return Setting(definition, at=at)
+
+    from ..grids.geometry import geometry_of
+    from ..landscape import fields_on, grid_for
+
+    grid = grid_for(definition) if grid is None else grid
+    geometry = geometry_of(grid)
+    if (needed := definition.system().axes) > len(geometry.shape):
+        raise ModelError(f"grid: the equations use {needed} axes, and this has fewer.")
+    habitat = geometry.weights > 0
+    if lacking:
+        layers = fields_on(definition, grid, t=definition.reader.number(at.get("t", 0), "at.t"))
+        at |= {name: float(np.median(np.asarray(layers[name])[habitat])) for name in lacking}
+    shape = {2: "polar", 3: "spherical"}[geometry.dimension] if geometry.radial else "cartesian"
+    bounds = tuple((float(lower), float(upper)) for lower, upper in grid.axes_bounds)
+    mask = None if geometry.uniform or geometry.radial else habitat
+    box = Box(bounds, geometry.shape, geometry.periodic, shape, mask)
+    return Setting(definition, at=at, given_box=box, given_volume=float(geometry.weights.sum()))
