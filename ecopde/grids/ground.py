@@ -58,7 +58,8 @@ def _projected(crs: Crs, x: np.ndarray, y: np.ndarray, unit: float) -> Measures:
         skew = np.arcsin(np.minimum(np.abs(np.sum(along * across, axis=-1)) / lengths, 1))
     volumes = widths[0] * widths[1] * np.cos(skew)
 
-    if all(np.ptp(measure) < EVEN * np.mean(measure) for measure in (*widths, volumes)):
+    square = np.all(np.cos(skew) > 1 - EVEN)
+    if square and all(np.ptp(measure) < EVEN * np.mean(measure) for measure in (*widths, volumes)):
         return box_measures([np.mean(width) for width in widths])._replace(skew=np.degrees(skew))
     rows = [_by_row(measure) for measure in (*widths, x_faces, y_faces, volumes)]
     return Measures(tuple(rows[:2]), tuple(rows[2:4]), rows[4], np.degrees(skew))

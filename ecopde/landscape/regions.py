@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..definition.definition import define
-from ..definition.landscape import is_raster_path, read_mask
+from ..definition.landscape import LAYER_KEYS, is_raster_path, read_mask
 from ..definition.values import brief
 from ..errors import ModelError
 from ..grids.crs import LONLAT
@@ -23,7 +23,9 @@ def cells_by_region(regions: Any, grid: Any) -> dict[Any, np.ndarray]:
     """For each region, the flat indices of its cells of habitat."""
     if isinstance(regions, str) and regions == "patches":
         codes = grid.patches if isinstance(grid, HabitatGrid) else np.ones(grid.shape)
-    elif isinstance(regions, dict) and "raster" not in regions:
+    elif isinstance(regions, dict) and not (
+        "raster" in regions and regions.keys() <= {*LAYER_KEYS}
+    ):
         return {
             name: np.flatnonzero(_inside(region, grid, f"regions.{name}") & mask_of(grid))
             for name, region in regions.items()

@@ -1,6 +1,7 @@
-"""Maps: a frame of a run on a landscape, and the verdict in each cell."""
+"""Maps of the equilibrium and the verdict in each cell."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray
@@ -10,40 +11,24 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..errors import ModelError
-from ..io.layout import frame_at, species_of
 from ..landscape import is_map
 from . import style
 from .coast import draw_coast
 from .panels import (
     COLOUR_MAP,
-    FrameView,
-    _height_to_width,
     add_colour_bar,
     edges,
+    height_to_width,
     limits,
     panel_grid,
 )
-
-
-def plot(
-    dataset: xarray.Dataset,
-    species: str | Sequence[str] | None = None,
-    *,
-    time: float | None = None,
-) -> Figure:
-    frame = frame_at(dataset, time)
-    scales = {name: limits(frame[name].values) for name in species_of(dataset, species)}
-    figure = FrameView(frame, scales).figure
-    for axes in figure.axes:
-        draw_coast(axes, frame, edges(frame, "x"), edges(frame, "y"))
-    return figure
 
 
 def plot_local(dataset: xarray.Dataset, names: Sequence[str]) -> Figure:
     """A panel for each variable of a per-cell analysis."""
     if "z" in dataset.dims:
         raise ModelError("A map has one or two axes. Take a slice of the dataset and plot that.")
-    shape = _height_to_width(dataset, ("x", "y")) if "y" in dataset.dims else 0.6
+    shape = height_to_width(dataset, ("x", "y")) if "y" in dataset.dims else 0.6
     size = (1.4 + 3.0 / max(1, shape) ** 0.5, 1.1 + 3.0 * min(shape, shape**0.5))
     figure, panels = panel_grid(len(names), size)
     for name, (axes,) in zip(names, panels, strict=True):
@@ -65,10 +50,10 @@ def _show(
     axes: Axes,
     dataset: xarray.Dataset,
     values: np.ndarray,
-    colours: object,
+    colours: Any,
     low: float,
     high: float,
-) -> object:
+) -> Any:
     up = edges(dataset, "y") if values.ndim == 2 else (0, 1)
     axes.set(**({"ylabel": "y"} if values.ndim == 2 else {"yticks": []}))
     return axes.imshow(

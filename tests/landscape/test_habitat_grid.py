@@ -32,7 +32,7 @@ def test_the_globe_has_its_known_area_and_no_seam(rows, north):
 @pytest.mark.parametrize(
     "crs, lon, lat, cell",
     [(4326, 10, 60, 0.05), (3857, 10, 60, 9e3), (2263, -74, 40.7, 500), (3413, 20, 62, 2e4),
-     (27572, 2, 47, 100), (3035, 25, 62, 5e3)],
+     (27572, 2, 47, 100), (3035, 25, 62, 2e4)],
 )  # fmt: skip
 def test_cells_have_their_geodesic_sizes(crs, lon, lat, cell):
     to_map = pyproj.Transformer.from_crs(4326, crs, always_xy=True)

@@ -151,7 +151,7 @@ def save(tmp_path, lonlat, geotiff):
 def test_every_form_gives_the_same_run(name, save):
     def run(entry):
         model = Model(
-            {"u": "400*laplace(u) + 0.1*T*u"},
+            {"u": "2000*laplace(u) + 0.1*T*u"},
             parameters={"T": entry},
             domain=entry,
             initial={"u": {"release": {"lon": -0.7, "lat": 59.2}, "amount": 1}},
