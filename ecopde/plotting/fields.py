@@ -99,7 +99,7 @@ def _space_time(dataset: xarray.Dataset, names: list[str]) -> Figure:
             edges(shown, "x"), rows, values, cmap=COLOUR_MAP, vmin=low, vmax=high
         )
         below.set(xlabel=space_label(dataset), ylabel="time")
-        add_colour_bar(below, image).set_label(name)
+        add_colour_bar(below, image)
     return figure
 
 

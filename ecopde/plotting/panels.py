@@ -74,11 +74,10 @@ def species_colour(dataset: xarray.Dataset, name: str) -> str:
     return style.SPECIES_COLOURS[index % len(style.SPECIES_COLOURS)]
 
 
-def add_colour_bar(axes: Axes, image: Any) -> Any:
-    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+def add_colour_bar(axes: Axes, image: Any) -> None:
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.035, 1)))
     bar.ax.ticklabel_format(useOffset=False, scilimits=(-3, 4))
     bar.ax.yaxis.set_offset_position("left")
-    return bar
 
 
 class FrameView:
@@ -102,8 +101,11 @@ class FrameView:
             planes = [("x", "y")] if axes == 2 else [("x", "y"), ("x", "z"), ("y", "z")]
             images = [(name, plane) for name in scales for plane in planes]
             shape = max(height_to_width(frame, plane) for plane in planes)
-            size = (1.3 + 2.9 / max(1, shape) ** 0.5, 1.0 + 2.9 * min(shape, shape**0.5))
-            self.figure, panels = panel_grid(len(images), size, columns=3 if axes == 3 else 0)
+            # Wide strips go one above the other.
+            columns = 3 if axes == 3 else 1 if shape < 0.4 else 0
+            width = 7.0 if columns == 1 else 2.9 / max(1, shape) ** 0.5
+            size = (1.3 + width, 1.0 + width * shape)
+            self.figure, panels = panel_grid(len(images), size, columns=columns)
             for (name, plane), (panel,) in zip(images, panels, strict=True):
                 self._add_image(panel, frame, name, plane, scales[name])
         self.show(frame)

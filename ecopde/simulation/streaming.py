@@ -69,7 +69,7 @@ class StreamingRecorder(Recorder):
         self._file = GrowingFile(output, work_folder(output), frames=0)
         self._fingerprint = fingerprint(problem, *self.frames.record)
         self.frames.record[0]["fingerprint"] = self._fingerprint
-        self._saved_at, self._rest = monotonic(), 0.0
+        self._saved_at, self._rest, self._cost = monotonic(), 0.0, 0.0
         self._checkpointed, self._broken = 0, False
         if (needed := 2 * wanted * frame_bytes) > (free := shutil.disk_usage(output.parent).free):
             warn(
@@ -125,7 +125,9 @@ class StreamingRecorder(Recorder):
         with self._writing():
             self._save()
         self._saved_at = monotonic()
-        self._rest = max(_LEAST_SECONDS, _WORK_PER_SAVE * (self._saved_at - began))
+        # One slow save, such as the first with its imports, says little about the next.
+        earlier, self._cost = self._cost, self._saved_at - began
+        self._rest = max(_LEAST_SECONDS, _WORK_PER_SAVE * min(earlier, self._cost))
 
     def finish(self, outcome: Outcome, *, between_frames: bool) -> Result | None:
         if not self._broken:

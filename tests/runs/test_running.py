@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pde
 import pytest
+from pde.trackers.base import FinishedSimulation
 
 import ecopde
 import ecopde.analysis
@@ -58,7 +59,7 @@ def test_series_of_trackers_enter_the_result_without_clashing(growth):
 
 @pytest.mark.parametrize("output", [None, "out.nc"])
 def test_a_tracker_ends_the_run_with_a_last_frame(growth, output):
-    stop = at_time(0.6, lambda: throw(pde.trackers.base.FinishedSimulation("enough")))
+    stop = at_time(0.6, lambda: throw(FinishedSimulation("enough")))
     result = growth.simulate(trackers=stop, output=output)
     assert (result.status, result.dataset.attrs["stop_reason"]) == ("stopped", "enough")
     assert result.dataset["time"].values.tolist() == [0, 0.25, 0.5, 0.6]
