@@ -91,7 +91,7 @@ def _front(name: str, entry: Any, positions: Mapping[str, sp.Expr], reader: Read
     if not kinds:
         return Front(name, start, "drift", sp.S.Zero)
     law = reader.scope.read(source(entry[kinds[0]], f"{place}.{kinds[0]}"), positions)
-    if law.axes > 1:
+    if law.axes > 1 and not positions.keys() & {"y", "z"}:
         raise ModelError(f"{place}.{kinds[0]}: fronts move along x alone, so y and z are unknown.")
     return Front(name, start, kinds[0], law.value)
 

@@ -17,7 +17,7 @@ from ..errors import ModelError, SimulationError
 from ..grids.moving_mesh import MovingMesh, collection, volumes_between
 from .bdf import BDF, StepFailure
 from .layout import Layout, close, first_layout
-from .meshing import Masses, demands, is_outgrown, make_mesh, quadrature
+from .meshing import Masses, demands, is_outgrown, make_mesh, quadrature, sample
 from .physics import Physics
 from .scheme import Scheme, join, share_out
 from .start import starting_densities, warn_if_negative
@@ -28,7 +28,7 @@ _CLOSED = 1e-6
 #: Each step's error is held this far below rtol, because the errors of the steps add up.
 _LOCAL = 1e-2
 #: A run has stalled if this many steps cover less than this share of the time gone by.
-_STALL_STEPS, _STALL_SHARE = 5000, 1e-4
+_STALL_STEPS, _STALL_SHARE = 3000, 1e-4
 
 
 @dataclass
@@ -85,7 +85,8 @@ class MovingEngine:
     def _start(self, layout: Layout, masses_in: Masses) -> None:
         """Mesh `layout` afresh, and start stepping on it."""
         box, record = self._physics.box, self._record
-        mesh = make_mesh(layout, box.cells[0], masses_in, box.dimension, even=self._is_pure)
+        wanted = demands(layout, *sample(layout, masses_in, box.dimension))
+        mesh = make_mesh(layout, wanted, box.cells[0], masses_in, even=self._is_pure)
         present = np.repeat(layout.present, mesh.counts, axis=0).T
         masses = masses_in(mesh.edges(layout.positions)) * present
         if self._is_pure and (present.any(axis=0) & ~masses.any(axis=0)).any():
@@ -97,7 +98,14 @@ class MovingEngine:
         )
         state = join(masses, mesh.fractions, layout.positions, totals)
         self._stepper = BDF(scheme, self.t, state, 1e-6 * self._duration, self._work)
-        self._demands = demands(layout)
+        self._demands = self._demands_now()
+
+    def _demands_now(self) -> np.ndarray:
+        scheme, state = self._scheme, self._stepper.state
+        edges = scheme.edges(state)
+        densities = scheme.masses(state) / volumes_between(edges, self._physics.box.dimension)
+        layout = scheme.layout.moved(state[scheme.points])
+        return demands(layout, (edges[:-1] + edges[1:]) / 2, densities)
 
     def step(self, t_stop: float) -> None:
         with np.errstate(all="ignore"):
@@ -114,8 +122,9 @@ class MovingEngine:
         record.peak_density = max(record.peak_density, float((masses / volumes).max()))
         record.peak_masses = np.maximum(record.peak_masses, masses.sum(axis=1)).tolist()
         rtol, atol = max(_LOCAL * self._settings.rtol, 1e-11), self._settings.atol
-        least = 1e-12 * (record.peak_density or 1.0)
-        errors, nudges = scheme.scales(state, rtol, atol and _LOCAL * atol, least)
+        errors, nudges = scheme.scales(
+            state, rtol, atol and _LOCAL * atol, record.peak_density or 1.0
+        )
         closing = np.max(-np.diff(rate[scheme.points]) / np.diff(state[scheme.points]))
         longest = 0.7 / closing if closing > 0 else math.inf
         if self._physics.is_forced:
@@ -142,7 +151,11 @@ class MovingEngine:
         if len(due):
             apart = [int(due[0]), *(int(b) for a, b in pairwise(due) if b > a + 1)]
             layout = self._close(layout, apart).parted(2 * closed)
-        elif self._is_pure or not is_outgrown(self._demands, demands(layout)):
+        elif (
+            self._is_pure
+            or self._work["steps"] % 4
+            or not is_outgrown(self._demands, self._demands_now())
+        ):
             return
         old = scheme.edges(state), scheme.masses(state), scheme.edge_values(self.t, state)
         transfer = Transfer(*old, scheme.present, layout, physics.box.dimension, 8 * closed)
@@ -242,6 +255,7 @@ class MovingEngine:
             "notes": np.frombuffer(notes.encode(), np.uint8),
             "positions": scheme.layout.positions,
             "present": scheme.layout.present.astype(np.uint8),
+            "demands": self._demands,
             "counts": scheme.counts,
             "shares": scheme.shares,
             "padding": scheme.padding,
@@ -256,7 +270,7 @@ class MovingEngine:
         scheme = Scheme(self._physics, layout, *mesh, record.haste, record.last_seen)
         self._stepper = BDF(scheme, self.t, snapshot["differences"][0], 0.0, self._work)
         self._stepper.restore(snapshot)
-        self._demands = demands(layout)
+        self._demands = np.array(snapshot["demands"])
 
 
 def _positions(layout: Layout) -> dict[str, float]:

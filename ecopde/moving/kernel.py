@@ -64,6 +64,8 @@ def model_kernel(
         block = Block(f"v{task}_")
         bound = {s: Value(block, text, s in fixed) for s, text in {**names, **fixed}.items()}
         printer = _Averager(block, bound, form.species if task <= codes.SOURCE else None)
+        if task == codes.TRANSPORT:
+            printer.in_series = _conductances(results, form.species)
         values = [printer.value(e.xreplace({op.CURVATURE: CURVED_AXES / op.X})) for e in results]
         stores = [f"outputs[{i}] = {value.text}" for i, value in enumerate(values)]
         lines.append(f"    {'elif' if task else 'if'} task == {task}:")
@@ -72,17 +74,31 @@ def model_kernel(
     return native_function(source, "kernel", "void(i8, f8*, f8*, f8*)")
 
 
+def _conductances(transports: Sequence[sp.Expr], species: Sequence[sp.Symbol]) -> set[sp.Expr]:
+    """The factors of each species' own slope that jump along x."""
+    return {
+        factor
+        for transport, own in zip(transports, (*species, *species), strict=False)
+        for factors in map(sp.Mul.make_args, sp.Add.make_args(transport))
+        if slope_of(own) in factors
+        for factor in factors
+        if any(step.has(op.X) for step in factor.atoms(sp.Heaviside, sp.Piecewise))
+    }
+
+
 class _Averager:
     """Prints each step function as its mean over the cell.
 
     Sampled at a point, a step would switch whenever a cell moved across it. That is of first
-    order, and a cell that the switch pushes back would stop the run.
+    order, and a cell that the switch pushes back would stop the run. The expressions in
+    `in_series` get the harmonic mean, as a diffusivity must.
     """
 
     def __init__(
         self, block: Block, bound: Mapping[sp.Basic, Value], species: Sequence[sp.Symbol] | None
     ) -> None:
         self.block, self.bound = block, bound
+        self.in_series: set[sp.Expr] = set()
         self.edges = []
         if species is not None:
             slopes = {op.X: sp.S.One, **{symbol: slope_of(symbol) for symbol in species}}
@@ -98,16 +114,25 @@ class _Averager:
 
     def _lookup(self, node: sp.Basic) -> Value | None:
         block = self.block
+        if node in self.in_series:
+            steps = node.replace(sp.Heaviside, lambda e, _: sp.Piecewise((1, e > 0), (0, True)))
+            pieces = sp.piecewise_fold(steps)
+            if isinstance(pieces, sp.Piecewise):
+                inverses = [(block.number(1) / self.value(e), c) for e, c in pieces.args]
+                return block.number(1) / self._mixed(inverses)
         if self.edges and isinstance(node, sp.Heaviside):
             return (1 - self._positive(-node.args[0]) + self._positive(node.args[0])) * 0.5
         if self.edges and isinstance(node, sp.Piecewise):
-            value = self.value(node.args[-1].expr)
-            for expr, condition in reversed(node.args[:-1]):
-                share, piece = self._share(condition), self.value(expr)
-                mixed = share * piece + (1 - share) * value
-                value = block.select(share > 0, block.select(share < 1, mixed, piece), value)
-            return value
+            return self._mixed([(self.value(expr), condition) for expr, condition in node.args])
         return self.bound.get(node)
+
+    def _mixed(self, pieces: list[tuple[Value, sp.Basic]]) -> Value:
+        value = pieces[-1][0]
+        for piece, condition in reversed(pieces[:-1]):
+            share = self._share(condition)
+            mixed = self.block.select(share < 1, share * piece + (1 - share) * value, piece)
+            value = self.block.select(share > 0, mixed, value)
+        return value
 
     def _share(self, condition: sp.Basic) -> Value:
         """The share of the cell in which `condition` holds."""

@@ -44,21 +44,36 @@ class Mesh:
         return np.append(starts + lengths * self.fractions, positions[-1])
 
 
-def demands(layout: Layout) -> np.ndarray:
+def demands(layout: Layout, x: np.ndarray, densities: np.ndarray) -> np.ndarray:
     """For each region: its claim on the cells, and the scales of grading at its two ends.
 
     A region claims its largest share of any patch, so that a small patch is resolved as well
-    as a large one. Cells crowd towards a front on the scale of the patch that ends there.
+    as a large one. Cells crowd towards a front on the scale over which the `densities`, known
+    at the places `x`, fall to it.
     """
     lengths = layout.lengths
-    claims, sizes = np.zeros(len(lengths)), np.full(len(layout.fronts), np.inf)
-    for species in range(layout.present.shape[1]):
+    claims, layers = np.zeros(len(lengths)), np.full(len(layout.fronts), np.inf)
+    for species, density in enumerate(np.abs(densities)):
         for lower, upper in layout.patches(species):
-            size = layout.positions[upper] - layout.positions[lower]
-            claims[lower:upper] = np.maximum(claims[lower:upper], lengths[lower:upper] / size + 0.1)
-            sizes[[lower, upper]] = np.minimum(sizes[[lower, upper]], size)
-    scales = [np.clip(0.1 * size / lengths, 1e-3, 1.0) for size in (sizes[:-1], sizes[1:])]
+            start, end = layout.positions[[lower, upper]]
+            shares = lengths[lower:upper] / (end - start)
+            claims[lower:upper] = np.maximum(claims[lower:upper], shares + 0.1)
+            inside = (x > start) & (x < end)
+            for point, order in ((lower, 1), (upper, -1)):
+                distances = np.abs(x[inside] - layout.positions[point])[::order]
+                rise = _rise(distances, density[inside][::order])
+                layers[point] = min(layers[point], (end - start) / 10, rise)
+    layers[[front is None for front in layout.fronts]] = np.inf
+    scales = [np.clip(layer / lengths, 1e-4, 1.0) for layer in (layers[:-1], layers[1:])]
     return np.array([claims / (claims.sum() or 1.0), *scales])
+
+
+def _rise(distances: np.ndarray, density: np.ndarray) -> float:
+    """The distance from a front at which a density first reaches half of its peak."""
+    if not density.any():
+        return np.inf
+    highest = np.maximum.accumulate(np.append(0.0, density))
+    return float(np.interp(highest[-1] / 2, highest, np.append(0.0, distances)))
 
 
 def is_outgrown(before: np.ndarray, now: np.ndarray) -> bool:
@@ -68,9 +83,27 @@ def is_outgrown(before: np.ndarray, now: np.ndarray) -> bool:
     return bool((change > np.log([[1.6], [4.0], [4.0]])).any())
 
 
-def make_mesh(layout: Layout, cells: int, masses: Masses, dimension: int, *, even: bool) -> Mesh:
-    """Cells of equal width in each region if `even`; else cells that follow the mass."""
-    claims, *scales = demands(layout)
+def sample(layout: Layout, masses: Masses, dimension: int) -> tuple[np.ndarray, np.ndarray]:
+    """Places in every region, crowded towards its ends, and the densities there."""
+    cells, regions = 256, len(layout.lengths)
+    edges = Mesh(np.full(regions, cells), np.tile(_fine(cells)[:-1], regions)).edges(
+        layout.positions
+    )
+    return (edges[:-1] + edges[1:]) / 2, masses(edges) / volumes_between(edges, dimension)
+
+
+def _fine(cells: int) -> np.ndarray:
+    return (1 - np.cos(np.linspace(0, np.pi, cells + 1))) / 2
+
+
+def make_mesh(
+    layout: Layout, wanted: np.ndarray, cells: int, masses: Masses, *, even: bool
+) -> Mesh:
+    """Cells of equal width in each region if `even`; else cells that follow the mass.
+
+    `wanted` holds the `demands`.
+    """
+    claims, *scales = wanted
     counts = _counts(claims, cells)
     fractions = []
     for region, count in enumerate(counts):
@@ -78,7 +111,7 @@ def make_mesh(layout: Layout, cells: int, masses: Masses, dimension: int, *, eve
         if not claims[region] and count == LEAST_CELLS:
             nodes[1:3] = 0.01, 0.99  # Zeros close to its ends make a gap look empty in any plot.
         elif claims[region] and not even:
-            fine = (1 - np.cos(np.linspace(0, np.pi, 4 * count + 65))) / 2
+            fine = _fine(4 * count + 64)
             lower, upper = layout.positions[region : region + 2]
             mass = np.abs(masses(lower + (upper - lower) * fine)).sum(axis=0)
             weight = BLEND * fine

@@ -16,6 +16,8 @@ from .physics import Physics
 _EPSILON = np.finfo(float).eps
 #: Below this share of a species' peak, its error is judged absolutely.
 _TAIL = 1e-3
+#: Below this share of the run's peak, a whole species is.
+_NOTHING = 1e-12
 
 
 class Scheme:
@@ -49,6 +51,8 @@ class Scheme:
         moves = [front is not None for front in layout.fronts]
         self.is_free = join(self.present, is_inner, moves, np.ones(regions)) > 0
 
+        ends, exponents = self._ends()
+        self._roots = 1 / np.minimum(exponents.min(axis=(0, 1)), 1.0)[:, None]
         fluxes = species + len(physics.form.vectors)
         self._profiles = np.zeros((codes.PLANES, species, cells))
         self._state, self._rate, self._out = np.zeros((3, len(self.is_free)))
@@ -60,7 +64,8 @@ class Scheme:
             self._out,
             np.array(sizes, np.int64),
             first,
-            *self._ends(),
+            ends,
+            exponents,
             physics.diffuses,
             np.array([physics.motion(front) for front in layout.fronts], np.int64),
             shares,
@@ -111,13 +116,18 @@ class Scheme:
         return self._profiles[codes.EDGE_VALUE : codes.EDGE_VALUE + 2].copy()
 
     def scales(
-        self, state: np.ndarray, rtol: float, atol: float | None, least_density: float
+        self, state: np.ndarray, rtol: float, atol: float | None, peak: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """For each unknown, the error to allow, and a nudge by which to differentiate."""
+        """For each unknown, the error to allow, and a nudge by which to differentiate.
+
+        `peak` is the largest density that the run has seen.
+        """
         mesh, positions, totals = self.mesh(state), state[self.points], state[self.points.stop :]
         volumes = volumes_between(mesh.edges(positions), self.physics.box.dimension)
         masses = np.abs(self.masses(state))
-        tails = _TAIL * (masses / volumes).max(axis=1, keepdims=True) + least_density
+        # Where a front's speed comes from a root of the density, it is that root's tail that counts.
+        tails = _TAIL**self._roots * (masses / volumes).max(axis=1, keepdims=True)
+        tails += _NOTHING**self._roots * peak
         masses += (tails if atol is None else atol / rtol) * volumes
         lengths, steps = np.diff(positions), mesh.steps
         room = np.minimum(np.append(lengths, np.inf), np.append(np.inf, lengths))

@@ -134,9 +134,9 @@ def _add_fit(
             bounded(scratch[_VALUE + 1, edge - 1], scratch[_MEAN, edge - 1]), 1 / exponent
         )
         above = _power(bounded(scratch[_VALUE, edge], scratch[_MEAN, edge]), 1 / exponent)
-        means = abs(profiles[MEAN, species, edge - 1]) + abs(profiles[MEAN, species, edge])
+        least = min(abs(profiles[MEAN, species, edge - 1]), abs(profiles[MEAN, species, edge]))
         slope = (scratch[_SLOPE + 1, edge - 1] + scratch[_SLOPE, edge]) / 2
-        slope = _plain_slope(slope, max(abs(below + above) / 2, means / 8), exponent)
+        slope = _plain_slope(slope, max(abs(below + above) / 2, least / 4), exponent)
         weight = _weight(2 * edge, first + stop, anchor, is_split)
         profiles[EDGE_VALUE + 1, species, edge - 1] += weight * below
         profiles[EDGE_VALUE, species, edge] += weight * above
