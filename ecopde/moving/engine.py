@@ -70,9 +70,7 @@ class MovingEngine:
         pairs = combinations(sorted(starts), 2)
         self._record.tied = [[a, b] for a, b in pairs if abs(starts[a] - starts[b]) < closed]
         self._start(layout.parted(2 * closed), quadrature(densities, physics.box.dimension))
-        mesh, values = self._now()
-        warn_if_negative(physics.names, values)
-        physics.check_diffusion(values, self._scheme.present, mesh.axes_coords[0])
+        warn_if_negative(physics.names, self._now()[1])
 
     @property
     def _scheme(self) -> Scheme:
@@ -230,6 +228,7 @@ class MovingEngine:
             "x": ("cell", mesh.axes_coords[0]),
             "cell_width": ("cell", np.diff(mesh.edges)),
             "cell_volume": ("cell", mesh.cell_volumes),
+            "mesh_number": ((), float(self._work["remeshings"])),
             **{f"mass_{name}": ((), own @ mesh.cell_volumes) for name, own in named.items()},
             **{name: ((), x, {"role": "front"}) for name, x in mesh.fronts.items()},
         }

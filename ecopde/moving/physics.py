@@ -79,17 +79,6 @@ class Physics:
         power = self._degeneracy(index, [self.names[index]], x) if is_lethal else None
         return codes.VALUE_WALL, 1.0 + (power or 0.0)
 
-    def check_diffusion(self, densities: np.ndarray, present: np.ndarray, x: np.ndarray) -> None:
-        """Refuse a start at which a lone species diffuses backwards."""
-        if len(self.names) > 1 or self.definition.settings.allow_ill_posed:
-            return
-        at = self._sample(x) | dict(zip(self.form.species, densities, strict=True))
-        if (present[0] & (evaluate(sp.Add(*self._diffusivities[0]), at) < 0)).any():
-            raise ModelError(
-                f"equations.{self.names[0]}: the diffusivity is negative at the start, so the "
-                "problem is ill-posed. Check the sign of the diffusion term."
-            )
-
     def _check_walls(self) -> None:
         lower, upper = self.box.bounds[0]
         for wall in self.definition.walls:
@@ -113,7 +102,7 @@ class Physics:
         """Whether `expr` is anything but zero with these parameter values."""
         return expr.xreplace({s: sp.S.Zero for s, v in self.values.items() if v == 0}) != 0
 
-    def _sample(self, x: float | np.ndarray) -> dict[sp.Symbol, float | np.ndarray]:
+    def _sample(self, x: float) -> dict[sp.Symbol, float]:
         """Unit densities and slopes, at a time at which no forcing is likely to vanish."""
         form = self.form
         ones = dict.fromkeys((*form.species, *map(slope_of, form.species), *form.divergences), 1.0)
