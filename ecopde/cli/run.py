@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..definition.definition import Definition
     from ..result import Result
 
+_MOST_CELLS_ANALYSED = 100_000
 _NOT_NETCDF = (".png", ".pdf", ".svg", ".jpg", ".gif", ".mp4", ".tif", ".csv", ".toml")
 
 
@@ -80,8 +81,17 @@ def _run(args: argparse.Namespace) -> int:
 
 def _analysis(definition: "Definition") -> str:
     from ..analysis import analyze
+    from ..simulation.problem import prepare
 
+    # Bad input is reported here, before time goes into analysing it.
+    grid = prepare(definition).grid
     try:
+        if definition.fields and grid is not None:
+            from ..studies.local import local_analysis
+
+            if grid.num_cells > _MOST_CELLS_ANALYSED:
+                return "This map is large, so its cells are not analysed. See local_analysis()."
+            return str(local_analysis(definition))
         return str(analyze(definition))
     except Exception as error:
         return f"No analysis, but the run goes on. {error}"

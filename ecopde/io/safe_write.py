@@ -1,5 +1,6 @@
 """Write files so that none is silently replaced or left half-written."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -55,10 +56,21 @@ def require_room(path: Path, extra: int) -> None:
     with path.open("ab") as file:
         size = file.tell()
         try:
-            if hasattr(os, "posix_fallocate"):
-                os.posix_fallocate(file.fileno(), size, extra)
-            else:
+            if not _allocate(file.fileno(), size, extra):
                 for _ in range(0, extra, 2**20):
                     os.write(file.fileno(), bytes(2**20))
         finally:
             file.truncate(size)
+
+
+def _allocate(descriptor: int, offset: int, length: int) -> bool:
+    """Claim space without writing to it, where the system can."""
+    try:
+        os.posix_fallocate(descriptor, offset, length)
+    except AttributeError:
+        return False
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+            raise
+        return False
+    return True

@@ -114,7 +114,9 @@ class FrameView:
         for update in self._updates:
             update(frame)
         moment = f"t = {float(frame['time']):.6g}"
-        self.figure.suptitle(", ".join(filter(None, [self._title, moment])), parse_math=False)
+        self.figure.suptitle(
+            ", ".join(filter(None, [self._title, moment])), parse_math=False, wrap=True
+        )
 
     def _add_profile(self, axes: Axes, frame: xarray.Dataset, name: str) -> None:
         (line,) = axes.plot(

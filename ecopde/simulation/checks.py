@@ -1,6 +1,7 @@
 """What is refused, and what is warned of, before a run."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .start import varying_in_habitat
 
 #: By order in space: with fewer cells to a wavelength, the grid's k² is about 9% too low.
 _CELLS_PER_WAVELENGTH = {2: 6.0, 4: 3.5}
-_ON_A_MOVING_MESH = ("x", "cell", "cell_width", "cell_volume", "event")
+_ON_A_MOVING_MESH = ("x", "cell", "cell_width", "cell_volume", "mesh_number", "event")
 _MAX_NAME_BYTES = 200
 
 
@@ -63,12 +64,12 @@ def advise(problem: Problem) -> None:
     from ..landscape.thin_fronts import warn_of_thin_fronts
 
     warn_of_thin_fronts(problem.definition, problem.grid, problem.start, problem.fields)
-    try:
-        state = _patterned_state(problem)
-        advice = [] if state is None else [_too_coarse(problem, state), _too_small(problem, state)]
-    except Exception:
-        # This is advice: a model that defeats the analysis can still be run.
-        return
+    advice = []
+    # This is advice: a model that defeats the analysis can still be run.
+    with suppress(Exception):
+        if (state := _patterned_state(problem)) is not None:
+            advice.append(_too_coarse(problem, state))
+            advice.append(_too_small(problem, state))
     for words in filter(None, advice):
         warn(words)
 
@@ -117,8 +118,7 @@ def _too_small(problem: Problem, state: Any) -> str | None:
     # In a larger domain the admitted wavenumbers lie closer together than the band is wide.
     if longest * (state.band[1] - state.band[0]) > 4 * math.pi:
         return None
-    modes = state.modes()
-    if np.any(np.asarray(modes.growth_rate) > 0):
+    if state.modes().growing.any():
         return None
     return (
         f"The domain is too small for the predicted wavelength of {state.wavelength:.3g}: none "

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import landscape
-from ..engine import Variables
+from ..engine import Engine, Variables
 from ..grids.habitat import HabitatGrid
 from ..io.stored_model import model_record
 from .problem import Problem, with_grid
@@ -20,7 +20,9 @@ class Frames:
 
     def __init__(self, problem: Problem, capacity: int) -> None:
         engine = problem.engine
-        self._problem, self._capacity = problem, capacity
+        # Not the problem itself, or every result would keep its engine's arrays alive.
+        self._definition, self._grid, self._data = problem.definition, problem.grid, problem.data
+        self._capacity = capacity
         self._coordinates = dict(engine.coordinates())
         self._times = np.empty(capacity)
         self._series: dict[str, tuple[Any, ...]] = {}
@@ -40,8 +42,7 @@ class Frames:
         axes = (axis for entry in self._series.values() for axis in entry[0])
         return {*self._series, *self._coordinates, *axes}
 
-    def add(self) -> None:
-        engine = self._problem.engine
+    def add(self, engine: Engine) -> None:
         for name, entry in engine.frame().items():
             self._series[name][1][self.held] = entry[1]
         self._times[self.held] = engine.t
@@ -57,20 +58,20 @@ class Frames:
             for name, (axes, store, *rest) in self._series.items()
         }
         coordinates = {"time": ("time", self._times[: self.held]), **self._coordinates}
-        if self._problem.grid is None:
+        if self._grid is None:
             coordinates["x"] = series.pop("x")
         dataset = xarray.Dataset(series, coordinates, {**attributes, "status": "running"})
-        if self._problem.grid is not None:
-            dataset = landscape.georeference(dataset, self._problem.grid)
+        if self._grid is not None:
+            dataset = landscape.georeference(dataset, self._grid)
         return dataset.assign(inputs) if inputs else dataset
 
     @cached_property
     def record(self) -> tuple[dict[str, Any], Variables]:
         """The attributes and variables from which the run can be repeated."""
-        definition, grid = self._problem.definition, self._problem.grid
+        definition, grid = self._definition, self._grid
         if isinstance(grid, HabitatGrid):
             definition = with_grid(definition, grid)
-        attributes, inputs = model_record(definition, self._problem.data)
+        attributes, inputs = model_record(definition, self._data)
         seed = definition.settings.seed
         attributes["seed"] = seed if seed < 2**63 else str(seed)
         attributes["geometry"] = getattr(definition.domain, "geometry", "cartesian")

@@ -26,7 +26,7 @@ class Recorder:
         self.count = 0
 
     def add_frame(self) -> None:
-        self.frames.add()
+        self.frames.add(self.engine)
         self.count += 1
 
     def pause(self) -> None:

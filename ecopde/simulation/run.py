@@ -17,6 +17,7 @@ from ..grids.habitat import HabitatGrid
 from ..io.safe_write import output_path
 from ..result import Result
 from .checks import advise, require_free_names, require_well_posed
+from .memory import require_memory
 from .problem import prepare
 from .progress import ProgressBar
 from .recorder import Outcome, Recorder
@@ -48,6 +49,7 @@ def run(
     path = None if output is None else output_path(output, overwrite=overwrite or resume)
     tracking = Tracking(trackers)
     problem = prepare(definition, grid, frames_in_memory=frames if path is None else 0)
+    require_memory(8 * frames)
     require_free_names(problem)
     require_well_posed(problem)
     if not study:
@@ -97,7 +99,7 @@ def _drive(
         between_frames = recorder.count > 0 and engine.t > times[recorder.count - 1]
         result = recorder.finish(outcome, between_frames=between_frames)
     if error is not None:
-        if isinstance(error, SimulationError):
+        if isinstance(error, SimulationError) and result is not None:
             error.result = result
         raise error
     if result is None or (study and (interrupt.is_set() or outcome.status == "interrupted")):

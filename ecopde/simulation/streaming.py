@@ -130,10 +130,11 @@ class StreamingRecorder(Recorder):
         self._rest = max(_LEAST_SECONDS, _WORK_PER_SAVE * min(earlier, self._cost))
 
     def finish(self, outcome: Outcome, *, between_frames: bool) -> Result | None:
-        if not self._broken:
-            with self._writing():
-                self._finish(outcome, between_frames)
-        return open_result(self._output) if self._file.frames else None
+        if self._broken:
+            return None
+        with self._writing():
+            self._finish(outcome, between_frames)
+        return open_result(self._output)
 
     def _finish(self, outcome: Outcome, between_frames: bool) -> None:
         resumable = outcome.status == "interrupted"
@@ -177,7 +178,10 @@ class StreamingRecorder(Recorder):
                 f"It holds the first {self._file.frames} frames. Make room, then go on with "
                 "--resume (resume=True in Python)."
             )
-            raise SimulationError(
+            failure = SimulationError(
                 f"Could not write {self._output} at t = {self.engine.t:g}: {cause}. "
                 + (kept if self._file.frames else "Nothing was written.")
-            ) from None
+            )
+            with suppress(ModelError):
+                failure.result = open_result(self._output) if self._file.frames else None
+            raise failure from None

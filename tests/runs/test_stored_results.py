@@ -95,3 +95,15 @@ def test_other_files_are_told_from_results(growth):
         for read in (ecopde.open_result, ecopde.load):
             with pytest.raises(ecopde.ModelError, match=message):
                 read(name)
+
+
+def test_a_series_given_as_an_xarray_object_is_stored_with_its_calendar(growth):
+    dates = xr.date_range("2000-01-01", periods=3, freq="YS", calendar="360_day", use_cftime=True)
+    places = {"lat": [40.0, 41.0], "lon": [0.0, 1.0, 2.0]}
+    rate = xr.DataArray(np.arange(3.0)[:, None, None] * np.ones((2, 3)), {"time": dates, **places})
+    model = growth.with_tables(
+        parameters={"r": {"raster": rate}},
+        domain={"raster": rate[0]},
+        run={"start_date": "2000-01-01", "time_unit": "year"},
+    )
+    assert reruns(model.simulate())["u"][-1].values == pytest.approx(np.exp(0.5), rel=1e-4)

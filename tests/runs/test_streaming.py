@@ -189,3 +189,15 @@ def test_a_full_disk_keeps_what_was_written(stripes):
     assert done.stderr.startswith("error: Could not write out.nc") and "--resume" in done.stderr
     assert 10 < assert_is_the_beginning_of(whole) < 80
     xr.testing.assert_identical(model.simulate(output="out.nc", resume=True).dataset, whole)
+
+
+@pytest.mark.slow
+def test_a_moving_mesh_resumes_across_an_event():
+    model = ecopde.load("two-clusters").with_tables(domain={"cells": 40}, run={"t_end": 10})
+    whole = model.simulate(output="whole.nc", trackers=trackers()).dataset
+    assert interrupt(model).dataset["event_kind"].values.tolist() == ["merge"]
+    resumed = model.simulate(output="out.nc", trackers=trackers(), resume=True)
+    xr.testing.assert_identical(resumed.dataset, whole)
+    assert whole["x"].dims == ("time", "cell") and "x" in whole.coords
+    assert resumed.fields()["u"].integral == pytest.approx(16 / 3, rel=1e-9)
+    xr.testing.assert_equal(ecopde.load("out.nc").simulate(trackers=trackers()).dataset, whole)
