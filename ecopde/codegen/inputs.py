@@ -17,7 +17,7 @@ from .memory import Memory, Padding
 
 def spatial_values(geometry: Geometry) -> dict[sp.Symbol, Any]:
     values: dict[sp.Symbol, Any] = dict(zip(COORDINATES, geometry.coordinates, strict=False))
-    values[CURVATURE] = np.diff(geometry.areas[0]) / geometry.volumes if geometry.radial else 0.0
+    values[CURVATURE] = (geometry.dimension - 1) / geometry.centres[0] if geometry.radial else 0.0
     return values
 
 
@@ -56,6 +56,8 @@ def wall_table(walls: tuple[Wall, ...], geometry: Geometry, padding: Padding) ->
     blocks = [np.zeros((0, abi.CONDITION + len(walls)))]
     volumes = np.broadcast_to(geometry.volumes, geometry.shape)
     for faces in wall_faces(geometry):
+        if faces.side not in sides(geometry):  # the centre of a disc or a ball
+            continue
         rows = np.zeros((len(faces.area), abi.CONDITION + len(walls)))
         rows[:, abi.CELL] = padding.flat_index(faces.cells)
         rows[:, abi.INNER] = padding.flat_index(faces.inner)
@@ -67,9 +69,8 @@ def wall_table(walls: tuple[Wall, ...], geometry: Geometry, padding: Padding) ->
         centres = geometry.centres[faces.axis]
         spacing = centres[1] - centres[0] if len(centres) > 1 else faces.width
         rows[:, abi.POSITION + faces.axis] += faces.direction * spacing / 2
-        if faces.side in sides(geometry):
-            for index, wall in enumerate(walls):
-                rows[:, abi.CONDITION + index] = wall_at(walls, wall.species, faces.side) is wall
+        for index, wall in enumerate(walls):
+            rows[:, abi.CONDITION + index] = wall_at(walls, wall.species, faces.side) is wall
         blocks.append(rows)
     table = np.concatenate(blocks)
     return table[np.argsort(table[:, abi.CELL], kind="stable")]

@@ -29,12 +29,17 @@ _MOMENTS = (_HERE / "moments.py", "moments", "void(f8*, i8*, f8*, f8*, i8, i8, i
 
 @dataclass(frozen=True)
 class Moments:
-    """One species over the habitat: its state, a blend of registers, and its mean deficit."""
+    """One species over the habitat: its state, a blend of registers, and its mean deficit.
+
+    A spread is a standard deviation. A range is between half and all of largest minus smallest.
+    """
 
     mean: float
     spread: float
+    range: float
     blend_mean: float
     blend_spread: float
+    blend_range: float
     deficit: float
 
     @property
@@ -156,17 +161,17 @@ class Kernel:
     def moments(self, registers: Sequence[int], weights: Sequence[float]) -> list[Moments]:
         """Of the first of four registers, and of their sum with these weights."""
         offsets = np.array([self._inside * self._padding.size, *self._offsets[list(registers)]])
-        factors, sums = np.array(weights, float), np.empty((self._species, 7))
+        factors, sums = np.array(weights, float), np.empty((self._species, 9))
         arrays = (offsets.ctypes.data, factors.ctypes.data, sums.ctypes.data)
         native_file_function(*_MOMENTS)(self._memory.address, *arrays, *self._extent)
         return [
-            Moments(*self._spread(*row[:3]), *self._spread(*row[3:6]), -row[6] / self._count)
+            Moments(*self._spread(*row[:4]), *self._spread(*row[4:8]), -row[8] / self._count)
             for row in sums.tolist()
         ]
 
-    def _spread(self, base: float, total: float, squares: float) -> tuple[float, float]:
+    def _spread(self, base: float, total: float, squares: float, most: float) -> tuple[float, ...]:
         mean = total / self._count
-        return base + mean, abs(squares / self._count - mean * mean) ** 0.5
+        return base + mean, abs(squares / self._count - mean * mean) ** 0.5, most
 
     def _fields(self, register: int) -> slice:
         return slice(self._first_fields[register], self._first_fields[register] + self._species)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ecopde.codegen.runtime import select, shifted
+from ecopde.codegen.runtime import from_bits, magnitude_bits, select, shifted
 
 OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}}
 
@@ -15,8 +15,8 @@ def moments(
 
     `offsets` locates the habitat's indicator and the four registers. Both quantities are taken
     relative to their value in the cell `sample`, so that a small variance survives a large mean.
-    A row of `out` is: that value, the sum and the sum of squares for the state; the same for the
-    blend; and the sum of the state's negative values.
+    A row of `out` is: that value, the sum, the sum of squares and the largest departure for the
+    state; the same for the blend; and the sum of the state's negative values.
     """
     inside = shifted(memory, offsets[0])
     w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3]
@@ -27,6 +27,7 @@ def moments(
         state_base = state[sample]
         blend_base = w0 * state[sample] + w1 * a[sample] + w2 * b[sample] + w3 * c[sample]
         state_sum = state_squares = blend_sum = blend_squares = deficit = 0.0
+        state_most = blend_most = 0
         for i in range(start, stop):
             counts = inside[i] > 0.0
             value = select(counts, state[i] - state_base, 0.0)
@@ -36,8 +37,10 @@ def moments(
             state_squares += value * value
             blend_sum += blend
             blend_squares += blend * blend
+            state_most = max(state_most, magnitude_bits(value))
+            blend_most = max(blend_most, magnitude_bits(blend))
             deficit += select(counts & (state[i] < 0.0), state[i], 0.0)
-        row = shifted(out, 7 * index)
-        row[0], row[1], row[2] = state_base, state_sum, state_squares
-        row[3], row[4], row[5] = blend_base, blend_sum, blend_squares
-        row[6] = deficit
+        row = shifted(out, 9 * index)
+        row[0], row[1], row[2], row[3] = state_base, state_sum, state_squares, from_bits(state_most)
+        row[4], row[5], row[6], row[7] = blend_base, blend_sum, blend_squares, from_bits(blend_most)
+        row[8] = deficit

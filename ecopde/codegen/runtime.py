@@ -70,6 +70,24 @@ def floor(typing: Any, value: Any) -> _Typed:
 
 
 @intrinsic
+def magnitude_bits(typing: Any, value: Any) -> _Typed:
+    """An integer that sorts like `abs(value)`. Unlike a float's, its running maximum vectorises."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.and_(builder.bitcast(args[0], ir.IntType(64)), ir.IntType(64)(2**63 - 1))
+
+    return numba.int64(numba.float64), emit
+
+
+@intrinsic
+def from_bits(typing: Any, bits: Any) -> _Typed:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.DoubleType())
+
+    return numba.float64(numba.int64), emit
+
+
+@intrinsic
 def shifted(typing: Any, pointer: Any, count: Any) -> _Typed:
     """The pointer `count` items further on."""
 

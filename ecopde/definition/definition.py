@@ -23,6 +23,7 @@ from .initial import read_initial
 from .landscape import is_raster_path, with_raster
 from .settings import Settings, read_settings
 from .tables import Tables, overridden, plain_tables
+from .thermal import check_thermal_limits
 from .values import Reader, brief, is_formula, source
 
 MAX_SPECIES = 64
@@ -99,6 +100,7 @@ def define(written: Mapping[str, Any], directory: Path | None = None) -> Definit
     definitions = (*formulas.items(), *_sources(tables, "where"))
     scope = _scope(tuple(tables["equations"]), tuple(constants), tuple(fields), definitions)
     reader = Reader(scope, constants)
+    check_thermal_limits(tables, reader)
     for name in formulas:
         _check_formula(name, scope)
     _check_lengths(_system(scope, _sources(tables, "equations"), False), reader)

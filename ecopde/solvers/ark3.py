@@ -6,6 +6,10 @@ from .method import Stiffness
 from .splitting import SplitMethod
 from .workspace import NEW, NEW_RATE, RATE, STATE, A, B, Blend
 
+#: Rates magnify rounding by the step times the radius. Beyond this, that is filtered out.
+_FILTER_BEYOND = 1e5
+_SLAVED_SHARE = 0.01
+
 _GAMMA = 1767732205903 / 4055673282236
 _TIMES = (0.0, 2 * _GAMMA, 3 / 5, 1.0)
 _WEIGHTS = (
@@ -59,8 +63,22 @@ class ARK3(SplitMethod):
             work[A] = work[STATE] + increment
             work.evaluate(t + time * h, A, B)
             rates.append(work[B].copy())
-        work[NEW] = work[STATE] + sum(h * b * rate for b, rate in zip(_WEIGHTS, rates, strict=True))
+        change = sum(h * b * rate for b, rate in zip(_WEIGHTS, rates, strict=True))
+        error = sum(h * (b - e) * r for b, e, r in zip(_WEIGHTS, _EMBEDDED, rates, strict=True))
+        correction = change - increment
+        if is_extreme := h * stiffness.radius > _FILTER_BEYOND:
+            # The result is within O(h³) of the last stage, so this filter keeps the order.
+            correction, error = (self.solve(h * _GAMMA, np.asarray(e)) for e in (correction, error))
+        work[NEW] = work[STATE] + (increment + correction)
         work.evaluate(t + h, NEW, NEW_RATE)
-        pairs = zip(_WEIGHTS, _EMBEDDED, rates, strict=True)
-        work[A] = sum((b - embedded) * rate for b, embedded, rate in pairs)
-        return {A: h}
+        # The pair's own estimate is nearly blind to linear explicit terms, even to their
+        # instability. The last stage is a second result of order two, which is not.
+        error = np.where(np.abs(error) > np.abs(correction), error, correction)
+        if is_extreme:
+            # Modes that only follow their forcing are first order here, but pass no error on.
+            error = self.solve(h * _GAMMA, error) + _SLAVED_SHARE * error
+        work[A] = error
+        return {A: 1.0}
+
+    def rounding(self, stiff_step: float) -> float:
+        return stiff_step if stiff_step <= _FILTER_BEYOND else 0.0

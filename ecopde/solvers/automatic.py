@@ -53,6 +53,9 @@ class Automatic(Method):
             self._current = self._explicit_choice(h, stiffness)
         return self._current.attempt(t, h, stiffness)
 
+    def rounding(self, stiff_step: float) -> float:
+        return self._current.rounding(stiff_step)
+
     def refresh(self, t: float) -> None:
         self._t = t
         if self._since >= 0:

@@ -1,11 +1,12 @@
 """A model as one of py-pde's equations."""
 
-from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pde
 
+from .. import register
 from ..codegen.inputs import in_habitat
 from ..codegen.kernel import Kernel
 from ..codegen.problem import Problem
@@ -13,8 +14,7 @@ from ..definition.definition import Definition
 from ..errors import ModelError
 from ..grids.geometry import geometry_of
 from ..landscape import fields_on
-
-Rates = Callable[[np.ndarray, float], np.ndarray]
+from .ranks import Rates, shared_rates, whole_grid
 
 
 class ModelPDE(pde.PDEBase):
@@ -28,6 +28,7 @@ class ModelPDE(pde.PDEBase):
                 "through simulate(), which takes py-pde's trackers too."
             )
         self.definition = definition
+        register()
 
     def problem(self, state: Any) -> Problem:
         names = self.definition.system().names
@@ -39,7 +40,7 @@ class ModelPDE(pde.PDEBase):
                 f"The state must hold one scalar field for each of {', '.join(names)}, in that "
                 "order. Model.initial_state(grid) makes one."
             )
-        grid = state.grid
+        grid = whole_grid(state.grid) or state.grid
         return Problem(self.definition, geometry_of(grid), fields_on(self.definition, grid))
 
     def evolution_rate(self, state: Any, t: float = 0) -> Any:
@@ -68,16 +69,21 @@ class ModelPDE(pde.PDEBase):
     def _rates(self, state: Any) -> Rates:
         key = (state.grid, state.data.shape)
         if self._cache.get("key") != key:
-            self._cache.update(rates=rates_of(self.problem(state)), key=key)
+            problem = self.problem(state)
+            is_share = whole_grid(state.grid) is not None
+            made = shared_rates(problem, state.grid, rates_of) if is_share else rates_of(problem)
+            self._cache.update(rates=made, key=key)
         rates: Rates = self._cache["rates"]
         return rates
 
 
 def rates_of(problem: Problem) -> Rates:
-    kernel = Kernel(problem, operands=0)
-    shape = kernel.view(0).shape
+    # py-pde asks for the whole grid's rates even on a rank that will never call them.
+    built = cache(lambda: Kernel(problem, operands=0))
+    shape = (-1, *problem.geometry.shape)
 
     def rates(data: np.ndarray, t: float) -> np.ndarray:
+        kernel = built()
         kernel.load_series(t)
         kernel.write(0, in_habitat(problem.geometry, data.reshape(shape)))
         kernel.evaluate(t, 0, 1)

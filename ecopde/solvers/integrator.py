@@ -153,7 +153,9 @@ class Integrator:
 
     def _ratios(self, step: Sequence[Moments], h: float, *, positive: bool) -> list[float]:
         densities = [positive and is_density for is_density in self._positivity.densities]
-        ratios = self._tolerance.ratios(step, h * self._stiffness.radius, densities)
+        ratios = self._tolerance.ratios(
+            step, self.method.rounding(h * self._stiffness.radius), densities
+        )
         if h > 1e-9 * self._span:
             return ratios
         # Growth from nothing has the same relative error at any step.

@@ -51,6 +51,10 @@ class Method:
         self.attempt(t, h, stiffness)
         return 1
 
+    def rounding(self, stiff_step: float) -> float:
+        """The noise in the error estimate, in units of rounding, at this step times the radius."""
+        return stiff_step
+
     def refresh(self, t: float) -> None:
         """Called now and then, to update whatever the method has frozen."""
 

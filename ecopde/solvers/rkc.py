@@ -53,3 +53,6 @@ class RKC(Method):
     def attempt(self, t: float, h: float, stiffness: Stiffness) -> Blend:
         self.work.run(_program(stage_count(h, stiffness)), t, h)
         return {NEW: -0.8, STATE: 0.8, RATE: 0.4 * h, NEW_RATE: 0.4 * h}
+
+    def rounding(self, stiff_step: float) -> float:
+        return float(stiff_step**1.25)

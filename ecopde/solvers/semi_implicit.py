@@ -22,3 +22,6 @@ class SemiImplicit(SplitMethod):
         work[NEW] = work[STATE] + self.solve(h, h * work[RATE])
         work.evaluate(t + h, NEW, NEW_RATE)
         return 1
+
+    def rounding(self, stiff_step: float) -> float:
+        return 0.0

@@ -69,9 +69,8 @@ class SplitMethod(Method):
         values = {**problem.steady_values, **work.kernel.auxiliaries(), TIME: t}
         values |= {symbol: series.at(t) for symbol, series in problem.series.items()}
         values |= dict(zip(problem.system.species, work[STATE], strict=True))
-        self._freeze(
-            [[self._tidy(evaluate(e, values)) for e in row] for row in self._diffusivities]
-        )
+        rows = zip(self._diffusivities, work[STATE], strict=True)
+        self._freeze([[self._tidy(evaluate(e, values), field) for e in row] for row, field in rows])
 
     def solve(self, factor: float, state: np.ndarray) -> np.ndarray:
         """The solution of (1 - factor L) y = `state`."""
@@ -98,9 +97,15 @@ class SplitMethod(Method):
                 ]
             )
 
-    def _tidy(self, value: Any) -> Any:
+    def _tidy(self, value: Any, field: np.ndarray) -> Any:
+        """A number where transforms may be used, and otherwise an array.
+
+        A transform spreads its rounding everywhere, and on empty ground that would grow.
+        """
         value = np.maximum(np.nan_to_num(value, posinf=0.0), 0.0)
-        return value * habitat(self._problem.geometry) if np.ndim(value) else value
+        has_empty_ground = np.mean(np.abs(field) <= 1e-9 * np.abs(field).max()) > 0.01
+        is_local = np.ndim(value) or has_empty_ground
+        return value * habitat(self._problem.geometry) if is_local else value
 
     def _freeze(self, coefficients: list[list[Any]]) -> None:
         old, new = (list(chain(*rows)) for rows in (self._coefficients, coefficients))

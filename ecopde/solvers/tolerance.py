@@ -24,17 +24,19 @@ class Tolerance:
         self.peaks = [moments.size for moments in start]
 
     def ratios(
-        self, step: Sequence[Moments], stiff_step: float, densities: Sequence[bool]
+        self, step: Sequence[Moments], rounding: float, densities: Sequence[bool]
     ) -> list[float]:
-        """Error over allowance for each species. `stiff_step` is the step times the radius."""
+        """Error over allowance for each species. `rounding` is as a method gives it."""
         ratios, largest = [], max(self.peaks)
         for moments, peak, is_density in zip(step, self.peaks, densities, strict=True):
             floor = self._atol or max(1e-12 * self.rtol * peak, _EPSILON * largest, 1e-150)
-            floor += _EPSILON * (8 + stiff_step) * moments.size
+            floor += _EPSILON * (8 + rounding) * moments.size
             allowed = floor + self.rtol * moments.size
             parts = (
                 abs(moments.blend_mean) / allowed,
                 moments.blend_spread / (floor + self.rtol * moments.spread),
+                # A front is a small part of a large domain, and a mean would dilute its error.
+                moments.blend_range / (4 * floor + self.rtol * moments.range),
                 moments.deficit * is_density / (_DEFICIT_SHARE * allowed),
             )
             ratios.append(max(parts) if math.isfinite(sum(parts) + allowed) else math.inf)
