@@ -9,9 +9,8 @@ import numpy as np
 from ..errors import ModelError
 from . import scan
 from .branches import Branches
-from .dispersion import ALONG_X, Dispersion
-from .multilinear import Couplings, Wave
-from .setting import Setting
+from .dispersion import ALONG_X
+from .expansion import expand
 from .thresholds import nearest_onset
 from .verdicts import dispersion_at
 
@@ -65,12 +64,15 @@ class AmplitudeEquations:
 
     @property
     def patterns(self) -> dict[str, str]:
-        """For each species: spots, holes, stripes, or mixed where more than one is stable."""
+        """For each species: spots, holes, stripes, or mixed where more than one is stable.
+
+        With an `onset` this is the first pattern to appear, and else the one at `growth_rate`.
+        """
         quadratic, cross = self.quadratic, self.cross
         if quadratic is None or cross is None:
             return dict.fromkeys(self.mode, "stripes")
         if self.supercritical and cross > self.cubic:
-            drive = self.growth_rate * (cross - self.cubic) ** 2
+            drive = (self.growth_rate if self.onset is None else 0) * (cross - self.cubic) ** 2
             if drive >= quadratic**2 * (2 * self.cubic + cross) or not quadratic:
                 return dict.fromkeys(self.mode, "stripes")
             if drive > quadratic**2 * self.cubic:
@@ -89,13 +91,14 @@ class AmplitudeEquations:
             equation += f" {self.quadratic:+.6g} B*C* {-self.cross:+.6g} (|B|² + |C|²)A"
         onset = "" if self.onset is None else f", onset at {self.onset:.6g}"
         lines = [f"Amplitude equations at k = {self.k:.6g}{onset}", equation]
-        lines.append("pattern: " + ", ".join(f"{p} of {n}" for n, p in self.patterns.items()))
+        label = "pattern" if self.onset is None else "first pattern"
+        lines.append(f"{label}: " + ", ".join(f"{p} of {n}" for n, p in self.patterns.items()))
         lines.append(f"stripes are {'super' if self.supercritical else 'sub'}critical")
         if amplitudes := self.stripe_amplitude:
             lines[-1] += ", of amplitude " + ", ".join(
                 f"{a:.4g} in {n}" for n, a in amplitudes.items()
             )
-        return "\n  ".join(lines)
+        return "\n  ".join([*lines, "These hold within a few percent of onset."])
 
 
 def amplitude_equations(state: "Equilibrium", parameter: str | None) -> AmplitudeEquations:
@@ -124,88 +127,8 @@ def amplitude_equations(state: "Equilibrium", parameter: str | None) -> Amplitud
             "of its own, so these amplitude equations do not apply. Simulate instead."
         )
     with np.errstate(all="ignore"):
-        mode, coefficients = _coefficients(setting, dispersion, k)
+        mode, coefficients = expand(setting, dispersion, k)
     growth = float(present.growth(np.array([[k]]))[0, 0])
     weights = dict(zip(setting.system.names, map(float, mode), strict=True))
     cubic, quadratic, cross = (*coefficients, None, None)[:3]
     return AmplitudeEquations(k, weights, growth, cubic, quadratic, cross, onset)  # type: ignore[arg-type]
-
-
-def _coefficients(
-    setting: Setting, dispersion: Dispersion, k: float
-) -> tuple[np.ndarray, list[float]]:
-    """The critical mode, and the cubic, quadratic and cross coefficients."""
-    expansion = _Expansion(setting, dispersion, k)
-    angles = (0.0,) if setting.axes == 1 else (0.0, 1.0)
-    found = np.array([expansion.coefficients(angle, setting.axes > 1) for angle in angles])
-    if not np.isfinite(found).all():
-        raise ModelError("The equations are not smooth enough at this state to be expanded.")
-    # The quadratic coefficient has the units of the square root of a rate times the cubic one.
-    cubic = np.abs(found[0, ::2]).max()
-    noise = np.array([cubic, math.sqrt(cubic * expansion.rate), cubic])[: found.shape[1]]
-    if (np.abs(found - found[0].real) > 1e-6 * noise).any() or not expansion.is_isotropic:
-        raise ModelError(
-            "The equations prefer a direction, so a pattern drifts or lines up with it, and these "
-            "amplitude equations do not apply. Simulate instead."
-        )
-    kept = np.where(np.abs(found[0]) > 1e-9 * noise, found[0].real, 0)
-    return expansion.mode.real, [float(value) for value in kept]
-
-
-class _Expansion:
-    """The centre-manifold reduction at wavenumber `k`.
-
-    Away from onset every growth rate is first lowered by the fastest, which makes that neutral.
-    """
-
-    def __init__(self, setting: Setting, dispersion: Dispersion, k: float) -> None:
-        self.dispersion, self.k, self.couple = dispersion, k, Couplings(setting, dispersion)
-        matrix = self._matrix(k * ALONG_X)
-        eigenvalues, vectors = np.linalg.eig(matrix)
-        leading = eigenvalues.real.argmax()
-        self.shift = eigenvalues[leading].real
-        self.rate = max(dispersion.local_rate[0, 0], np.abs(eigenvalues).max())
-        mode = vectors[:, leading]
-        self.mode = mode / mode[np.flatnonzero(mode)[0]]
-        self.adjoint = np.linalg.pinv(vectors, rcond=1e-30)[leading] * mode[np.flatnonzero(mode)[0]]
-        others = [self._matrix(k * way) for way in np.eye(3)[: setting.axes]]
-        self.is_isotropic = np.allclose(others, matrix.real, rtol=1e-9, atol=0)
-
-    def _matrix(self, vector: np.ndarray) -> np.ndarray:
-        length = np.linalg.norm(vector)
-        return self.dispersion.matrix(np.array([[length]]), vector / (length or 1))[0, 0]
-
-    def _forced(self, first: Wave, second: Wave) -> Wave:
-        """The wave that two others keep up, less any part of it that is neutral.
-
-        That part is the third wave of a hexagon, or a change in a conserved total.
-        """
-        vector, force = first[1] + second[1], self.couple(first, second)
-        matrix = self._matrix(vector) - self.shift * np.eye(len(force))
-        eigenvalues, vectors = np.linalg.eig(matrix)
-        if (neutral := np.abs(eigenvalues) < 1e-8 * self.rate).any():
-            projection = vectors[:, neutral] @ np.linalg.pinv(vectors, rcond=1e-30)[neutral]
-            if not vector.any() and np.abs(projection @ force).max() > 1e-6 * np.abs(force).max():
-                raise ModelError(
-                    "A pattern would push this state along its family of equilibria, so it has no "
-                    "steady amplitude. Simulate instead."
-                )
-            matrix, force = matrix - self.rate * projection, force - projection @ force
-        return -np.linalg.solve(matrix, force), vector
-
-    def coefficients(self, angle: float, has_hexagons: bool) -> list[complex]:
-        turns = angle + 2 * np.pi / 3 * np.arange(3)
-        vectors = self.k * np.stack([np.cos(turns), np.sin(turns), 0 * turns], axis=1)
-        one, two, _ = ((self.mode, vector) for vector in vectors)
-        anti_one, anti_two, anti_three = ((self.mode, -vector) for vector in vectors)
-        cubic = self._third_order(one, one, anti_one) / 2
-        if not has_hexagons:
-            return [cubic]
-        quadratic = self.adjoint @ self.couple(anti_two, anti_three)
-        return [cubic, quadratic, self._third_order(one, two, anti_two)]
-
-    def _third_order(self, a: Wave, b: Wave, c: Wave) -> complex:
-        indirect = (
-            self.couple(p, self._forced(q, r)) for p, q, r in ((a, b, c), (b, a, c), (c, a, b))
-        )
-        return -self.adjoint @ (self.couple(a, b, c) + sum(indirect))

@@ -113,7 +113,9 @@ class Balance:
             length = np.sqrt(np.einsum("ms,ms->m", step, step))
             done = (error < 1e-14) | ((error < 1e-9) & (length < 1e-11))
             # A species that hardly matters is on its way to zero or infinity, not at a root.
-            found = done & ~((influence > 0) & (influence < 1e-10)).any(axis=1)
+            found = done.copy()
+            effect = np.abs(jacobian[done, : len(free)]).max(axis=1)
+            found[done] = ~((effect > 0) & (effect < 1e-10)).any(axis=1)
             # The shrinking limit on the step breaks cycles.
             state = state * np.exp(step * np.minimum(1, 7 * 0.93**iteration / length)[:, None])
             roots[rows[found]] = state[found]

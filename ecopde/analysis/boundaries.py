@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class Survey:
         for axis, middle in enumerate(origin):
             lines = np.moveaxis(cells[(..., *origin[axis + 1 :])], axis, 0)
             for outward in (lines[middle:], lines[middle::-1]):
-                for inner, outer in zip(outward, outward[1:], strict=False):
+                for inner, outer in pairwise(outward):
                     take(outer.ravel(), states[inner.ravel()])
         return states
 

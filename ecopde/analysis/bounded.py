@@ -39,7 +39,7 @@ class Worker:
         if self._process is None:
             environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
             self._process = subprocess.Popen(
-                [sys.executable, "-c", _SERVER],
+                [sys.executable, "-P", "-c", _SERVER],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,

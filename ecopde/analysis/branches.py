@@ -1,6 +1,7 @@
 """Follow an equilibrium through many sets of parameter values at once."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
-from ..errors import unknown
+from ..errors import ModelError, unknown
 from ..language.evaluate import evaluate
 from . import scan
 from .balance import balance_of
@@ -31,8 +32,9 @@ class Branches:
     `varying` maps the names of parameters, coordinates or the time to one value for each cell.
     """
 
-    def __init__(self, setting: Setting, root: Root | None, *, is_named: bool = False) -> None:
-        self.setting, self.root, self.is_named = setting, root, is_named
+    def __init__(self, setting: Setting, root: Root | None) -> None:
+        self.setting, self.root = setting, root
+        self.is_named = root is not None and root.is_named
         self.balance = balance_of(setting.system)
         count = len(setting.system.species)
         self.held = np.zeros(count, bool) if root is None else root.held
@@ -70,8 +72,10 @@ class Branches:
             names |= {symbol.name for start in starts for symbol in start.free_symbols}
         if any(VOLUME in e.free_symbols for e in self.balance.kinetics.uniform.values()):
             for name, value in definition.constants.items():
-                moved = definition.with_parameters({name: value * (1 + 1e-12)})
-                names |= {name} if moved.domain != definition.domain else set()
+                # A count of cells cannot be nudged, and does not change the size.
+                with suppress(ModelError):
+                    moved = definition.with_parameters({name: value * (1 + 1e-12) or 1e-12})
+                    names |= {name} if Setting(moved).box != Setting(definition).box else set()
         return names & definition.constants.keys()
 
     def solve(self, values: Values, chosen: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -143,10 +147,10 @@ def branches_for(setting: Setting, names: Iterable[str], state: Any) -> Branches
     at = {name: value for name, value in setting.at.items() if name not in definition.constants}
     setting = replace(setting, definition=definition, at=at)
     if state is not None:
-        return Branches(setting, named_root(setting, state), is_named=True)
+        return Branches(setting, named_root(setting, state))
     roots = roots_of(setting)
     # An epidemic has no coexistence at any parameter values, but a family of healthy states.
-    families = [root for root in roots if root.held.any()]
+    families = [root for root in roots if root.is_family]
     return Branches(setting, coexistence(setting, roots) or preferred(setting, families))
 
 

@@ -5,6 +5,7 @@ The numerical results guide it: of all factors and roots, only those that hold t
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -87,7 +88,12 @@ def tidied(expressions: Any) -> Any:
         return [tidied(value) for value in expressions]
     if isinstance(expressions, sp.MatrixBase):
         return expressions.applyfunc(tidied)
-    factored = sp.factor(expressions)
+    # So that p**(c - 1) and p**c have a common factor.
+    split = expressions.replace(
+        lambda node: node.is_Pow and node.exp.is_Add,
+        lambda node: sp.Mul(*(node.base**part for part in node.exp.args)),
+    )
+    factored = sp.factor(split)
     return min(
         factored, expressions, key=lambda expr: sp.count_ops(expr) / (1 + (expr is factored))
     )
@@ -132,7 +138,7 @@ def interval(
         edges = [0, *places, 2 * max(places, default=1)]
         inside = [
             index
-            for index, (low, high) in enumerate(zip(edges, edges[1:], strict=False))
+            for index, (low, high) in enumerate(pairwise(edges))
             if number(expr, {**values, symbol: (low + high) / 2}) > 0
         ]
         if not inside or inside[-1] - inside[0] >= len(inside):

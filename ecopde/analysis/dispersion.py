@@ -63,6 +63,12 @@ class Dispersion:
 
     def growth(self, k: np.ndarray, direction: np.ndarray = ALONG_X) -> np.ndarray:
         """The largest real part of an eigenvalue, or exactly zero if rounding hides its sign."""
+        rate, noise = self.growth_and_noise(k, direction)
+        return np.where(np.abs(rate) > noise, rate, 0.0)
+
+    def growth_and_noise(
+        self, k: np.ndarray, direction: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         matrix = self.matrix(k, direction)
         with np.errstate(all="ignore"):
             if matrix.shape[-1] == 2 and not np.iscomplexobj(matrix):
@@ -70,7 +76,7 @@ class Dispersion:
             else:
                 eigenvalues = spectrum(matrix)
                 rate, size = eigenvalues.real.max(axis=-1), np.abs(eigenvalues).max(axis=-1)
-            return np.where(np.abs(rate) > ROUNDING * (size + self.local_rate), rate, 0.0)
+        return rate, ROUNDING * (size + self.local_rate)
 
     @cached_property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:

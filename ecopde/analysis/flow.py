@@ -8,7 +8,7 @@ from .dispersion import spectrum
 from .kinetics import kinetics_of
 from .setting import Setting
 
-_MOST_STEPS = 1500
+_MOST_STEPS = 1000
 
 
 def trajectory(

@@ -72,12 +72,22 @@ class _Invaders:
 
     def envelope(self, decay: np.ndarray) -> np.ndarray:
         """The fastest growth of any wave under the envelope exp(-decay x)."""
-        waves = _least(lambda k: -self.growth(k + 1j * decay[:, None]), *self.range, len(decay), 48)
+        waves, _ = _least(
+            lambda k: -self.growth(k + 1j * decay[:, None]), *self.range, len(decay), 48
+        )
         return np.maximum(self.growth(1j * decay), -waves)
+
+    def run_away(self) -> bool:
+        near, far = self.growth(self.range[1] * np.array([0.1, 10.0]))
+        return bool(far > 5 * max(near, self.dispersion.local_rate[0, 0]))
 
     def speed(self, sign: int) -> float:
         """The least speed at which an exponential tail can travel."""
-        return float(_least(lambda d: self.envelope(sign * d[0])[None] / d, *self.range, 1, 120)[0])
+        speed, decay = _least(lambda d: self.growth(1j * sign * d) / d, *self.range, 1, 120)
+        # Only if a tail with ripples would outrun that smooth one must every ripple be tried.
+        if self.envelope(sign * decay)[0] / decay[0] > speed[0] + 1e-9 * abs(speed[0]):
+            speed, _ = _least(lambda d: self.envelope(sign * d[0])[None] / d, *self.range, 1, 120)
+        return float(speed[0])
 
     def widest_wavenumber(self, has_flow: bool) -> float | None:
         """The k of the half wave that just persists; None if none does."""
@@ -86,7 +96,9 @@ class _Invaders:
             rates = [self.growth(np.array([k + 0j]))[0]]
             # In a flow the half wave is skewed, by the envelope under which it grows least.
             for sign in (1j, -1j) if has_flow else ():
-                rates += [_least(lambda d, s=sign: self.growth(k + s * d), *self.range, 1, 60)[0]]  # type: ignore[misc]
+                rates += [
+                    _least(lambda d, s=sign: self.growth(k + s * d), *self.range, 1, 60)[0][0]
+                ]  # type: ignore[misc]
             return float(min(rates))
 
         low, high = self.range
@@ -100,15 +112,15 @@ class _Invaders:
 
 def _least(
     function: Callable[[np.ndarray], np.ndarray], low: float, high: float, rows: int, count: int
-) -> np.ndarray:
-    """The least value of `function` over each row of positive arguments."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least value of `function` over each row of positive arguments, and where it is."""
     points = np.tile(np.geomspace(low, high, count), (rows, 1))
     width = math.log(high / low) / (count - 1)
     for _ in range(8):
         heights = function(points)
         best = np.take_along_axis(points, heights.argmin(axis=1)[:, None], axis=1)
         points, width = best * np.exp(width * np.linspace(-1, 1, 13)), width / 6
-    return heights.min(axis=1)
+    return heights.min(axis=1), best[:, 0]
 
 
 def invade(analysis: "Analysis", species: str | None) -> Invasion:
@@ -118,7 +130,7 @@ def invade(analysis: "Analysis", species: str | None) -> Invasion:
     index = None if species is None else names.index(species)
     resident, dispersion, group = _resident(analysis, index)
     invaders, notes = _Invaders(dispersion, group), list(analysis.notes)
-    growth = float(invaders.growth(np.zeros(1))[0])
+    growth = float(invaders.envelope(np.zeros(1))[0])
     is_rare = not resident._root.state[group].any()
     number = None
     if index is not None or (is_rare and len(group) == 1):
@@ -129,22 +141,20 @@ def invade(analysis: "Analysis", species: str | None) -> Invasion:
             notes.append("There is no reproduction number, as no term stands for deaths alone.")
     speeds: list[float | None] = [None, None]
     length = radius = None
-    if resident.verdict == "ill-posed" and not math.isfinite(_steepest(invaders)):
-        notes.append("The model is ill-posed in this state, so no front has a finite speed.")
-    elif invaders.envelope(np.zeros(1))[0] <= ROUNDING * dispersion.local_rate[0, 0]:
+    if invaders.run_away():
+        raise ModelError(f"The model is ill-posed at {resident._label}, so no front has a speed.")
+    if growth <= ROUNDING * dispersion.local_rate[0, 0]:
         notes.append("Nothing grows from rarity. Any front is pushed from behind: simulate it.")
+    elif not invaders.matrices[1:].any():
+        if any(setting.system.equations[member].transport for member in group):
+            notes.append("Movement vanishes at low density, so the front is sharp: simulate it.")
+        else:
+            speeds = [0.0, 0.0]
     else:
         speeds = [invaders.speed(1), invaders.speed(-1)]
-        if not invaders.matrices[1:].any():
-            speeds = [0.0, 0.0]
         length, radius = _patch(invaders, setting.dimension, is_rare, notes)
     members = tuple(names[member] for member in group)
     return Invasion(members, resident.values, growth, number, *speeds, length, radius, tuple(notes))  # type: ignore[call-arg, arg-type]
-
-
-def _steepest(invaders: _Invaders) -> float:
-    near, far = invaders.growth(invaders.range[1] * np.array([1.0, 100.0]))
-    return math.inf if far > 5 * max(near, 0) else far
 
 
 def _patch(

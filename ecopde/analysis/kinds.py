@@ -24,7 +24,9 @@ def kind_of(jacobian: np.ndarray) -> str:
     if growing.any() and decaying.any():
         return "saddle-focus" if turning.any() else "saddle"
     neutral = ~(growing | decaying)
-    if neutral.any() and not growing.any():
+    if neutral.any() and growing.any():
+        return "degenerate"
+    if neutral.any():
         return "centre" if (neutral & turning).any() else "neutral"
     return f"{'unstable' if growing.any() else 'stable'} {'focus' if turning.any() else 'node'}"
 

@@ -25,8 +25,11 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 4_000_000
 #: The number of values on each axis that is given as a range, by the number of axes.
-_DEFAULT_COUNTS = {1: 400, 2: 200, 3: 36}
-_COLUMNS = "verdict k_max growth_rate frequency branches state species boundary below above".split()
+_DEFAULT_COUNTS = {1: (400,), 2: (200, 200), 3: (80, 80, 11)}
+_COLUMNS = (
+    *("verdict", "k_max", "growth_rate", "frequency", "branches", "state", "species"),
+    *("boundary", "below", "above"),
+)
 
 
 class StabilityMap:
@@ -45,7 +48,7 @@ class StabilityMap:
 
     @cached_property
     def _diffusion(self) -> np.ndarray | None:
-        """Where two species are ill-posed, the trace and determinant of their effective diffusion."""
+        """The trace and determinant of two species' diffusion, if it is anywhere ill-posed."""
         survey = self._survey
         linear, state = linearisation_of(survey.branches.setting.system), survey.verdicts.state
         if state.shape[1] != 2 or set(linear.products) != {1, LAPLACE}:
@@ -122,13 +125,17 @@ def _axes(parameters: Any, setting: Setting) -> dict[str, np.ndarray]:
     if not 1 <= len(table(parameters, "stability_map")) <= 3:
         raise ModelError("stability_map: give one, two or three parameters, as in {'a': (1, 5)}.")
     axes = {}
-    for key, given in parameters.items():
+    for (key, given), count in zip(
+        parameters.items(), _DEFAULT_COUNTS[len(parameters)], strict=True
+    ):
         name = canonical_name(str(key))
         if name in _COLUMNS:
             raise ModelError(f"stability_map: '{name}' also names a result. Rename the parameter.")
         if isinstance(given, tuple | list) and len(given) == 2:
-            ends = (setting.definition.reader.number(end, f"stability_map.{name}") for end in given)
-            given = np.linspace(*ends, _DEFAULT_COUNTS[len(parameters)])  # type: ignore[call-overload]
+            low, high = (
+                setting.definition.reader.number(end, f"stability_map.{name}") for end in given
+            )
+            given = np.linspace(low, high, count)
         axes[name] = _values(given, name)
     if math.prod(map(len, axes.values())) > MOST_POINTS:
         raise ModelError(f"stability_map: at most {MOST_POINTS} points. Give fewer values.")

@@ -23,7 +23,7 @@ class Effort:
 
 
 #: One state takes little longer with many samples than with few; a map does.
-CAREFUL, QUICK = Effort(40, 9, 8), Effort(7, 10, 1)
+CAREFUL, QUICK = Effort(40, 4, 8), Effort(7, 6, 1)
 
 
 def wavenumbers(dispersion: Dispersion, effort: Effort) -> np.ndarray:
@@ -48,9 +48,7 @@ def runs_away(dispersion: Dispersion, direction: np.ndarray) -> np.ndarray:
     return np.where(farthest == 0, far > 5 * np.maximum(near, 0), farthest > 5 * np.maximum(far, 0))
 
 
-def fastest(
-    dispersion: Dispersion, direction: np.ndarray, effort: Effort
-) -> tuple[np.ndarray, np.ndarray]:
+def fastest(dispersion: Dispersion, direction: np.ndarray, effort: Effort) -> np.ndarray:
     """For each row, the k > 0 that grows fastest and its rate.
 
     k is 0 or infinite where the rate is largest in the limit of long or of short waves.
@@ -73,7 +71,20 @@ def fastest(
     for limit, end in ((np.inf, last), (0.0, rates[:, 0])):
         is_highest = (end > 0) & (end >= rate * (1 - (1e-4 if limit else 1e-9)))
         k_max, rate = np.where(is_highest, limit, k_max), np.where(is_highest, end, rate)
-    return k_max, rate
+    k_faint, faint = _faint_long_waves(dispersion, direction)
+    return np.where((rate <= 0) & (faint > 0), [k_faint, faint], [k_max, rate])
+
+
+def _faint_long_waves(dispersion: Dispersion, direction: np.ndarray) -> np.ndarray:
+    """The peak of a rate a k² - b k⁴, or NaN.
+
+    Where a total is conserved, an instability begins so, and long before the peak shows itself.
+    """
+    k = 3e-3 * dispersion.scales[0]
+    rates, noise = dispersion.growth_and_noise(k[:, None] * [1, 2], direction)
+    a, b = (16 * rates[:, 0] - rates[:, 1]) / 12, (4 * rates[:, 0] - rates[:, 1]) / 12
+    a = np.where((a > 0.01 * noise[:, 0]) & (b > noise[:, 0]), a, np.nan)
+    return np.array([k * np.sqrt(a / (2 * b)), a * a / (4 * b)])
 
 
 def _most_singular(dispersion: Dispersion, k: np.ndarray, direction: np.ndarray) -> np.ndarray:
@@ -99,16 +110,24 @@ def _climb(
     dispersion: Dispersion, direction: np.ndarray, k: np.ndarray, width: np.ndarray, effort: Effort
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move each k to the highest rate within `width` of it, in log k."""
-    height = dispersion.growth(k, direction)
+    height = dispersion.growth_and_noise(k, direction)[0]
     side = np.arange(1, effort.samples + 1)
     offsets = np.concatenate([-side, side])
     for _ in range(effort.rounds):
         width = width / (effort.samples + 1)
         trials = k[..., None] * np.exp(width[..., None] * offsets)
-        rates = dispersion.growth(trials.reshape(len(k), -1), direction).reshape(trials.shape)
-        for trial, rate in zip(trials.T, rates.T, strict=True):
-            k, height = np.where(rate.T > height, trial.T, k), np.maximum(rate.T, height)
-    return k, height
+        rates = dispersion.growth_and_noise(trials.reshape(len(k), -1), direction)[0]
+        for trial, rate in zip(trials.T, rates.reshape(trials.shape).T, strict=True):
+            k, height = np.where(height < rate.T, trial.T, k), np.fmax(rate.T, height)
+    # Comparing heights finds a peak to half the digits; a parabola through it finds the rest.
+    width = np.maximum(width, 2e-5)
+    left, right = (
+        dispersion.growth_and_noise(k * np.exp(w), direction)[0] for w in (-width, width)
+    )
+    with np.errstate(all="ignore"):
+        shift = (left - right) / (2 * (left + right - 2 * height))
+    k = k * np.exp(width * np.where(np.abs(shift) < 1, shift, 0))
+    return k, dispersion.growth(k, direction)
 
 
 def band(dispersion: Dispersion, direction: np.ndarray, around: float) -> tuple[float, float]:

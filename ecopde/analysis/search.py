@@ -1,7 +1,7 @@
 """Find the non-negative equilibria, from many starts for each set of species present."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations, product
 
 import numpy as np
@@ -21,6 +21,11 @@ class Root:
 
     state: np.ndarray
     held: np.ndarray
+    is_named: bool = False
+
+    @cached_property
+    def is_family(self) -> bool:
+        return bool(self.held.any())
 
 
 def find_roots(balance: Balance, values: Values, start: np.ndarray) -> list[Root]:
@@ -35,11 +40,15 @@ def find_roots(balance: Balance, values: Values, start: np.ndarray) -> list[Root
         found = balance.solve(values, np.concatenate(starts))
         fresh = []
         for state in distinct(np.concatenate([known, found]))[len(known) :]:
-            if not any(_belongs(state, root, balance, values) for root in roots):
+            states = np.array([root.state for root in roots]).reshape(-1, len(start))
+            close = same(states, state, 1e-3)
+            suspects = (r for r, c in zip(roots, close, strict=True) if c or r.is_family)
+            if not any(_belongs(state, root, balance, values) for root in suspects):
                 root = classify(balance, values, state, start)
-                roots = [r for r in roots if not _belongs(r.state, root, balance, values)]
+                if root.is_family:
+                    roots = [r for r in roots if not _belongs(r.state, root, balance, values)]
                 roots.append(root)
-                fresh += [] if root.held.any() or not state.any() else [state]
+                fresh += [] if root.is_family or not state.any() else [state]
         known = distinct(np.concatenate([known, found]))
         if not fresh or len(roots) > MOST_EQUILIBRIA:
             break
@@ -137,9 +146,7 @@ def _rank(slopes: np.ndarray) -> int:
 
 def _belongs(state: np.ndarray, root: Root, balance: Balance, values: Values) -> bool:
     """Whether `state` is `root` again, or lies in its family or on that family's edge."""
-    if not root.held.any():
-        if not same(state, root.state, 1e-3):
-            return False
+    if not root.is_family:
         # A multiple root is found less precisely, and then the point between is a root too.
         between = balance.linearise(values, (state + root.state)[None] / 2)[0]
         return bool(np.abs(between).max() < 1e-13)

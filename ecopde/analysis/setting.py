@@ -81,9 +81,7 @@ class Setting:
 
     def _frozen(self, name: str, symbol: sp.Symbol) -> Any:
         if name in self.at:
-            value = self.at[name]
-            is_array = isinstance(value, np.ndarray) and value.ndim
-            return value if is_array else self.definition.reader.number(value, f"at.{name}")
+            return self.at[name]
         if (
             symbol in op.COORDINATES
             and self.box

@@ -24,7 +24,7 @@ def roots_of(setting: Setting) -> list[Root]:
         (s, float(setting.values[s])) for s in balance.program.inputs if s in setting.values
     )
     roots = _remembered_roots(balance, used, None)
-    if any(root.held.any() for root in roots):
+    if any(root.is_family for root in roots):
         roots = _remembered_roots(balance, used, setting.start.tobytes())
     return list(roots)
 
@@ -90,7 +90,7 @@ def named_root(setting: Setting, state: Any) -> Root:
     state = fullest[instability(setting, values, fullest).argmin()]
     if misses.min() > 0.01:
         warn(f"{label} is not an equilibrium; the nearest is analysed: {_written(names, state)}.")
-    return Root(state, classify(balance, values, state, state).held)
+    return Root(state, classify(balance, values, state, state).held, is_named=True)
 
 
 def _written(names: tuple[str, ...], state: np.ndarray) -> str:

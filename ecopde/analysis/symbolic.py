@@ -65,12 +65,13 @@ class Symbolic:
     def threshold(self, parameter: str) -> sp.Expr:
         """The value of `parameter` at the Turing onset nearest to its own."""
         self._group("well_posed")
-        slope, discriminant = (condition.lhs for condition in self._group("turing"))
+        *others, onset = [condition.lhs for condition in self._group("turing")] or [sp.S.One]
         symbol, number = sp.Symbol(parameter), closed_forms.number
         onsets = {
             abs(value - self._values[symbol]): zero
-            for zero in self._solve(closed_forms.zeros, discriminant, parameter)
-            if 0 < number(slope, {**self._values, symbol: (value := number(zero, self._values))})
+            for zero in self._solve(closed_forms.zeros, onset, parameter)
+            if math.isfinite(value := number(zero, self._values))
+            and all(number(other, {**self._values, symbol: value}) > 0 for other in others)
         }
         if not onsets:
             raise ModelError(f"At these values of the others, no {parameter} is a Turing onset.")
@@ -172,7 +173,7 @@ def derive(analysis: "Analysis", keep: Iterable[str] | str | None, seconds: floa
                 worker, 1 / min(3, len(others) - count), other, rates, notes
             )
     conditions = {
-        name: tuple(sp.Gt(expr, 0, evaluate=False) for expr in positive[name])
+        name: tuple(sp.Gt(expr, 0, evaluate=False) for expr in positive[name] if not _always(expr))
         for name in _CONDITIONS
         if name in positive
     }
@@ -183,6 +184,10 @@ def derive(analysis: "Analysis", keep: Iterable[str] | str | None, seconds: floa
     solvable = frozenset(map(sp.Symbol, kept)) - hidden
     results = (tuple(states.values()), states[main], jacobian, matrix, k, conditions, *critical)
     return Symbolic(*results, tuple(dict.fromkeys(notes)), values, solvable, seconds)  # type: ignore[call-arg]
+
+
+def _always(expr: sp.Expr) -> bool:
+    return bool(expr.is_number and expr.is_positive)
 
 
 def _exact(value: float) -> sp.Rational:
@@ -254,6 +259,10 @@ def _two_species(
     positive["stability"] = [-a - d, constant]
     positive["well_posed"] = [p + s, quartic]
     positive["turing"] = [slope, slope**2 - 4 * quartic * constant]
+    if constant == 0:
+        positive["stability"], positive["turing"] = [-a - d], [slope]
+        notes.append("One uniform mode is neutral, so a pattern sets in with the longest waves.")
+        return [None, None]
     if quartic == 0:
         del positive["well_posed"]
         notes.append("A species does not move, so an instability has no wavelength of its own.")

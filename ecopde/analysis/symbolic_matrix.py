@@ -17,7 +17,7 @@ def wavenumber_symbol(definition: Definition) -> sp.Symbol:
 
 
 def matrix_formula(setting: Setting, parts: Sequence[sp.Matrix], k: sp.Expr) -> sp.ImmutableMatrix:
-    """`parts` are the linearisation's matrices. Where directions differ, k has components k_x, k_y."""
+    """`parts` are the linearisation's matrices. Where directions differ, k is (k_x, k_y)."""
     linear = linearisation_of(setting.system)
     vector = [k]
     if setting.axes > 1 and k != 0:

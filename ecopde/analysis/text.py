@@ -41,7 +41,8 @@ def describe(analysis: "Analysis") -> str:
 
 
 def _details(state: Equilibrium, is_main: bool) -> Iterator[str]:
-    kind = "" if state.verdict == "singular" else f" ({state.kind} without space)"
+    kinds = {"singular": "", "unstable": f" ({state.kind})"}
+    kind = kinds.get(state.verdict, f" ({state.kind} without space)")
     yield f"{state.verdict}: {_MEANINGS[state.verdict]}{kind}"
     if state.free:
         family = _FAMILIES.get(len(state.free), "family")
@@ -74,9 +75,10 @@ def _where(state: Equilibrium) -> str:
 
 
 def _interaction(pair: tuple[str, str], name: str) -> str:
-    if name in ("competition", "mutualism"):
-        return f"{name} between {pair[0]} and {pair[1]}"
-    return f"{name} of {pair[0]} on {pair[1]}"
+    verb = {"predation": "feeds on", "commensalism": "helps", "amensalism": "harms"}.get(
+        name, "and"
+    )
+    return f"{name}: {pair[0]} {verb} {pair[1]}"
 
 
 def _outlook(state: Equilibrium) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Where the verdict changes along one parameter."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ class _Stretch:
 def threshold(setting: Setting, parameter: str, low: Any, high: Any, state: Any) -> float:
     stretches = _between(setting, parameter, low, high, state)
     summary = "; ".join(f"{_word(s.verdict)} from {s.low:.7g} to {s.high:.7g}" for s in stretches)
-    pairs = list(zip(stretches, stretches[1:], strict=False))
+    pairs = list(pairwise(stretches))
     if not pairs:
         raise ModelError(
             f"threshold: along {parameter} the state is {summary}. Widen the range, or name "
@@ -61,19 +62,22 @@ def nearest_onset(branches: Branches, parameter: str) -> tuple[float, np.ndarray
         raise unknown("constant parameter", parameter, constants)
     own = constants[parameter]
     factors = np.exp(np.sinh(np.linspace(-6, 6, _SAMPLES)) / 29)
-    stretches = _stretches(branches, parameter, np.sort(own * factors if own else np.log(factors)))
-    onsets = [
-        (a.high, a.ends[1])
-        for a, b in zip(stretches, stretches[1:], strict=False)
-        if {a.verdict, b.verdict} == {"stable", "turing"}
-    ]
-    if not onsets:
-        raise ModelError(
-            f"There is no Turing onset for {parameter} from {stretches[0].low:.3g} to "
-            f"{stretches[-1].high:.3g}, where the state is "
-            f"{', then '.join(_word(s.verdict) for s in stretches)}. Try another parameter."
-        )
-    return min(onsets, key=lambda onset: abs(onset[0] - own))
+    alike = np.sort((own or 1) * factors)
+    # Values of the other sign often have no meaning, so they are the last resort.
+    for samples in (alike, np.union1d(alike, -alike))[0 if own else 1 :]:
+        stretches = _stretches(branches, parameter, samples)
+        onsets = [
+            (a.high, a.ends[1])
+            for a, b in pairwise(stretches)
+            if {a.verdict, b.verdict} == {"stable", "turing"}
+        ]
+        if onsets:
+            return min(onsets, key=lambda onset: abs(onset[0] - own))
+    raise ModelError(
+        f"There is no Turing onset for {parameter} from {samples[0]:.3g} to {samples[-1]:.3g}, "
+        f"where the state is {', then '.join(_word(s.verdict) for s in stretches)}. "
+        "Try another parameter."
+    )
 
 
 def _word(verdict: str) -> str:

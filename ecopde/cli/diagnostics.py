@@ -80,7 +80,8 @@ def _analyze(args: argparse.Namespace) -> None:
         raise ModelError("--keep chooses the symbols of --formulas. Add that.")
     if args.json and args.formulas:
         raise ModelError("--formulas prints text or LaTeX. Leave out --json.")
-    analysis = _model(args).analyze(**_options(args))
+    model = _model(args)
+    analysis = model.analyze(**_options(args))
     found: Any = analysis
     if args.formulas:
         keep = None if args.keep is None else args.keep.replace(",", " ").split()
@@ -95,6 +96,8 @@ def _analyze(args: argparse.Namespace) -> None:
         # JSON has no infinity.
         found = json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=2)
     print(found)
+    if found is analysis and model._definition.fields and model._definition.domain:
+        print(f"\n{model.local_analysis()}")
 
 
 def _range(text: str) -> tuple[str, list[str]]:

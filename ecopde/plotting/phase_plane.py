@@ -17,7 +17,10 @@ def plot_phase_plane(portrait: "Portrait", ax: Axes | None) -> Figure:
     x, y = portrait.axes
     spans = np.array([x[-1] - x[0], y[-1] - y[0]])
     _arrows(ax, portrait, spans)
-    for name, rate, colour in zip(portrait.names, portrait.rates, SPECIES_COLOURS, strict=False):
+    # Rates per head have the same nullclines, and do not fade toward the axes.
+    heads = [axis if axis.min() > 0 else 1 for axis in (x[:, None], y)]
+    curves = (rate / head for rate, head in zip(portrait.rates, heads, strict=True))
+    for name, rate, colour in zip(portrait.names, curves, SPECIES_COLOURS, strict=False):
         if (rate > 0).any() and (rate < 0).any():
             ax.contour(x, y, np.ma.masked_invalid(rate.T), [0], colors=colour, linewidths=1.8)
             ax.plot([], [], color=colour, linewidth=1.8, label=f"d{name}/dt = 0")

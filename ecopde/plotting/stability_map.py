@@ -28,7 +28,7 @@ _LINES = {
     "existence": INK,
     "singular": INK,
 }
-_HATCHES = {"diffusion trace < 0": "////", "diffusion determinant < 0": "\\\\\\\\"}
+_HATCHES = {"diffusion trace < 0": "///", "diffusion determinant < 0": "\\" * 3}
 _MOST_SLICES = 6
 
 
@@ -89,7 +89,7 @@ def _draw_plane(
             if ((measure < 0) & (codes == ILL_POSED)).any():
                 levels = [measure.min() * 2, 0]
                 region = ax.contourf(x, y, measure.T, levels, colors="none", hatches=[hatch])
-                region.set(edgecolor=_LINES["ill-posed"], linewidth=0, alpha=0.5)
+                region.set(edgecolor=_LINES["ill-posed"], linewidth=0)
                 legend[label] = Patch(fc="none", ec=_LINES["ill-posed"], hatch=hatch, linewidth=0)
     for kind, segments in _segments(chart, layer).items():
         ax.add_collection(LineCollection(segments, colors=_LINES[kind], lw=1.4, capstyle="round"))

@@ -14,7 +14,7 @@ from ..errors import ModelError
 
 def setting_for(definition: Definition, grid: Any, at: Mapping[str, Any] | None) -> Setting:
     """Without a grid, py-pde is imported only if the model's own data need one."""
-    at = dict(table(at or {}, "at"))
+    at = {k: definition.reader.number(v, f"at.{k}") for k, v in table(at or {}, "at").items()}
     domain = definition.domain
     is_plain = domain is None or (isinstance(domain, Box) and domain.mask is None)
     lacking = definition.fields.keys() - at.keys()
@@ -30,7 +30,7 @@ def setting_for(definition: Definition, grid: Any, at: Mapping[str, Any] | None)
         raise ModelError(f"grid: the equations use {needed} axes, and this has fewer.")
     habitat = geometry.weights > 0
     if lacking:
-        layers = fields_on(definition, grid, t=definition.reader.number(at.get("t", 0), "at.t"))
+        layers = fields_on(definition, grid, t=at.get("t", 0.0))
         at |= {name: float(np.median(np.asarray(layers[name])[habitat])) for name in lacking}
     shape = {2: "polar", 3: "spherical"}[geometry.dimension] if geometry.radial else "cartesian"
     bounds = tuple((float(lower), float(upper)) for lower, upper in grid.axes_bounds)
