@@ -97,11 +97,11 @@ class Result:
         """Write a NetCDF-4 file, which plain xarray opens and `ecopde.load` reruns."""
         write_dataset(self.dataset, path, overwrite=overwrite)
 
-    def report(self) -> Any:
-        """What the analysis predicted, beside what the run did."""
+    def report(self, *, species: str | None = None) -> Any:
+        """What the analysis predicted, beside what `species`, by default the first, did."""
         from .trackers.report import report
 
-        return report(stored_definition(self.dataset), self.dataset)
+        return report(stored_definition(self.dataset), self.dataset, species)
 
     def totals(self, regions: Any = None) -> "xarray.Dataset":
         """Each species' integral through time, in the whole habitat or in each of `regions`.

@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from ..errors import EcopdeWarning, ModelError, SimulationError, nearest
@@ -36,8 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace", line_buffering=True)
     os.environ["MPLBACKEND"] = "Agg"  # pictures go to files, so no display is needed
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
-        warnings.simplefilter("once", EcopdeWarning)
+        warnings.showwarning = partial(_show_warning, set())
+        warnings.simplefilter("always", EcopdeWarning)
         try:
             return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
         except KeyboardInterrupt:
@@ -68,12 +69,9 @@ def _dispatch(arguments: list[str]) -> int:
     if not arguments:
         parser.print_help()
         return 0
-    if (
-        arguments[0] not in subparsers.choices
-        and (guess := nearest(arguments[0], subparsers.choices))
-        and not arguments[0].startswith("-")
-    ):
-        parser.error(f"there is no command '{arguments[0]}'; the nearest is '{guess}'")
+    word, commands = arguments[0], subparsers.choices
+    if word not in commands and not word.startswith("-") and (guess := nearest(word, commands)):
+        parser.error(f"there is no command '{word}'; the nearest is '{guess}'")
     args = parser.parse_args(arguments)
     return args.handler(args) or 0
 
@@ -91,5 +89,7 @@ def _explained(error: Exception) -> str:
     )
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"warning: {message}", file=sys.stderr)

@@ -39,9 +39,7 @@ def add_commands(subparsers: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    output = default_output(args, ".nc") if args.output is None else Path(args.output)
-    if output.suffix.lower() in _NOT_NETCDF:
-        raise ModelError(f"-o names the NetCDF result, as in -o {output.with_suffix('.nc')}.")
+    output = _output(args)
     definition = definition_from(args)
     if args.allow_ill_posed:
         definition = definition.overridden(run={"allow_ill_posed": True})
@@ -77,6 +75,16 @@ def _run(args: argparse.Namespace) -> int:
         _print_events(result)
         _after_the_run("make the report", lambda: print(f"\n{result.report()}"))
     return 0
+
+
+def _output(args: argparse.Namespace) -> Path:
+    if args.output is None:
+        is_result = args.model.lower().endswith(".nc")
+        return Path(args.model) if args.resume and is_result else default_output(args, ".nc")
+    output = Path(args.output)
+    if output.suffix.lower() in _NOT_NETCDF:
+        raise ModelError(f"-o names the NetCDF result, as in -o {output.with_suffix('.nc')}.")
+    return output
 
 
 def _analysis(definition: "Definition") -> str:

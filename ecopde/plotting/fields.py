@@ -36,16 +36,16 @@ def plot(
         raise ModelError(f"time: a {kind} plot shows all times. Leave it out.")
     if kind == "mass":
         return _masses(dataset, names)
-    if is_moving(dataset):
-        from . import moving
-
-        if kind not in (None, *moving.KINDS):
-            raise unknown("kind of plot", kind, (*moving.KINDS, "mass"))
-        return moving.plot(dataset, kind, species=species, time=time)
     if kind == "spectrum":
         from . import spectrum
 
         return spectrum.plot(dataset, species=species, time=time)
+    if is_moving(dataset):
+        from . import moving
+
+        if kind not in (None, *moving.KINDS):
+            raise unknown("kind of plot", kind, (*moving.KINDS, "mass", "spectrum"))
+        return moving.plot(dataset, kind, species=species, time=time)
     is_line = "y" not in dataset.dims
     if kind is None:
         through_time = is_line and time is None and dataset.sizes["time"] > 1

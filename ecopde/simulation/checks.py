@@ -42,7 +42,8 @@ def require_well_posed(problem: Problem) -> None:
         return
     from .. import analysis
 
-    start, options = problem.start, {}
+    start = problem.start
+    options: dict[str, Any] = {}
     if problem.grid is not None:
         geometry = problem.geometry
         start = start if geometry.mask is None else start[:, geometry.mask]

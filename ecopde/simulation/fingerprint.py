@@ -5,8 +5,6 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ..definition.tables import TABLES
 from ..engine import Variables
 from ..grids.series import Series
@@ -20,11 +18,8 @@ def fingerprint(problem: Problem, attributes: Mapping[str, Any], inputs: Variabl
     described = [_entries(attributes), attributes["species"], attributes.get("grid")]
     digest.update(json.dumps(described, sort_keys=True, default=str).encode())
     for _, array, *_ in inputs.values():
-        digest.update(
-            np.ascontiguousarray(array.astype(str) if array.dtype == object else array).view(
-                np.uint8
-            )
-        )
+        # Dates of unusual calendars are objects, whose bytes are only addresses.
+        digest.update((array.astype(str) if array.dtype == object else array).tobytes())
     for field in problem.fields.values():
         if isinstance(field, Series):
             digest.update(field.times.tobytes())

@@ -106,8 +106,13 @@ class StreamingRecorder(Recorder):
             )
         if earlier["versions"] != self.frames.record[0]["versions"]:
             warn(f"{self._output} was begun with {earlier['versions']}; last digits may differ.")
-        self.tracking.restore(checkpoint.trackers)
-        self.engine.restore(checkpoint.engine)
+        try:
+            self.tracking.restore(checkpoint.trackers)
+            self.engine.restore(checkpoint.engine)
+        except KeyError:
+            raise ModelError(
+                f"Cannot resume {self._output}: it needs {earlier['versions']}. {afresh}"
+            ) from None
         self.count = self._file.frames = checkpoint.frames
         return None
 

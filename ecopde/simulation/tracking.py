@@ -78,7 +78,9 @@ class Tracking:
             suffixes = (f"_{number}" if number > 1 else "" for number in count(1))
             suffix = next(s for s in suffixes if taken.isdisjoint(n + s for n in names))
             for name, entry in own.items():
-                series[name + suffix] = (tuple(a + suffix for a in _axes(entry)), *entry[1:])
+                axes = tuple(axis + suffix for axis in _axes(entry))
+                # A copy, since the tracker may be used again.
+                series[name + suffix] = (axes, np.array(entry[1]), *entry[2:])
             taken.update(name + suffix for name in names)
         return series
 

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 from argparse import Namespace
@@ -11,6 +12,7 @@ from PIL import Image
 import ecopde
 from ecopde.cli.common import definition_from
 from ecopde.io.catalogue import catalogue
+from ecopde.simulation.progress import ProgressBar
 
 RASTER = (
     "ncols 3\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1000\nNODATA_value -9\n1 2 3\n4 -9 6\n"
@@ -201,3 +203,26 @@ def test_plot_never_replaces_a_picture_unless_asked(command, growth):
     assert Path("out.png").read_text() == "precious"
     assert command("plot", "out.nc", "--kind", "mass", "-o", "mass.pdf")[0] == 0
     assert Path("mass.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_an_interrupted_result_resumes_from_its_own_name(command, monkeypatch):
+    Path("maps").mkdir()
+    Path("maps/rate.asc").write_text(RASTER)
+    Path("map.toml").write_text(ON_A_MAP)
+    arguments = ["run", "map.toml", "--set", "run.t_end=2", "-q", "--no-plot"]
+    command(*arguments, "-o", "whole.nc")
+    with monkeypatch.context() as patch:
+        patch.setattr(ProgressBar, "show", lambda *_: signal.raise_signal(signal.SIGINT))
+        status, _, err = command(*arguments)
+    assert status == 130 and "--resume" in err
+    Path("maps/rate.asc").write_text(RASTER.replace("6", "7"))
+    assert "data differ" in command(*arguments, "--resume")[2]
+    assert command("run", "map.nc", "--resume", "-q", "--no-plot") == (0, "", "")
+    xr.testing.assert_equal(xr.load_dataset("map.nc"), xr.load_dataset("whole.nc"))
+
+
+@pytest.mark.slow
+def test_plot_draws_a_sweep(command, stripes):
+    stripes.sweep({"B": [1, 3]}, workers=1, output="sweep.nc")
+    assert command("plot", "sweep.nc")[:2] == (0, "Wrote sweep.png\n")
+    assert command("plot", "sweep.nc", "-o", "sweep.gif")[0] == 2
