@@ -27,8 +27,7 @@ def plot(
     names = [species] if isinstance(species, str) else species or frames.species
     frame = -1 if time is None else int(np.argmin(np.abs(frames.times - time)))
     values, geometry = frames[frame]
-    figure = style.blank_figure((5.6, 3.8))
-    axes = figure.add_subplot()
+    figure, axes = style.figure(size=(5.6, 3.8))
     reach = 0.0
     for name in names:
         row = frames.index(name)
@@ -41,7 +40,8 @@ def plot(
             variance = variance / variance.sum()
             visible = k[variance > variance.max() / 10**_DECADES][-1]
             reach = max(reach, np.fmin(visible, 8 * np.pi / wavelength), k[:20][-1])
-        axes.plot(k, variance, ".-", ms=3, lw=1, color=style.species_colour(row), label=label)
+        colour = style.SPECIES_COLOURS[row % len(style.SPECIES_COLOURS)]
+        axes.plot(k, variance, ".-", ms=3, lw=1, color=colour, label=label)
     with suppress(ModelError):
         start, first = frames[0]
         _mark_prediction(axes, uniform_state(stored_definition(dataset), first, start))

@@ -9,7 +9,7 @@ import numpy as np
 from ..definition.definition import Definition
 from ..errors import ModelError
 from .frames import Frames
-from .measures.cells import inhabited, lengths
+from .measures.cells import average, inhabited, lengths
 from .measures.growth import Growth, departures, fit_growth
 from .measures.rhythm import Rhythm, rhythm, sites
 from .measures.shapes import Shape, classify
@@ -66,28 +66,34 @@ def report(definition: Definition, dataset: "xarray.Dataset", species: str | Non
     """Measures from the frames, or from the finer series of a tracker if the result has them."""
     frames = Frames(dataset)
     row = frames.index(species)
-    greatest, samples, series = 0.0, [], []
+    greatest, samples, series, means = 0.0, [], [], []
     for values, geometry in frames:
         greatest = max(greatest, np.abs(inhabited(values[row], geometry)).max())
         series.append(sites(values, geometry))
+        means.append(average(values, geometry))
         if definition.fronts is None:
             samples.append(departures(values, geometry))
     try:
         start, first_geometry = frames[0]
         state = uniform_state(definition, first_geometry, start)
         note = f"The verdict on the coexistence state is '{state.verdict}'."
+        if definition.walls:
+            note += " The predictions take no account of the conditions at the walls."
     except ModelError as error:
         state, note = None, f"Nothing is predicted: {str(error).rstrip('.')}."
     modes = modes_of(values[row], geometry)
     shape = classify(values[row], geometry, modes, greatest)
     name, ending = frames.species[row], _rhythm(dataset, frames.times, np.array(series))
+    growth = _growth(dataset, frames.times, samples)
+    at_equilibrium = state is not None and _is_near(state, growth, frames.times, np.array(means))
+    is_plane = not geometry.radial and sum(count > 1 for count in geometry.shape) == 2
     return Report(
         name,
         float(frames.times[-1]),
         _wavelength(state, modes.wavelength(), shape, max(lengths(geometry))),
-        _growth_rate(state, _growth(dataset, frames.times, samples)),
-        _pattern(state, name, shape, geometry.radial or sum(n > 1 for n in geometry.shape) != 2),
-        _period(state, ending, frames.times, "oscillation_period" in dataset),
+        _growth_rate(state, growth, at_equilibrium),
+        _pattern(state, name, shape, is_plane),
+        _period(state, ending, shape, None if "oscillation_period" in dataset else frames.times),
         note,
     )
 
@@ -108,25 +114,40 @@ def _rhythm(dataset: "xarray.Dataset", times: np.ndarray, series: np.ndarray) ->
     return rhythm(times, series)
 
 
+def _is_near(state: Any, growth: Growth, times: np.ndarray, means: np.ndarray) -> bool:
+    """Whether the growth was measured around the equilibrium for which it is predicted."""
+    then = means[np.argmin(np.abs(times - np.mean(growth.times)))]
+    values = np.array(list(state.values.values()))
+    return bool(np.allclose(then, values, rtol=0.05, atol=1e-3 * np.abs(means).max()))
+
+
 def _wavelength(state: Any, measured: float, shape: Shape, extent: float) -> Comparison:
     predicted = state.wavelength if _forms_pattern(state) else None
     if shape.name in _NO_WAVELENGTH and not (shape.name == "gradient" and predicted):
         return Comparison(predicted, None, _NO_WAVELENGTH[shape.name])
+    if shape.count == 1 and not predicted:
+        return Comparison(None, None, "a single patch has no wavelength")
     notes = [_offset(measured, predicted)]
     if measured > extent / 3:
         notes.append("fewer than three waves fit, so the domain sets their length")
     return Comparison(predicted, measured, _joined(notes))
 
 
-def _growth_rate(state: Any, growth: Growth) -> Comparison:
+def _growth_rate(state: Any, growth: Growth, at_equilibrium: bool) -> Comparison:
     predicted = None if state is None else state.growth_rate
     if growth.reason:
         return Comparison(predicted, None, growth.reason)
     notes = [
         f"at wavelength {growth.wavelength:.4g}, t = {growth.times[0]:g} to {growth.times[1]:g}"
     ]
-    if state is not None and state.verdict != "singular":
-        own = float(state.dispersion(2 * math.pi / growth.wavelength).real)
+    if state is not None and not at_equilibrium:
+        notes.append("not around the coexistence state, so there is nothing to compare it with")
+        predicted = None
+    elif state is not None and state.verdict != "singular":
+        rate = state.dispersion(2 * math.pi / growth.wavelength)
+        own = float(rate.real)
+        if 0 < abs(rate.imag) * (growth.times[1] - growth.times[0]) < 2 * math.pi:
+            notes.append("rough, since that is less than one period of the wave")
         # A small domain, or a start with one mode, need not hold the fastest wave of all.
         if predicted is None or abs(own - predicted) > 0.01 * abs(predicted):
             if predicted is not None:
@@ -135,7 +156,7 @@ def _growth_rate(state: Any, growth: Growth) -> Comparison:
     return Comparison(predicted, growth.rate, _joined([_offset(growth.rate, predicted), *notes]))
 
 
-def _pattern(state: Any, species: str, shape: Shape, is_not_plane: bool) -> Comparison:
+def _pattern(state: Any, species: str, shape: Shape, is_plane: bool) -> Comparison:
     counted = {"spots": "spot", "holes": "hole", "stripes": "stripe", "mixed": "round one"}
     notes = []
     if word := counted.get(shape.name):
@@ -143,7 +164,7 @@ def _pattern(state: Any, species: str, shape: Shape, is_not_plane: bool) -> Comp
     found = Comparison(None, shape.name)
     if state is not None and state.verdict == "stable":
         found = replace(found, predicted="uniform")
-    elif state is not None and state.verdict == "turing" and not is_not_plane:
+    elif state is not None and state.verdict == "turing" and is_plane:
         try:
             found = replace(found, predicted=state.amplitude_equations().patterns[species])
             if found.predicted != shape.name:
@@ -155,10 +176,15 @@ def _pattern(state: Any, species: str, shape: Shape, is_not_plane: bool) -> Comp
     return replace(found, note=_joined(notes))
 
 
-def _period(state: Any, ending: Rhythm, times: np.ndarray, tracked: bool) -> Comparison:
-    frequency = state.frequency if state is not None and state.verdict != "stable" else None
-    predicted = 2 * math.pi / abs(frequency) if frequency else None
-    if predicted and not tracked and len(times) > 1 and predicted < 4 * (times[1] - times[0]):
+def _period(state: Any, ending: Rhythm, shape: Shape, times: np.ndarray | None) -> Comparison:
+    """`times` are those of the frames, if the rhythm comes from them."""
+    frequency = None
+    if state is not None and state.verdict == "unstable" and shape.name == "uniform":
+        frequency = state.eigenvalues[0].imag
+    elif state is not None and state.verdict != "stable":
+        frequency = state.frequency
+    predicted = 2 * math.pi / abs(float(frequency)) if frequency else None
+    if predicted and times is not None and predicted < 4 * np.diff(times).max(initial=0):
         return Comparison(predicted, None, "the frames are too far apart to follow this period")
     if ending.behaviour == "oscillating":
         remark = "the prediction is for small oscillations" if predicted else ""

@@ -14,6 +14,7 @@ _SMALL = 0.05
 _UNSATURATED = 0.15
 #: Weaker shells than this share of the strongest may be its harmonics, which grow twice as fast.
 _STRONG = 0.1
+_LEAST_SAMPLES = 4
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,14 @@ def fit_growth(
     size = np.sqrt(variance.sum(axis=2))
     if not size.any():
         return Growth(reason="the state is uniform throughout, so there is nothing to grow")
-    if not (phase := _linear_phase(mean, size)):
-        return Growth(reason="the run is never close to a steady, uniform state")
-    if len(phase) < 4:
+    stretches = _small_stretches(mean, size)
+    if not stretches:
+        return Growth(reason="the run is never close to a uniform state")
+    if max(map(len, stretches)) < _LEAST_SAMPLES:
         return Growth(reason="fewer than four samples fall in the linear phase; sample more often")
+    steady = (_steady_end(stretch, mean) for stretch in stretches)
+    if not (phase := next((part for part in steady if len(part) >= _LEAST_SAMPLES), None)):
+        return Growth(reason="the mean densities do not hold still while the departures are small")
     late = phase[min(len(phase) // 2, len(phase) - 3) :]
     # Species count alike whatever their units, so that an oscillation between them evens out.
     weights = (size[late] ** 2).sum(axis=0)
@@ -73,20 +78,23 @@ def fit_growth(
     return Growth(float(rates[best]), float(2 * np.pi / k), span)
 
 
-def _linear_phase(mean: np.ndarray, size: np.ndarray) -> range:
-    """The first unbroken stretch of samples with small departures from a steady mean."""
+def _small_stretches(mean: np.ndarray, size: np.ndarray) -> list[range]:
+    """Each unbroken stretch of samples whose departures are small, but more than rounding."""
     small = ~(size > _SMALL * mean).any(axis=1)
     scale = np.where(np.isnan(mean), size.max(axis=0), mean)
     small &= (size > 10 * ROUNDING * scale).any(axis=1)
     overall = np.divide(size, size.max(axis=0), out=np.zeros_like(size), where=size > 0).max(axis=1)
     if _levels_off(overall):
         small &= (overall <= _UNSATURATED) | (np.arange(len(small)) < np.argmin(overall))
-    if not small.any():
-        return range(0)
-    first = int(np.argmax(small))
-    last = first + int(np.argmin(np.append(small[first:], False))) - 1
-    drifting = np.flatnonzero((np.abs(mean[: last + 1] - mean[last]) > _SMALL * mean[last]).any(1))
-    return range(max(first, drifting.max(initial=-1) + 1), last + 1)
+    ends = np.flatnonzero(np.diff(small, prepend=False, append=False))
+    return [range(*pair) for pair in ends.reshape(-1, 2)]
+
+
+def _steady_end(stretch: range, mean: np.ndarray) -> range:
+    """The last part of `stretch`, over which the means hardly drift."""
+    final = mean[stretch[-1]]
+    drifting = (np.abs(mean[stretch] - final) > _SMALL * final).any(axis=1)
+    return stretch[np.flatnonzero(drifting).max(initial=-1) + 1 :]
 
 
 def _levels_off(size: np.ndarray) -> bool:

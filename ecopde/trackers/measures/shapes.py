@@ -1,4 +1,4 @@
-"""Name a pattern by the shapes of the patches above and below the field's mean."""
+"""Name a pattern by the shapes of its peaks and troughs, outlined at half their height."""
 
 import math
 from dataclasses import dataclass
@@ -19,8 +19,9 @@ EXTINCT = 1e-6
 #: A round patch has at most this moment of inertia, relative to a ball of its size. That admits
 #: ellipses up to 2.5 times as long as wide, and spots cut in half by a wall (1.28).
 _ROUND = 1.45
-#: One shape names the pattern if it makes up this share of its phase.
-_PREVAILING = 0.8
+#: Round patches make up at least this share of a field of spots or holes, where some are always
+#: dividing, and at most this share of a field of stripes.
+_MOSTLY_ROUND, _HARDLY_ROUND = 0.8, 0.1
 
 
 @dataclass(frozen=True)
@@ -43,19 +44,23 @@ def classify(
         return Shape("noise")
     if modes.wavelength() > 1.3 * max(lengths(geometry)):
         return Shape("gradient")
-    habitat = geometry.weights > 0
-    above = habitat & (field > mean)
-    high_sizes, high_round = _patches(above, geometry)
-    low_sizes, low_round = _patches(habitat & ~above, geometry)
+    excess = np.where(geometry.weights > 0, field - mean, 0)
+    high_sizes, high_round = _patches(_peaks(excess), geometry)
+    low_sizes, low_round = _patches(_peaks(-excess), geometry)
     if not (high_sizes.size and low_sizes.size):
         return Shape("gradient")
     spots = high_sizes[high_round].sum() / high_sizes.sum()
     holes = low_sizes[low_round].sum() / low_sizes.sum()
     most, least = max(spots, holes), min(spots, holes)
-    if most <= 1 - _PREVAILING:
+    if most <= _HARDLY_ROUND:
         return Shape("stripes", int(np.sum(~high_round)))
     name, count = ("spots", high_round.sum()) if spots >= holes else ("holes", low_round.sum())
-    return Shape(name if most >= _PREVAILING and least < 0.5 else "mixed", int(count))
+    return Shape(name if most >= _MOSTLY_ROUND and least < 0.5 else "mixed", int(count))
+
+
+def _peaks(excess: np.ndarray) -> np.ndarray:
+    """The cells above half the typical height. A sine's is π/2 times its mean excess."""
+    return excess > np.pi / 4 * excess[excess > 0].mean()
 
 
 def _patches(phase: np.ndarray, geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,167 @@
+"""A sweep's final states as small pictures, laid over the predicted stability map."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ..analysis import VERDICTS, local_verdicts
+from ..errors import ModelError, unknown
+from ..io.stored_model import stored_definition
+from . import style
+from .panels import COLOUR_MAP
+
+#: The most pictures along one side of a sheet.
+_MOST = 12
+#: Half the width of a picture, as a share of its cell; the map shows around it.
+_HALF = 0.36
+_MAP_SAMPLES = 160
+# Paler than on a stability map, so that the pictures stand out.
+_COLOURS = ListedColormap((to_rgba_array([style.VERDICT_COLOURS[v] for v in VERDICTS]) + 0.7) / 1.7)
+
+
+def plot(dataset: xarray.Dataset, species: str | None = None) -> Figure:
+    if getattr(dataset, "attrs", {}).get("kind") != "sweep" or "status" not in dataset:
+        raise ModelError("A contact sheet needs the dataset that a sweep returns.")
+    names = dataset.attrs["species"].split()
+    if (name := species or names[0]) not in names:
+        raise unknown("species", name, names)
+    sides = [str(side) for side, size in dataset["status"].sizes.items() if size > 1]
+    is_table = len(sides) > 1
+    spare = [side for side in dataset["status"].dims if side not in sides[:2]]
+    dataset, runs = dataset.isel(dict.fromkeys(spare, 0)), dataset["status"].size
+    for side in sides[:2]:
+        dataset = _thinned(dataset, side, _MOST if is_table else _MOST**2)
+    figure, axes, verdicts = (_table if is_table else _list)(dataset, name, sides[:2])
+    fixed = [_label(dataset, side) for side in _settings(dataset) if dataset[side].ndim == 0]
+    shown = dataset["status"].size
+    about = [f"{name} at the end", *fixed, *([f"{shown} of {runs} runs"] if shown < runs else [])]
+    title = "\n".join(filter(None, [dataset.attrs.get("title"), ", ".join(about)]))
+    axes.set_title(title, fontsize=10, parse_math=False)
+    keys = [
+        Patch(fc=_COLOURS(index), ec=style.FAINT, lw=0.5, label=VERDICTS[index])
+        for index in np.unique(verdicts)
+    ]
+    options: dict[str, Any] = {"frameon": False, "fontsize": 9, "title_fontsize": 9}
+    figure.legend(handles=keys, title="predicted", loc="outside right center", **options)
+    return figure
+
+
+def _table(dataset: xarray.Dataset, name: str, sides: list[str]) -> tuple[Figure, Axes, Any]:
+    """Two swept quantities, one along each axis."""
+    dataset = dataset.sortby([side for side in sides if side in dataset.coords])
+    columns, rows = (dataset.sizes[side] for side in sides)
+    figure, axes = _sheet(columns, rows)
+    verdicts = _between_runs(dataset, sides)
+    extent = (-0.5, columns - 0.5, -0.5, rows - 0.5)
+    _paint(axes, verdicts.T, extent)
+    for i, j in np.ndindex(columns, rows):
+        _thumbnail(axes, dataset.isel(dict(zip(sides, (i, j), strict=True))), name, i, j)
+    for axis, side in zip((axes.xaxis, axes.yaxis), sides, strict=True):
+        axis.set_ticks(range(dataset.sizes[side]), [f"{v:.4g}" for v in dataset[side].values])
+        axis.set_label_text(side)
+    axes.set(xlim=extent[:2], ylim=extent[2:], aspect="equal")
+    return figure, axes, verdicts
+
+
+def _list(dataset: xarray.Dataset, name: str, sides: list[str]) -> tuple[Figure, Axes, Any]:
+    """One swept quantity, or a list of settings, in rows like lines of text."""
+    runs = [dataset.isel({s: i}) for s in sides for i in range(dataset.sizes[s])] or [dataset]
+    varying = [side for side in _settings(dataset) if dataset[side].ndim]
+    columns = len(runs) if len(runs) <= 6 else math.ceil(math.sqrt(len(runs)))
+    rows, pitch = math.ceil(len(runs) / columns), 1 + 0.13 * len(varying)
+    figure, axes = _sheet(columns, rows * pitch)
+    verdicts = _between_runs(dataset, sides).reshape(len(runs), 1, -1)
+    for index, run in enumerate(runs):
+        x, y = index % columns, -pitch * (index // columns)
+        _paint(axes, verdicts[index], (x - 0.5, x + 0.5, y + 0.5 - pitch, y + 0.46))
+        _thumbnail(axes, run, name, x, y)
+        caption = "\n".join(_label(run, side) for side in varying)
+        axes.text(x, y - _HALF - 0.04, caption, ha="center", va="top", size=7, parse_math=False)
+    axes.set(xlim=(-0.5, columns - 0.5), ylim=(0.5 - rows * pitch, 0.5), aspect="equal")
+    axes.set_axis_off()
+    return figure, axes, verdicts
+
+
+def _sheet(columns: float, rows: float) -> tuple[Figure, Axes]:
+    inches = float(np.clip(7 / max(columns, rows), 0.95, 1.5))
+    return style.figure(size=(max(inches * columns, 3) + 1.8, inches * rows + 1.1))
+
+
+def _between_runs(dataset: xarray.Dataset, sides: list[str]) -> np.ndarray:
+    """Verdicts over the cells of the sheet: on a finer mesh of values where that can be done."""
+    own = np.vectorize(VERDICTS.index)(dataset["verdict"].transpose(*sides).values)
+    swept = dataset.attrs["swept"].split()
+    if not set(sides) & set(swept) or not own.any():
+        return own
+    fine = [
+        max(3, _MAP_SAMPLES // count) if s in swept else 1
+        for s, count in zip(sides, own.shape, strict=True)
+    ]
+    coarse = np.kron(own, np.ones(fine, int))
+    values = {name: dataset[name].values for name in swept}
+    for axis, side in enumerate(sides):
+        if side in swept:
+            places = (np.arange(coarse.shape[axis]) + 0.5) / fine[axis] - 0.5
+            line = np.interp(places, np.arange(own.shape[axis]), values[side])
+            values[side] = np.expand_dims(line, [a for a in range(len(sides)) if a != axis])
+    with suppress(ModelError):
+        definition = stored_definition(dataset).with_parameters(
+            {n: float(v.flat[0]) for n, v in values.items()}
+        )
+        varying = {n: np.broadcast_to(v, coarse.shape).ravel() for n, v in values.items()}
+        mapped = local_verdicts(definition, varying).verdict.reshape(coarse.shape)
+        # The map knows no start, so it finds no state where a conserved mass must choose one.
+        if mapped.any():
+            return np.asarray(mapped)
+    return own
+
+
+def _paint(axes: Axes, verdicts: np.ndarray, extent: tuple[float, float, float, float]) -> None:
+    limits: dict[str, Any] = {"vmin": -0.5, "vmax": len(VERDICTS) - 0.5}
+    axes.imshow(
+        verdicts, _COLOURS, origin="lower", extent=extent, interpolation="nearest", **limits
+    )
+
+
+def _thumbnail(axes: Axes, run: xarray.Dataset, name: str, x: float, y: float) -> None:
+    """Each picture has its own scale, but a uniform state is drawn flat."""
+    if (status := str(run["status"].values)) != "complete":
+        axes.text(x, y, status, ha="center", va="center", size=8, color=style.INK)
+        return
+    values = run[name].values
+    values = values[..., values.shape[2] // 2] if values.ndim == 3 else values
+    if run[f"pattern_{name}"] == "uniform":
+        scaled = 0.5 + 0 * values
+    else:
+        scaled = (values - np.nanmin(values)) / (np.nanmax(values) - np.nanmin(values))
+    if values.ndim == 1:
+        places = run["x"].values - np.nanmin(run["x"].values)
+        axes.fill_between([x - _HALF, x + _HALF], y - _HALF, y + _HALF, color="white", lw=0)
+        across = x + _HALF * (2 * places / (np.nanmax(places) or 1) - 1)
+        axes.plot(across, y + 0.9 * _HALF * (2 * scaled - 1), color=style.INK, lw=0.9)
+        return
+    spans = np.array([np.nanmax(run[axis]) - np.nanmin(run[axis]) for axis in "xy"])
+    width, height = _HALF * np.maximum(spans / spans.max(), 0.25)
+    extent = (x - width, x + width, y - height, y + height)
+    axes.imshow(scaled.T, COLOUR_MAP, origin="lower", extent=extent, vmin=0, vmax=1, zorder=2)
+
+
+def _thinned(dataset: xarray.Dataset, side: str, most: int) -> xarray.Dataset:
+    size = dataset.sizes[side]
+    return dataset.isel({side: np.linspace(0, size - 1, min(size, most)).round().astype(int)})
+
+
+def _settings(dataset: xarray.Dataset) -> list[str]:
+    names = [*dataset.attrs["swept"].split(), "seed"]
+    return [name for name in dict.fromkeys(names) if name in dataset.coords]
+
+
+def _label(run: xarray.Dataset, name: str) -> str:
+    return f"{name} = {run[name].item():.4g}"
