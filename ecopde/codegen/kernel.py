@@ -135,7 +135,7 @@ class Kernel:
         """Run stages, each a row of both tables as `abi.py` lays them out."""
         offsets = self._offsets[registers]
         runner = partial(self._run_tasks, offsets.ctypes.data, weights.ctypes.data)
-        self.evaluations += np.count_nonzero(weights[:, abi.RATE])
+        self.evaluations += int(np.count_nonzero(weights[:, abi.RATE]))
         start = task = 0
         for rate in weights[:, abi.RATE] if self._nonlocal else ():
             for step in self._plan.steps:
@@ -158,9 +158,9 @@ class Kernel:
         sweep(*self._arrays, offsets.ctypes.data, time.ctypes.data, *self._extent[-2:])
         return float(self.view(scratch).max())
 
-    def moments(self, registers: Sequence[int], weights: Sequence[float]) -> list[Moments]:
+    def moments(self, registers: np.ndarray, weights: Sequence[float]) -> list[Moments]:
         """Of the first of four registers, and of their sum with these weights."""
-        offsets = np.array([self._inside * self._padding.size, *self._offsets[list(registers)]])
+        offsets = np.array([self._inside * self._padding.size, *self._offsets[registers]])
         factors, sums = np.array(weights, float), np.empty((self._species, 9))
         arrays = (offsets.ctypes.data, factors.ctypes.data, sums.ctypes.data)
         native_file_function(*_MOMENTS)(self._memory.address, *arrays, *self._extent)
@@ -169,7 +169,9 @@ class Kernel:
             for row in sums.tolist()
         ]
 
-    def _spread(self, base: float, total: float, squares: float, most: float) -> tuple[float, ...]:
+    def _spread(
+        self, base: float, total: float, squares: float, most: float
+    ) -> tuple[float, float, float]:
         mean = total / self._count
         return base + mean, abs(squares / self._count - mean * mean) ** 0.5, most
 
@@ -185,7 +187,8 @@ class Kernel:
         head[abi.STRIDE :][:3], head[abi.CELLS :][:3] = padding.strides, padding.cells
         head[abi.MARGIN :][:3] = padding.margins
         head[abi.PERIODIC :][padding.axes] = self.problem.geometry.periodic
-        table, outputs = [], []
+        table: list[int] = []
+        outputs: list[int] = []
         after_table = abi.SWEEP_TABLE + abi.SWEEP_ROW * len(sweeps)
         for sweep in sweeps:
             written = sweep.outputs or [(species, None) for species in range(self._species)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -33,11 +34,8 @@ class Padding:
         if self.size > 8 * _PAGE:
             self.size += (9 * _VECTOR - self.size) % _PAGE
 
-    def flat_index(self, cells: Sequence[np.ndarray]) -> np.ndarray:
-        strides = self.strides[self.axes]
-        return self.origin + sum(
-            index * stride for index, stride in zip(cells, strides, strict=True)
-        )
+    def flat_index(self, cells: Sequence[Any]) -> Any:
+        return self.origin + self.strides[self.axes] @ np.array(cells)
 
 
 class Memory:
@@ -62,7 +60,7 @@ class Memory:
 
     def write_faces(self, field: int, values: np.ndarray) -> None:
         """Set a field that has one more value along one axis than there are cells."""
-        self._padded[field, *(slice(_GHOSTS, _GHOSTS + n) for n in values.shape)] = values
+        self._padded[field][tuple(slice(_GHOSTS, _GHOSTS + n) for n in values.shape)] = values
 
     def _ghost_pairs(self, axis: int) -> tuple[tuple, tuple]:
         cells = self.padding.shape[axis]

@@ -17,8 +17,8 @@ import llvmlite.binding as llvm
 
 from . import cache as disk
 
-_C_TYPES = {"void": None, "f8": ctypes.c_double, "i8": ctypes.c_int64}
-_SUPPORT = ("native.py", "runtime.py", "abi.py")
+_C_TYPES: dict[str, Any] = {"void": None, "f8": ctypes.c_double, "i8": ctypes.c_int64}
+_SUPPORT = ("native.py", "runtime.py", "elementary.py", "abi.py")
 _LOCK = threading.RLock()
 
 

@@ -11,10 +11,13 @@ from operator import add, mul
 import sympy as sp
 
 #: What source that holds printed lines must start with.
-IMPORTS = "import math\nfrom ecopde.codegen.runtime import floor, load, select, store\n"
+IMPORTS = """import math
+from ecopde.codegen import elementary
+from ecopde.codegen.runtime import floor, load, select, store
+"""
 
 _RELATIONS = {sp.Lt: "<", sp.Le: "<=", sp.Gt: ">", sp.Ge: ">=", sp.Eq: "==", sp.Ne: "!="}
-_MATH = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.erf)
+_MATH = (sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.erf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +148,8 @@ class Block:
         if kind in _MATH:
             return self.write(f"math.{kind.__name__}({{}})", *args)
         templates = {
+            sp.exp: "elementary.exp({})",
+            sp.log: "elementary.log({})",
             sp.Not: "not {}",
             sp.ITE: "({0} & {1}) | ((not {0}) & {2})",
             sp.Abs: "abs({})",
@@ -160,20 +165,22 @@ class Block:
         regular, singular, divisors = [], [], []
         for factor in node.args:
             base, exponent = factor.as_base_exp()
-            if exponent.is_Rational and exponent < 0 and not walk(base).invariant:
+            # A reciprocal can be shared, but overflows where nothing keeps its base from zero.
+            is_divisor = exponent.is_Rational and exponent < 0
+            if is_divisor and not any(walk(part).invariant for part in sp.Add.make_args(base)):
                 divisors.append(walk(base**-exponent))
             elif _can_be_infinite(factor, walk):
                 singular.append(walk(factor))
             else:
                 regular.append(walk(factor))
-        value = safe = self.product(regular)
-        if singular:
-            value = value * self.product(singular)
-        if divisors:
-            value = value / self.product(divisors)
-        if value is safe or safe.invariant:
-            return value
-        return self.select(self.write("{} == 0.0", safe), 0, value)
+        if not singular and not divisors:
+            return self.product(regular)
+        value = safe = self.product(factor for factor in regular if not factor.invariant)
+        value = value * self.product(singular) if singular else value
+        value = value / self.product(divisors) if divisors else value
+        if not safe.invariant:
+            value = self.select(self.write("{} == 0.0", safe), 0, value)
+        return self.product([*(factor for factor in regular if factor.invariant), value])
 
     def _pow(self, node: sp.Pow, walk: Callable[[sp.Basic], Value]) -> Value:
         base, exponent = walk(node.base), node.exp
@@ -187,7 +194,7 @@ class Block:
             return self.product([base] * int(exponent) + [self.write("math.sqrt({})", clipped)])
         power = walk(exponent)
         is_whole = self.write("{0} == floor({0})", power)
-        return self.write("math.pow({}, {})", self.select(is_whole, base, clipped), power)
+        return self.write("elementary.power({}, {})", self.select(is_whole, base, clipped), power)
 
 
 @cache

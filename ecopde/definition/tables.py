@@ -27,7 +27,7 @@ Tables = dict[str, Any]
 def plain_tables(written: Mapping[str, Any], place: str = "") -> Tables:
     """A private copy in which all but data (arrays, fields) is text, numbers, lists and dicts."""
     keys = KEYS[:-1] if place else KEYS
-    tables = {}
+    tables: Tables = {}
     for key, value in table(written, place.rstrip(".") or "the model", keys).items():
         here = place + key
         if value is None:
@@ -60,7 +60,7 @@ def _named(value: Any, place: str) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for key, entry in table(value, place).items():
         is_unknown_function = isinstance(key, sp.core.function.AppliedUndef)
-        name = canonical_name(str(key.func if is_unknown_function else key))
+        name = canonical_name(str(type(key) if is_unknown_function else key))
         if not is_name(name):
             raise ModelError(
                 f"{place}: '{key}' is not a name. Use letters, digits and _, starting with a "

@@ -59,10 +59,6 @@ def _for_numba(*arguments: Any, **options: Any) -> Any:
     return compiled
 
 
-for _name, _node in {
-    "conv": _conv,
-    "smooth": _smooth,
-    "integral": lambda: Integral(_FIELD),
-}.items():
+for _name, _node in (("conv", _conv), ("smooth", _smooth), ("integral", partial(Integral, _FIELD))):
     for _backend, _factory in (("numpy", _plain), ("numba", _for_numba)):
         pde.get_backend(_backend).register_operator(GridBase, _name, partial(_factory, _node))

@@ -79,7 +79,8 @@ def _cartesian(grid: pde.CartesianGrid) -> Geometry:
 @geometry_of.register(pde.PolarSymGrid)
 @geometry_of.register(pde.SphericalSymGrid)
 def _radial(grid: Any) -> Geometry:
-    radii = np.linspace(*grid.axes_bounds[0], grid.shape[0] + 1)
+    inner, outer = grid.axes_bounds[0]
+    radii = np.linspace(inner, outer, grid.shape[0] + 1)
     areas = 2 * np.pi * radii if grid.dim == 2 else 4 * np.pi * radii**2
     widths = (float(grid.discretization[0]),)
     return Geometry(

@@ -19,7 +19,10 @@ def _folded(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
 
 
 def _piecewise(*pairs: tuple[Any, Any]) -> Any:
-    return reduce(lambda rest, pair: np.where(pair[1], pair[0], rest), reversed(pairs), np.nan)
+    value: Any = np.nan
+    for piece, condition in reversed(pairs):
+        value = np.where(condition, piece, value)
+    return value
 
 
 RULES: dict[type, Callable[..., Any]] = {

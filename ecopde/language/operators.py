@@ -89,7 +89,9 @@ class Divergence(Operator):
     @property
     def term(self) -> Term:
         axis, coefficient, *potential = self.args
-        return Term(coefficient, *potential or [None], axis=None if axis < 0 else int(axis))
+        return Term(
+            coefficient, potential[0] if potential else None, None if axis < 0 else int(axis)
+        )
 
 
 class Kernel(sp.Function):

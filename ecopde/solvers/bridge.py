@@ -62,7 +62,7 @@ class ModelPDE(pde.PDEBase):
         def compiled_rates(data: np.ndarray, t: float = 0.0) -> np.ndarray:
             with numba.objmode(result=array):
                 result = rates(data, t)
-            return result
+            return result  # noqa: RET504 (numba cannot return from inside the block)
 
         return compiled_rates
 

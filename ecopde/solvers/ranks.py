@@ -86,7 +86,7 @@ def shared_rates(whole: Problem, grid: Any, rates_of: Callable[[Problem], Rates]
 def _owner(shares: list[Any], starts: list[int], axis: int, cell: int) -> int | None:
     point = np.array([*starts[:axis], cell, *starts[axis + 1 :]])
     holds = [np.all((point >= first) & (point < np.add(first, shape))) for first, shape in shares]
-    return holds.index(True) if any(holds) else None
+    return int(np.argmax(holds)) if any(holds) else None
 
 
 def _window(whole: Problem, cells: list[np.ndarray], is_split: list[bool]) -> Problem:

@@ -61,7 +61,7 @@ class EcopdeSolverBase(SolverBase):
             if integrator and integrator.t == t_start and np.array_equal(integrator.state, data):
                 integrator.aim_at(t_end)
             else:
-                options = {"rtol": settings.rtol, "atol": settings.atol, "dt": dt}
+                options: dict[str, Any] = {"rtol": settings.rtol, "atol": settings.atol, "dt": dt}
                 integrator = Integrator(problem, self.method, data, (t_start, t_end), **options)
             before = integrator.steps
             while integrator.t < t_end:

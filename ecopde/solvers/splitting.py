@@ -77,7 +77,7 @@ class SplitMethod(Method):
         if factor not in self._resolvents:
             parts = self._linear_parts()
             self._resolvents = dict(list(self._resolvents.items())[-1:])
-            self._resolvents[factor] = [part and part.resolvent(factor) for part in parts]
+            self._resolvents[factor] = [p.resolvent(factor) if p else None for p in parts]
         pairs = zip(self._resolvents[factor], state, strict=True)
         return np.array([field if solve is None else solve(field) for solve, field in pairs])
 

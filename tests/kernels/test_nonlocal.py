@@ -123,7 +123,8 @@ def test_nested_kernels_inside_gradients_smooth_and_integral(rates):
     wave = np.cos(2 * grid.axes_coords[0])
     model = Model(
         {
-            "u": "div(conv(grad(conv(u, gaussian(0.2))), gaussian(0.3))) + smooth(u, 0.25) + integral(u)"
+            "u": "div(conv(grad(conv(u, gaussian(0.2))), gaussian(0.3)))"
+            " + smooth(u, 0.25) + integral(u)"
         }
     )
     expected = (-4 * np.exp(-2 * 0.13) + 1 / 2) * wave + 1 + np.pi

@@ -173,8 +173,9 @@ def test_sympy_derivatives_and_operators_make_the_same_model():
 
 def test_compiled_functions_agree_with_numpy(rates):
     text = (
-        "erf(u) + atan(u)*sech(u) + tan(u) + floor(9*u) + log10(u) + u^r + u^-1.5 + heaviside(u - 0.5)"
-        " + ifelse(u < 0.3 or u > 0.8, sinh(u), cos(u)) + min(u, 0.4) + 2^u + (u - 2)^K + exp(-40*u)"
+        "erf(u) + atan(u)*sech(u) + tan(u) + floor(9*u) + log10(u) + u^r + u^-1.5"
+        " + heaviside(u - 0.5) + exp(-40*u)"
+        " + ifelse(u < 0.3 or u > 0.8, sinh(u), cos(u)) + min(u, 0.4) + 2^u + (u - 2)^K"
     )
     u = np.linspace(0.1, 0.9, 9)
     found = rates(Model({"u": text}, parameters={"r": 2.5, "K": 3}), pde.UnitGrid([9]), u)[0]

@@ -3,6 +3,7 @@
 import math
 from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -30,8 +31,8 @@ def by_pairs(profile: Profile, geometry: Geometry, edge: str) -> FieldMap:
     numbers = np.where(inside, np.arange(inside.size).reshape(inside.shape), -1)
     for axis, (radius, periodic) in enumerate(zip(radii, geometry.periodic, strict=True)):
         margins = [(radius * (a == axis),) * 2 for a in range(inside.ndim)]
-        options = {"mode": "wrap"} if periodic else {"constant_values": -1}
-        numbers = np.pad(numbers, margins, **options)  # type: ignore[call-overload]
+        options: dict[str, Any] = {"mode": "wrap"} if periodic else {"constant_values": -1}
+        numbers = np.pad(numbers, margins, **options)
 
     @cache
     def neighbour(offset: tuple[int, ...]) -> np.ndarray:
