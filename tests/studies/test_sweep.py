@@ -130,7 +130,17 @@ def test_the_contact_sheet_lies_over_the_map(small):
 
 def test_the_command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    command = ["sweep", "bazykin", "--set", "domain.cells=64", "--set", "run.t_end=1", "--workers", "1", "--vary"]
+    command = [
+        "sweep",
+        "bazykin",
+        "--set",
+        "domain.cells=64",
+        "--set",
+        "run.t_end=1",
+        "--workers",
+        "1",
+        "--vary",
+    ]
     assert main([*command, "Dv=2:8:3:log", "--vary", "c=1.4,3/2", "--seeds", "4,7"]) == 0
     found = xarray.load_dataset("bazykin-sweep.nc")
     assert [list(found[n]) for n in ("Dv", "c", "seed")] == [[2, 4, 8], [1.4, 1.5], [4, 7]]
