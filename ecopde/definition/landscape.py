@@ -83,6 +83,7 @@ def read_layer(written: Mapping[str, Any], place: str, reader: Reader) -> Layer:
     for first, second in (("variable", "band"), ("date", "period")):
         if first in written and second in written:
             raise ModelError(f"{place}: give {first} or {second}, not both.")
+    date = partial(_date, reader=reader)
     ends = partial(_pair, read=reader.number, example="[0, 100]")
     rules: dict[str, Callable[[Any, str], Any]] = {
         **dict.fromkeys(("raster", "crs"), lambda value, _: value),
@@ -91,8 +92,8 @@ def read_layer(written: Mapping[str, Any], place: str, reader: Reader) -> Layer:
         "select": table,
         "bounds": partial(_pair, read=ends, example="[[-10, 4], [36, 44]]"),
         "units": lambda value, _: str(value),
-        "date": read_date,
-        "period": partial(_pair, read=read_date, example='["1981", "2010"]'),
+        "date": date,
+        "period": partial(_pair, read=date, example='["1981", "2010"]'),
         "months": partial(_months, reader=reader),
         "reduce": partial(choice, choices=REDUCTIONS),
         "resample": partial(choice, choices=("average", "linear", "nearest")),
@@ -172,6 +173,12 @@ def _name_or_number(value: Any, place: str) -> str | int:
     if not isinstance(value, str | int) or isinstance(value, bool):
         raise ModelError(f"{place}: expected a name, or a number from 1, not {brief(value)}.")
     return value
+
+
+def _date(value: Any, place: str, reader: Reader) -> Date:
+    """A parameter may hold the year, so that a sweep can vary it."""
+    is_parameter = isinstance(value, str) and value in reader.scope.declared
+    return read_date(reader.number(value, place) if is_parameter else value, place)
 
 
 def _months(value: Any, place: str, reader: Reader) -> tuple[int, ...]:

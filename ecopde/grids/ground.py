@@ -18,6 +18,11 @@ class Measures(NamedTuple):
     volumes: Any
     skew: Any = 0.0
 
+    def finite(self) -> "Measures":
+        """With some positive size for the cells that lie off the globe, and hold no habitat."""
+        widths, areas = (tuple(map(_finite, group)) for group in (self.widths, self.areas))
+        return Measures(widths, areas, _finite(self.volumes), self.skew)
+
 
 def box_measures(widths: Any) -> Measures:
     volume = float(np.prod(widths))
@@ -63,6 +68,12 @@ def _projected(crs: Crs, x: np.ndarray, y: np.ndarray, unit: float) -> Measures:
         return box_measures([np.mean(width) for width in widths])._replace(skew=np.degrees(skew))
     rows = [_by_row(measure) for measure in (*widths, x_faces, y_faces, volumes)]
     return Measures(tuple(rows[:2]), tuple(rows[2:4]), rows[4], np.degrees(skew))
+
+
+def _finite(measure: Any) -> Any:
+    if np.isfinite(measure).all():
+        return measure
+    return np.where(np.isfinite(measure), measure, np.nanmax(measure))
 
 
 def _by_row(measure: np.ndarray) -> np.ndarray:

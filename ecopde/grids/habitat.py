@@ -4,6 +4,7 @@ import base64
 import math
 import zlib
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,7 +14,7 @@ from pde.grids.base import GridBase
 from ..definition.measures import read_length
 from ..definition.values import brief
 from ..errors import ModelError
-from .crs import Crs, read_crs
+from .crs import LONLAT, Crs, read_crs
 from .geometry import Geometry, geometry_of
 from .ground import Measures, box_measures, map_measures
 
@@ -49,7 +50,8 @@ class HabitatGrid(GridBase):
         super().__init__()
         self._crs: Crs | None = None if crs is None else read_crs(crs, "crs")
         self._unit, self._metres = unit, read_length(unit, "unit")
-        self._measures = self._measure()
+        if self._crs is not None:
+            self._place_on_map(self._crs)
 
     @classmethod
     def from_raster(cls, raster: Any, **options: Any) -> "HabitatGrid":
@@ -129,8 +131,10 @@ class HabitatGrid(GridBase):
         return self._box.difference_vector(p1, p2, coords=coords)
 
     def get_boundary_conditions(self, bc: Any = None, rank: int = 0) -> NoReturn:
-        # Every differential operator of py-pde starts here.
         self._refuse("apply its own operators or boundary conditions")
+
+    def make_operator_no_bc(self, operator: Any, **options: Any) -> NoReturn:
+        self._refuse("apply its own operators")
 
     def get_image_data(self, data: np.ndarray) -> dict[str, Any]:
         return dict(self._box.get_image_data(np.where(self._mask, data, np.nan)))
@@ -192,28 +196,42 @@ class HabitatGrid(GridBase):
             "true lengths. Write the equations as an ecopde.Model, and use simulate() or to_pde()."
         )
 
-    def _measure(self) -> Measures:
-        if self._crs is None:
-            return box_measures(self.discretization)
+    def _place_on_map(self, crs: Crs) -> None:
         if self.dim != 2:
             raise ModelError(f"crs: a map has two axes, but the mask has {self.dim}.")
-        x, y = edges_of(self)
-        if self._crs.kind == "degrees":
-            if np.abs(self.axes_coords[1]).max() > 90 + 1e-6 or np.ptp(x) > 360 + 1e-6:
+        if crs.kind == "degrees":
+            span = np.ptp(self.axes_bounds[0])
+            if np.abs(self.axes_coords[1]).max() > 90 + 1e-6 or span > 360 + 1e-6:
                 raise ModelError(f"bounds: {self.axes_bounds} are not longitudes and latitudes.")
-            self._periodic = [bool(np.ptp(x) > 360 - 1e-6), False]
+            self._periodic[0] |= bool(span > 360 - 1e-6)
+
+    # Not before it is needed: a fine raster may be only a step towards a coarser grid.
+    @cached_property
+    def _measures(self) -> Measures:
+        if self._crs is None:
+            return box_measures(self.discretization)
+        x, y = edges_of(self)
         measures = map_measures(self._crs, x, y, self._metres)
         if lost := np.sum(self._mask & ~np.greater(measures.volumes, 0)):
             raise ModelError(
                 f"{lost} cells of habitat lie off the globe in {self._crs.name}. Check that this "
                 "is the CRS of these coordinates, or crop the map."
             )
-        widths, areas = (tuple(map(_finite, group)) for group in measures[:2])
-        return Measures(widths, areas, _finite(measures.volumes), measures.skew)
+        measures = measures.finite()
+        for axis in np.flatnonzero(self.periodic):
+            if not np.allclose(*np.atleast_2d(measures.areas[axis]).swapaxes(0, axis)[[0, -1]]):
+                raise ModelError(f"periodic: the map's two ends in {'xy'[axis]} differ in length.")
+        return measures
 
 
 def crs_of(grid: Any) -> Crs | None:
     return grid._crs if isinstance(grid, HabitatGrid) else None
+
+
+def lonlat_of(grid: HabitatGrid) -> tuple[np.ndarray, np.ndarray]:
+    assert grid._crs is not None
+    x, y = grid.coordinate_arrays
+    return grid._crs.convert(x, y, LONLAT)
 
 
 def edges_of(grid: Any) -> tuple[np.ndarray, ...]:
@@ -239,13 +257,6 @@ def _habitat(grid: HabitatGrid) -> Geometry:
     widths, areas, volumes, _ = grid._measures
     mask = None if grid.mask.all() else grid.mask
     return Geometry(grid.axes_coords, tuple(grid.periodic), widths, areas, volumes, grid.dim, mask)
-
-
-def _finite(measure: Any) -> Any:
-    """Cells off the globe hold no habitat; any positive size will do for them."""
-    if np.isfinite(measure).all():
-        return measure
-    return np.where(np.isfinite(measure), measure, np.nanmax(measure))
 
 
 def _checked_mask(mask: Any) -> np.ndarray:

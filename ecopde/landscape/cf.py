@@ -45,6 +45,7 @@ def read_xarray(
         name = "values" if data.name is None or data.name in data.coords else data.name
         data = data.to_dataset(name=name)
     dataset = xr.decode_cf(data.copy(), decode_times=False, decode_timedelta=False)
+    dataset = _with_axes(dataset)
     array = _selected(_variable(dataset, layer.variable, axes, label), layer, label)
     space = _space_dimensions(array, axes, label)
     others = [dim for dim in array.dims if dim not in space]
@@ -54,13 +55,15 @@ def read_xarray(
     if time is not None:
         times = read_times(dataset, time, label)
         order = np.argsort(times)
-        times, array = times[order], array.isel({time: order})
+        times = times[order]
     crs = crs or _crs(dataset, array, space, label)
     packing = array.encoding.get("scale_factor", 1.0), array.encoding.get("add_offset", 0.0)
     low, high = _valid_range(array, *packing)
 
     def load(frame: int, *slices: slice) -> np.ndarray:
-        where = dict(zip(space, slices, strict=True)) | ({} if time is None else {time: frame})
+        where = dict(zip(space, slices, strict=True))
+        if time is not None:
+            where[time] = order[frame]
         try:
             values = np.array(array.variable.isel(where).load().transpose(*space), float)
         except (OSError, RuntimeError) as error:
@@ -76,6 +79,15 @@ def read_xarray(
 def _marks(coordinate: xr.DataArray) -> set[str]:
     words = (coordinate.attrs.get(key, "") for key in ("standard_name", "units", "axis"))
     return {str(word).lower() for word in (coordinate.name, *words)}
+
+
+def _with_axes(dataset: xr.Dataset) -> xr.Dataset:
+    """Make a list of longitudes or latitudes the coordinate of a dimension that has none."""
+    for name, variable in list(dataset.variables.items()):
+        bare = variable.ndim == 1 and variable.dims[0] not in dataset.variables
+        if bare and _marks(dataset[name]) & (_LONGITUDE | _LATITUDE):
+            dataset = dataset.swap_dims({variable.dims[0]: name})
+    return dataset
 
 
 def _variable(dataset: xr.Dataset, wanted: Any, axes: int, label: str) -> xr.DataArray:

@@ -54,6 +54,8 @@ def chosen_frames(raster: Raster, layer: Layer) -> list[int] | None:
     keys = [_key(time) for time in raster.times]
     first, last = layer.period or (layer.date or keys[0], layer.date or keys[-1])
     precision = _precision(raster.times)
+    if layer.months and precision == 1:
+        raise raster.error("its frames are a year or more apart, so it has no months to choose.")
     first, last = first[:precision], last[:precision]
     frames = [
         frame
@@ -63,7 +65,9 @@ def chosen_frames(raster: Raster, layer: Layer) -> list[int] | None:
         and key[1] in (layer.months or key[1:2])
     ]
     asked = " to ".join(map(date_text, dict.fromkeys((first, last))))
-    if not frames or not _covers(raster.times, first, last, layer.months or (1, 12), precision):
+    spans = layer.period or (layer.date and len(first) < min(precision, 4))
+    months = layer.months or (1, 12)
+    if not frames or (spans and not _covers(raster.times, first, last, months, precision)):
         raise raster.error(f"the data do not cover {asked}: {describe_times(raster)}.")
     if layer.date and len(frames) > 1 and not (layer.reduce or layer.months):
         raise raster.error(
@@ -111,7 +115,7 @@ def _decoded(values: np.ndarray, time: Any) -> np.ndarray:
         if isinstance(values[0], cftime.datetime):
             return values
         moments = values.astype("datetime64[s]").tolist()
-        return np.array([cftime.DatetimeProlepticGregorian(*_key(m)) for m in moments])
+        return np.array([_date(_key(m), "proleptic_gregorian") for m in moments])
     if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
         raise ValueError("they are neither dates nor finite numbers")
     units = str(time.attrs.get("units", "")).strip()
@@ -123,7 +127,7 @@ def _decoded(values: np.ndarray, time: Any) -> np.ndarray:
     if " since " in units:
         return np.asarray(cftime.num2date(values, units, calendar))
     if str(time.name).lower() == "year":
-        return np.array([cftime.DatetimeProlepticGregorian(int(year), 7, 1) for year in values])
+        return np.array([_date((int(year), 7), "proleptic_gregorian") for year in values])
     if units not in ("", "1"):
         raise ValueError(f"'{units}' has no origin, as 'days since 1981-01-01' has")
     return values.astype(float)
@@ -133,10 +137,15 @@ def _key(time: Any) -> Date:
     return time.year, time.month, time.day, time.hour, time.minute, time.second
 
 
+def _date(date: Date, calendar: str, **options: Any) -> Any:
+    options["calendar"] = calendar
+    parts: Any = (*date, *(1, 1, 1)[len(date) :])
+    return cftime.datetime(*parts, **options)
+
+
 def _moment(date: Date, like: Any) -> Any:
     """The start of `date` in the calendar of `like`."""
-    parts = (*date, *(1, 1, 1)[len(date) :])
-    return cftime.datetime(*parts, calendar=like.calendar, has_year_zero=like.has_year_zero)
+    return _date(date, like.calendar, has_year_zero=like.has_year_zero)
 
 
 def _months(time: Any) -> float:

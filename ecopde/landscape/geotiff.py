@@ -63,11 +63,11 @@ def _own_crs(file: Any, path: Path, label: str) -> Crs:
         other = read_crs(again.crs, label)
     if other.same_as(crs):
         return crs
-    middle = file.xy(file.height // 2, file.width // 2)
+    x, y = file.xy(file.height // 2, file.width // 2)
     for match in pyproj.CRS(crs.text).list_authority("EPSG", min_confidence=25):
         named = read_crs(f"EPSG:{match.code}", label)
         for reading in (crs, other):
-            if np.hypot(*np.subtract(reading.convert(*middle, named), middle)) < 100:
+            if np.hypot(*np.subtract(reading.convert(x, y, named), (x, y))) < 100:
                 return named
     raise ModelError(
         f"{label}: the angles of its projection, {crs.name}, could be in grads or in degrees. "

@@ -9,7 +9,6 @@ import sympy as sp
 from ..definition.definition import Definition
 from ..definition.landscape import VALUE
 from ..errors import ModelError
-from ..grids.geometry import geometry_of
 from ..grids.habitat import mask_of
 from ..language.evaluate import evaluate
 from ..language.operators import X, Y, Z
@@ -46,7 +45,7 @@ def mask_on(
 
 def _evaluated(mask: sp.Basic, grid: Any, definition: Definition, value: Any, place: str) -> Any:
     known: dict[Any, Any] = {**definition.values, VALUE: value}
-    known |= zip((X, Y, Z), geometry_of(grid).coordinates, strict=False)
+    known |= zip((X, Y, Z), np.ix_(*grid.axes_coords), strict=False)
     for symbol in mask.free_symbols - known.keys():
         if symbol.name not in definition.fields:
             raise ModelError(f"{place}: the domain has no axis {symbol}.")

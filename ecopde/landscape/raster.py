@@ -28,8 +28,8 @@ class Axis:
     @classmethod
     def between(cls, first: float, last: float, count: int) -> "Axis":
         """Even cells that the file lists from the edge `first` to the edge `last`."""
-        order = 1 if first < last else -1
-        return cls(np.linspace(*(first, last)[::order], count + 1), np.arange(count)[::order])
+        edges = np.linspace(min(first, last), max(first, last), count + 1)
+        return cls(edges, np.arange(count)[:: 1 if first < last else -1])
 
     @classmethod
     def around(cls, centres: np.ndarray, *, longitude: bool) -> "Axis":

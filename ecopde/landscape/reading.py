@@ -112,6 +112,8 @@ def _from_file(layer: Layer, directory: Path | None, crs: Crs | None, axes: int)
     path = ((directory or Path()) / Path(layer.raster).expanduser()).absolute()
     label = f"{layer.place} ({path.name})"
     start = _first_bytes(path, layer.place)
+    if not start:
+        raise ModelError(f"{label}: the file is empty.")
     if start.startswith((b"CDF", b"\x89HDF")):
         from .cf import read_netcdf
 

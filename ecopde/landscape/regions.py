@@ -10,8 +10,7 @@ from ..definition.definition import define
 from ..definition.landscape import LAYER_KEYS, is_raster_path, read_mask
 from ..definition.values import brief
 from ..errors import ModelError
-from ..grids.crs import LONLAT
-from ..grids.habitat import HabitatGrid, crs_of, mask_of
+from ..grids.habitat import HabitatGrid, crs_of, lonlat_of, mask_of
 from .masks import mask_on
 from .values import array_on, on_grid
 
@@ -67,7 +66,7 @@ def _codes(regions: Any, grid: Any) -> np.ndarray:
 def _inside(region: Any, grid: Any, place: str) -> np.ndarray:
     crs, places = crs_of(grid), {}
     if crs is not None and crs.kind != "plane":
-        lon, lat = crs.convert(*grid.coordinate_arrays, LONLAT)
+        lon, lat = lonlat_of(grid)
         with np.errstate(invalid="ignore"):
             places = {"lon": (lon + 180) % 360 - 180, "lat": lat}
     shape = getattr(region, "__geo_interface__", region)

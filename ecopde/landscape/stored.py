@@ -7,9 +7,9 @@ import numpy as np
 from pde.grids.base import GridBase
 
 from ..errors import ModelError
-from ..grids.crs import LONLAT, Crs
+from ..grids.crs import Crs
 from ..grids.geometry import geometry_of
-from ..grids.habitat import HabitatGrid, area_unit, crs_of
+from ..grids.habitat import HabitatGrid, area_unit, crs_of, lonlat_of
 
 _LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
@@ -73,7 +73,7 @@ def _coordinates(stored: str) -> dict[str, tuple[Any, ...]]:
         coordinates["lon"] = ("x", grid.axes_coords[0], _LONGITUDE)
         coordinates["lat"] = ("y", grid.axes_coords[1], _LATITUDE)
     elif crs.kind == "projected":
-        lon, lat = crs.convert(*grid.coordinate_arrays, LONLAT)
+        lon, lat = lonlat_of(grid)
         coordinates |= {"lon": (dims, lon, _LONGITUDE), "lat": (dims, lat, _LATITUDE)}
     if crs.kind != "plane":
         coordinates["crs"] = ((), np.int32(0), crs.cf_attributes())

@@ -1,15 +1,17 @@
 """A raster as the domain: crop it, mask it, and bring it to the resolution asked for."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
 from ..definition.landscape import VALUE, Landscape
-from ..definition.measures import read_length
 from ..errors import ModelError, warn
 from ..grids.crs import LONLAT, Crs, read_crs
+from ..grids.geometry import geometry_of
+from ..grids.ground import map_measures
 from ..grids.habitat import HabitatGrid, worst_skew
 from .align import align
 from .masks import mask_on
@@ -95,7 +97,7 @@ def _cropped(raster: Raster, domain: Landscape) -> Raster:
     return raster.over(*axes)
 
 
-def _extent_in(target: Crs, crs: Crs, bounds: list) -> list[tuple[float, float]]:
+def _extent_in(target: Crs, crs: Crs, bounds: list[Any]) -> list[tuple[float, float]]:
     """The rectangle in `target` that holds one in `crs`."""
     x, y = (np.linspace(ends[0], ends[-1], 101) for ends in bounds)
     x, y = crs.convert(x[:, None], y[None, :], target)
@@ -128,10 +130,12 @@ def _regridded(grid: HabitatGrid, raster: Raster, domain: Landscape) -> HabitatG
         if "plane" in (crs.kind, raster.crs.kind):
             raise ModelError("domain.reproject: plane coordinates have no place on the globe.")
         bounds = _extent_in(crs, raster.crs, bounds)
-    cells = domain.cells or _cells(crs, np.array(bounds), domain, grid)
+    cells = domain.cells or _cells(
+        crs, np.array(bounds), domain.resolution or _own_resolution(raster)
+    )
     if cells[0] * cells[1] > MAX_CELLS:
         raise ModelError(f"domain: {cells[0]} × {cells[1]} cells are too many. Make them larger.")
-    axes = tuple(Axis.between(*ends, count) for ends, count in zip(bounds, cells, strict=True))
+    axes = tuple(Axis.between(a, b, count) for (a, b), count in zip(bounds, cells, strict=True))
     new = replace(raster, axes=axes, crs=crs)
     alignment = align(_holding(grid.mask * 1.0, raster), new.edges, crs, "average")
     share = alignment.spread(np.nan_to_num(alignment.source.read(0)))
@@ -140,15 +144,21 @@ def _regridded(grid: HabitatGrid, raster: Raster, domain: Landscape) -> HabitatG
     if not mask.any():
         raise ModelError("domain: at this resolution no cell is mostly habitat. Make it finer.")
     regridded = _grid(mask, new, domain)
-    if abs(change := regridded.volume / grid.volume - 1) > 0.05:
+    if abs(change := regridded.volume / np.sum(share * geometry_of(regridded).volumes) - 1) > 0.05:
         warn(f"domain: this resolution changes the habitat's area by {change:+.0%}.")
     return regridded
 
 
-def _cells(crs: Crs, bounds: np.ndarray, domain: Landscape, old: HabitatGrid) -> tuple[int, int]:
+def _own_resolution(raster: Raster) -> tuple[float, str]:
+    """The side of a square as large as the raster's middle cell."""
+    assert raster.crs is not None
+    x, y = (line[(len(line) - 1) // 2 :][:2] for line in raster.edges)
+    return float(np.sqrt(np.max(map_measures(raster.crs, x, y, 1.0).volumes))), "m"
+
+
+def _cells(crs: Crs, bounds: np.ndarray, resolution: tuple[float, str]) -> tuple[int, int]:
     """The numbers of cells that have the size asked for in the middle of the map."""
-    own = np.sqrt(old.volume / old.mask.sum()) * read_length(domain.unit, "domain.unit")
-    size, unit = domain.resolution or (own, "m")
+    size, unit = resolution
     spans = np.ptp(bounds, axis=1)
     if unit == "m":
         middle = bounds.mean(axis=1)

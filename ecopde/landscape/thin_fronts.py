@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
+from ..definition.measures import METRES, quantity
 from ..errors import warn
 from ..grids.geometry import Geometry, geometry_of
 from ..grids.habitat import HabitatGrid, mask_of
@@ -21,6 +22,8 @@ from ..language.system import Equation, System
 
 #: A species is absent where it starts below this share of its greatest density.
 _ABSENT = 1e-3
+#: There is a front if it is absent from this share of the habitat.
+_LEAST_ROOM = 0.02
 #: The densities at which its rates are tried, as shares of the greatest.
 _LEVELS = np.array([1e-9, 0.25, 0.5, 0.75, 1.0])[:, None]
 _MOST_CELLS = 2000
@@ -39,7 +42,7 @@ def warn_of_thin_fronts(
         if own[habitat].min() < 0 or not (peak or equation.species in fed):
             continue
         cells = np.flatnonzero(habitat & (own <= _ABSENT * peak))
-        if not cells.size or max(grid.shape) == 1:
+        if cells.size < _LEAST_ROOM * habitat.sum() or max(grid.shape) == 1:
             continue
         cells = cells[:: 1 + cells.size // _MOST_CELLS]
         values = _surroundings(definition, geometry, fields, cells)
@@ -112,11 +115,16 @@ def _warn(name: str, widths: np.ndarray, sizes: np.ndarray, grid: Any) -> None:
     cell = spreads[np.argsort(sizes[spreads] / widths[spreads])[3 * spreads.size // 4]]
     if sizes[cell] <= widths[cell] * (1 + 1e-3):
         return
-    on_map = isinstance(grid, HabitatGrid) and grid.unit
-    unit = "" if not on_map else f" {grid.unit}" if grid.unit.isalpha() else f" × {grid.unit}"
+    unit = quantity(grid.unit, METRES) if isinstance(grid, HabitatGrid) else None
+
+    def text(length: float) -> str:
+        rounded = float(f"{length * (unit[0] if unit else 1):.2g}")
+        return f"{rounded:g} {unit[1]}" if unit else f"{rounded:g}"
+
+    half = text(widths[cell] / 2)
+    remedy = f'domain.resolution = "{half}"' if unit else f"cells of {half}"
     warn(
-        f"The front of {name} is thinner than a cell: about {widths[cell]:.2g}{unit} wide, on "
-        f"cells of {sizes[cell]:.2g}{unit}. Its speed, and so any time of arrival, will be wrong. "
-        f"Cells of {widths[cell] / 2:.2g}{unit} resolve it: set "
-        f"domain.{'resolution' if on_map else 'cells'}."
+        f"The front of {name} is thinner than a cell: about {text(widths[cell])} wide, on cells of "
+        f"{text(sizes[cell])}. Its speed, and so any time of arrival, will be wrong. To resolve "
+        f"it, use {remedy}."
     )

@@ -54,12 +54,16 @@ def _show(
     low: float,
     high: float,
 ) -> Any:
-    up = edges(dataset, "y") if values.ndim == 2 else (0, 1)
-    axes.set(**({"ylabel": "y"} if values.ndim == 2 else {"yticks": []}))
+    across, up = edges(dataset, "x"), np.array([0, 1])
+    if values.ndim == 2:
+        up = edges(dataset, "y")
+        axes.set_ylabel("y")
+    else:
+        axes.set_yticks([])
     return axes.imshow(
         np.atleast_2d(values.T),
         origin="lower",
-        extent=(*edges(dataset, "x")[[0, -1]], up[0], up[-1]),
+        extent=(across[0], across[-1], up[0], up[-1]),
         aspect="auto",
         interpolation="nearest",
         cmap=colours,

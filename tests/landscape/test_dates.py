@@ -51,6 +51,7 @@ def test_pick_and_reduce(counting, parameter, tmp_path, calendar, options, expec
         ({"periods": 30}, {"period": [2000, 2002]}, "do not cover"),
         ({"periods": 365, "freq": "D"}, {"date": 2000, "reduce": "mean"}, "do not cover"),
         ({"freq": "D", "start": "2000-01-02"}, {"period": ["2000-01"] * 2}, "do not cover"),
+        ({"freq": "YS"}, {"months": [1]}, "no months"),
         ({}, {"date": "03/04/2001"}, "year first"),
     ],
 )
@@ -59,12 +60,12 @@ def test_dates_that_the_data_cannot_give(counting, parameter, series, options, w
         parameter({"raster": counting(**series), **options}, GRID)
 
 
-@pytest.mark.parametrize("calendar, days", [("standard", 30), ("360_day", 30), ("noleap", 30)])
+@pytest.mark.parametrize("calendar", ["standard", "360_day", "noleap"])
 @pytest.mark.parametrize("freq, each", [("D", 1), ("6h", 4)])
-def test_a_last_month_that_is_whole_is_covered(counting, parameter, calendar, days, freq, each):
-    data = counting(days * each, freq, calendar, "2001-04-01")
+def test_a_last_month_that_is_whole_is_covered(counting, parameter, calendar, freq, each):
+    data = counting(30 * each, freq, calendar, "2001-04-01")
     found = parameter({"raster": data, "date": "2001-04", "reduce": "max"}, GRID)
-    assert found[0, 0] == days * each - 1
+    assert found[0, 0] == 30 * each - 1
 
 
 def test_a_frame_belongs_to_the_middle_of_its_bounds(lonlat, parameter):
@@ -74,6 +75,17 @@ def test_a_frame_belongs_to_the_middle_of_its_bounds(lonlat, parameter):
     )
     data["ends"] = (("time", "two"), [[0, 31], [31, 60]])
     assert parameter({"raster": data, "date": "2000-02"}, GRID)[0, 0] == 4
+
+
+def test_an_hour_on_a_first_day_that_is_not_whole(counting, parameter):
+    data = counting(freq="h", start="2000-01-01 12:00")
+    assert parameter({"raster": data, "date": "2000-01-01 15:00"}, GRID)[0, 0] == 3
+
+
+def test_a_parameter_may_hold_the_year(counting):
+    entry = {"raster": counting(), "date": "year", "reduce": "min"}
+    model = Model({"u": "0"}, parameters={"T": entry, "year": 2000}, initial={"u": "T"})
+    assert model.with_parameters(year=2002).initial_state(GRID)["u"].data[0, 0] == 24
 
 
 def test_months_since(counting, parameter):

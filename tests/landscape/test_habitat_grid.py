@@ -193,6 +193,7 @@ def test_a_sheared_projection_is_refused_until_reprojected(geotiff):
         ({"crop": [0, 1, 2, 3]}, "domain.crop"),
         ({"resolution": "1 mm"}, "too many"),
         ({"resolutoin": 1}, "Did you mean 'resolution'"),
+        ({"periodic": True}, "ends in y differ"),
         ({"crs": "Madrid?"}, "not a CRS"),
     ],
 )

@@ -82,7 +82,7 @@ def test_a_layer_that_covers_too_little(lonlat, parameter):
         parameter(corner, GRID)
     with pytest.warns(EcopdeWarning, match="nearest data are 5 cells away"):
         parameter({"raster": corner, "fill": "nearest"}, GRID)
-    with pytest.raises(ModelError, match="no data anywhere.*lon 100 to 102"):
+    with pytest.raises(ModelError, match=r"no data anywhere.*lon 100 to 102"):
         parameter({"raster": lonlat(np.ones((2, 2)), west=100), "fill": 0}, GRID)
 
 

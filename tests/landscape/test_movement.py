@@ -102,14 +102,9 @@ def test_a_lethal_edge_gives_the_decay_rate_of_a_disc():
     assert np.log(mass[1] / mass[2]) / 0.3 == pytest.approx(jn_zeros(0, 1)[0] ** 2, rel=0.015)
 
 
-def front_warnings(equations, cell, start="x < 10", **tables):
+def front_warnings(equations, cell, start="x < 10"):
     domain = {"x": [0, 60], "cells": round(60 / cell)}
-    model = Model(
-        equations,
-        domain=domain,
-        initial={"v": 1} | {"u": start} if "v" in equations else {"u": start},
-        **tables,
-    )
+    model = Model(equations, domain=domain, initial=dict.fromkeys(equations, 1) | {"u": start})
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EcopdeWarning)
         model.simulate(t_end=0.01, frames=2)
@@ -134,3 +129,23 @@ def test_a_front_thinner_than_a_cell_earns_a_warning(equations, width):
 def test_no_front_no_warning():
     assert not front_warnings({"u": "laplace(u) + 4*u*(1 - u)"}, 3, start="1 + noise/10")
     assert not front_warnings({"u": "laplace(u) - u"}, 3)
+
+
+def test_at_the_warning_a_front_is_four_percent_too_fast():
+    def speed(cells):
+        model = Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 120], "cells": cells})
+        result = model.simulate(initial={"u": "x < 5"}, t_end=60, frames=301)
+        return 40 / np.diff(result.arrival_time(0.5).u.interp(x=[60, 100])).item()
+
+    assert speed(120) / speed(960) == pytest.approx(1.037, abs=0.005)
+
+
+def test_py_pde_solvers_run_a_model_on_a_map():
+    grid = HabitatGrid(np.eye(6) + np.eye(6, k=1), [[0, 6], [57, 63]], crs=4326)
+    model = Model({"u": "2000*laplace(u)"}, initial={"u": "y"})
+    theirs = model.to_pde().solve(
+        model.initial_state(grid), 1, dt=1e-3, tracker=None, backend="numpy"
+    )
+    ours = model.simulate(grid, t_end=1, frames=2).fields()
+    np.testing.assert_allclose(theirs.data, ours.data, rtol=1e-5)
+    assert theirs["u"].integral == pytest.approx(model.initial_state(grid)["u"].integral, rel=1e-12)

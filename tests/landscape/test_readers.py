@@ -96,6 +96,16 @@ def one_of_several_variables_levels_and_360_day_dates(save):
 
 
 @form
+def coordinates_beside_their_dimensions(save):
+    plain = {
+        "a": (("j", "i"), CELSIUS),
+        "lon": ("i", save.array.lon.data),
+        "lat": ("j", save.array.lat.data),
+    }
+    return save.netcdf(xr.Dataset(plain))
+
+
+@form
 def geotiff_with_nan(save):
     return save.tiff(CELSIUS[::-1].astype("float32"))
 
@@ -208,6 +218,7 @@ def test_metres_feet_and_kilometres_give_one_landscape(geotiff, parameter):
         (lambda s: s.text(HEADER.replace("cellsize 0.5\n", "") + ROWS), "lacks cellsize"),
         (lambda s: s.text(HEADER.replace("0.5", "1") + "1,250 " * 30), "decimals or thousands"),
         (lambda s: s.text("lon,lat,value\n1,2,3\n"), "not a GeoTIFF, NetCDF or ESRI"),
+        (lambda s: s.text(""), "is empty"),
         (lambda s: s.text("II*\0 and no more"), "damaged"),
         (lambda s: s.text("CDF\x01 and no more"), "damaged"),
     ],

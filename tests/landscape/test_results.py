@@ -56,7 +56,7 @@ def test_a_frame_starts_the_next_run(crs):
     assert np.array_equal(start["u"].data, last.fillna(0))
 
 
-@pytest.mark.parametrize("crs", [4326, 3857, 2263, "ft"])
+@pytest.mark.parametrize("crs", [4326, 4269, 3857, 2263, "ft", "km", "10 km"])
 def test_geotiff_round_trip(crs, tmp_path):
     grid = HabitatGrid(MASK, GRID.axes_bounds, crs=crs)
     growing(grid).to_geotiff(tmp_path / "a.tif", time=1)
