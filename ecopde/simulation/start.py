@@ -87,7 +87,7 @@ def _equilibrium(
     remedy = f'Give the start under [initial], as in {wanting[0]} = "1 + 0.01*noise".'
     missing = ModelError(
         f"initial: {listed} would start at the equilibrium where all species coexist, but at "
-        f"these parameter values there is no single such state. {remedy}"
+        f"these parameter values there is none. {remedy}"
     )
     volume = float(geometry.weights.sum())
     if not (varying := varying_in_habitat(definition, geometry, local)):
