@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import ModelError
 from . import scan
 from .branches import Branches
-from .dispersion import ALONG_X
 from .expansion import expand
 from .thresholds import nearest_onset
 from .verdicts import dispersion_at
@@ -120,7 +119,7 @@ def amplitude_equations(state: "Equilibrium", parameter: str | None) -> Amplitud
             f"Amplitude equations describe a stationary pattern near onset, and this state is "
             f"'{state.verdict}'. Name a parameter along which to find a Turing onset."
         )
-    k = float(scan.fastest(dispersion, ALONG_X, scan.CAREFUL)[0][0])
+    k = float(scan.fastest(dispersion, state._judged.direction[0], scan.CAREFUL)[0][0])
     if not 1e-2 * dispersion.scales[0][0] < k < 1e2 * dispersion.scales[1][0]:
         raise ModelError(
             "The instability sets in with the longest or the shortest waves, not at a wavelength "

@@ -125,20 +125,33 @@ def _worst_direction(
     trials = np.tile(directions(setting), (count, 1, 1))
     if trials.shape[1] == 1:
         return trials, scan.runs_away(dispersion, trials)
-    steps = np.concatenate(
-        [np.zeros((1, 3)), np.eye(3)[: setting.axes], -np.eye(3)[: setting.axes]]
-    )
-    ill_posed = np.zeros(count, bool)
-    for level in range(14 if effort is scan.CAREFUL else 6):
-        rows = np.repeat(np.arange(count), trials.shape[1])
-        each = dispersion_at(setting, rows_of(values, rows), dispersion.state[rows])
-        flat = trials.reshape(-1, 1, 3)
-        runaway = scan.runs_away(each, flat)
-        ill_posed |= runaway.reshape(count, -1).any(axis=1)
-        rates = np.where(runaway, 1e300, scan.fastest(each, flat, effort)[1]).reshape(count, -1)
-        top = rates.max(axis=1, keepdims=True)
-        # Among equals, the first.
-        best = trials[np.arange(count), (rates >= top - 1e-11 * np.abs(top)).argmax(axis=1), None]
-        trials = best + 0.2 * 0.5**level * steps
+    best, ill_posed = _best_of(setting, values, dispersion.state, trials, effort)
+    is_careful = effort is scan.CAREFUL
+    # About a lone marked axis the rates are symmetric, so a map need not look beside it.
+    on_axis = (np.abs(best).max(axis=2)[:, 0] == 1) & (len(dispersion.linear.marked_axes) == 1)
+    rows = np.flatnonzero(is_careful | ~on_axis)
+    axes = np.eye(3)[: setting.axes]
+    steps = np.concatenate([np.zeros((1, 3)), axes, -axes])
+    for level in range((13 if is_careful else 5) if len(rows) else 0):
+        trials = best[rows] + 0.2 * 0.5**level * steps
         trials /= np.linalg.norm(trials, axis=2, keepdims=True)
+        state = dispersion.state[rows]
+        best[rows], runaway = _best_of(setting, rows_of(values, rows), state, trials, effort)
+        ill_posed[rows] |= runaway
     return best, ill_posed
+
+
+def _best_of(
+    setting: Setting, values: Values, state: np.ndarray, trials: np.ndarray, effort: scan.Effort
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `_worst_direction`, among the directions `trials`, which is (rows, trials, 3)."""
+    count, flat = len(state), trials.reshape(-1, 1, 3)
+    rows = np.repeat(np.arange(count), trials.shape[1])
+    each = dispersion_at(setting, rows_of(values, rows), state[rows])
+    runaway = scan.runs_away(each, flat)
+    rates = np.where(runaway, 1e300, scan.fastest(each, flat, effort)[1]).reshape(count, -1)
+    top = rates.max(axis=1, keepdims=True)
+    first_among_equals = (rates >= top - 1e-11 * np.abs(top)).argmax(axis=1)
+    return trials[np.arange(count), first_among_equals, None], runaway.reshape(count, -1).any(
+        axis=1
+    )

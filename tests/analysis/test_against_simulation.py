@@ -48,9 +48,6 @@ def test_stripes_climb_a_slope():
     [
         ("brusselator", {"A": 2, "d": 8}, "B", 1, 4.9),
         ("fitness-taxis", {"gu": 0.5, "gv": 0.5}, "Dv", 2, 30),
-        pytest.param(
-            "fitness-taxis-kernel", {"gu": 1, "s": 0.25}, "Dv", 2, 30, marks=pytest.mark.slow
-        ),
         ("cross-diffusion", {"a": 0.3, "b": 1, "c": 0.2, "D12": 0.1, "D21": 0.3}, "D22", 1, 10),
     ],
 )

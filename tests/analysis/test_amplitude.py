@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+from scipy.optimize import fsolve
 
 from ecopde import ModelError, load
 
@@ -40,6 +42,35 @@ def test_swift_hohenberg_by_hand(model):
     assert found == pytest.approx((2 * b, 3 - 38 * b**2 / 9, 6 - 5 * b**2), rel=1e-6)
     A = equations.hexagon_amplitude["u"] / 2
     assert 0.01 + found[0] * A - (found[1] + 2 * found[2]) * A**2 == pytest.approx(0, abs=1e-12)
+
+
+def test_with_kernels_the_error_is_of_the_next_order():
+    """Against steady stripes of the kernel model, solved here by Fourier collocation."""
+    model = load("fitness-taxis-kernel").with_parameters(gu=1, gv=1, s=0.25)
+    onset, errors = model.threshold("Dv", 2, 30), []
+    for Dv in (1.004 * onset, 1.001 * onset):
+        found = model.with_parameters(Dv=Dv).analyze().coexistence.amplitude_equations("Dv")
+        k = found.k * np.arange(17)
+
+        def apply(factor, field):
+            return np.fft.irfft(factor * np.fft.rfft(field))
+
+        def rates(half, k=k, Dv=Dv):
+            u, v = (np.concatenate([part, part[-2:0:-1]]) for part in half.reshape(2, -1))
+            U = apply(np.exp(-(k**2) / 32), u)
+            f = 2.8 * (1 - 3 * u / 28) - apply(np.exp(-(k**2) / 32), 5 * v / (1 + U))
+            g = 5 * U / (1 + U) - 1 - 1.5 * v
+            both = (
+                apply(-D * k**2, n) - apply(1j * k, n * apply(1j * k, fitness)) + n * fitness
+                for n, D, fitness in ((u, 1, f), (v, Dv, g))
+            )
+            return np.concatenate([rate[:17] for rate in both])
+
+        amplitudes = list(found.stripe_amplitude.values())
+        steady = fsolve(rates, 1 + np.outer(amplitudes, np.cos(np.arange(17) * np.pi / 16)).ravel())
+        errors.append(np.ptp(steady[:17]) / 2 / amplitudes[0] - 1)
+    assert abs(errors[1]) < 0.01
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)
 
 
 def test_a_conserved_mean_does_not_respond(model):

@@ -93,7 +93,7 @@ def test_random_linear_systems_against_brute_force():
     rng, k, seen = np.random.default_rng(1), np.geomspace(1e-2, 1e3, 3000), set()
     for _ in range(70):
         J = rng.normal(size=(3, 3))
-        J += rng.choice([0, 4]) * np.array([[0, -1, 0], [1, 0, 0], [0, 0, 0]])
+        J += rng.choice([0, 4]) * np.array([[0.9, -2, -2], [2, -0.2, 0], [4, 0, -4]])
         J -= (np.linalg.eigvals(J).real.max() + rng.uniform(-0.02, 0.1)) * np.eye(3)
         D = np.diag(10 ** rng.uniform(-1.5, 1.5, 3)) + 0.1 * rng.normal(size=(3, 3))
         rates = np.linalg.eigvals(J - k[:, None, None] ** 2 * D)
