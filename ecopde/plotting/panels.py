@@ -104,7 +104,8 @@ class FrameView:
             # Wide strips go one above the other.
             columns = 3 if axes == 3 else 1 if shape < 0.4 else 0
             width = 7.0 if columns == 1 else 2.9 / max(1, shape) ** 0.5
-            size = (1.3 + width, 1.0 + width * shape)
+            # A map's coordinates, in metres, can take seven digits.
+            size = ((1.9 if is_map(frame) else 1.4) + width, 1.0 + width * shape)
             self.figure, panels = panel_grid(len(images), size, columns=columns)
             for (name, plane), (panel,) in zip(images, panels, strict=True):
                 self._add_image(panel, frame, name, plane, scales[name])
