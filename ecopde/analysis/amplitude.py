@@ -129,5 +129,6 @@ def amplitude_equations(state: "Equilibrium", parameter: str | None) -> Amplitud
         mode, coefficients = expand(setting, dispersion, k)
     growth = float(present.growth(np.array([[k]]))[0, 0])
     weights = dict(zip(setting.system.names, map(float, mode), strict=True))
-    cubic, quadratic, cross = (*coefficients, None, None)[:3]
-    return AmplitudeEquations(k, weights, growth, cubic, quadratic, cross, onset)  # type: ignore[arg-type]
+    cubic, *hexagonal = coefficients
+    quadratic, cross = hexagonal if hexagonal else (None, None)
+    return AmplitudeEquations(k, weights, growth, cubic, quadratic, cross, onset)

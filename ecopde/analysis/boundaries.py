@@ -76,7 +76,7 @@ class Survey:
         origin = [int(np.abs(axis - own[name]).argmin()) for name, axis in self.axes.items()]
         take(cells[tuple(origin)].ravel(), states[:1] if root is None else root.state[None])
         for axis, middle in enumerate(origin):
-            lines = np.moveaxis(cells[(..., *origin[axis + 1 :])], axis, 0)
+            lines = cells.T[tuple(origin[:axis:-1])]
             for outward in (lines[middle:], lines[middle::-1]):
                 for inner, outer in pairwise(outward):
                     take(outer.ravel(), states[inner.ravel()])
@@ -105,8 +105,8 @@ class Survey:
             first, last, axis_of, point = first[more], last[more], axis_of[more], point[more]
             verdicts = verdicts.rows(more)
         points, firsts, axes, befores, afters = zip(*found, strict=True)
-        joined = (np.concatenate(part) for part in (points, firsts, axes))
-        return Crossings(*joined, Verdicts.joined(befores), Verdicts.joined(afters))  # type: ignore[call-arg]
+        point, cell, axis_of = map(np.concatenate, (points, firsts, axes))
+        return Crossings(point, cell, axis_of, Verdicts.joined(befores), Verdicts.joined(afters))
 
     def _narrow(
         self,

@@ -77,7 +77,8 @@ def _exchange(process: Any, request: Any) -> Any:
 
 def serve() -> None:
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
-    while sys.stdin.buffer.peek(1):
+    # The EOFError of a closed pipe ends this process.
+    while True:
         function, arguments, seconds = pickle.load(sys.stdin.buffer)
         # Should the caller itself be killed, this process still ends.
         watchdog = threading.Timer(seconds + 1, os._exit, [1])

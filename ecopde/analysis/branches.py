@@ -91,7 +91,7 @@ class Branches:
         inputs = [*self.balance.program.inputs, *pinned]
         rows, which = distinct_rows({**values, **pinned}, inputs, len(chosen))
         values, chosen = rows_of(values, rows), chosen[rows]
-        columns = [values[s] for s in self.balance.program.inputs if np.ndim(values.get(s))]
+        columns = [values[s] for s in self.balance.program.inputs if np.ndim(values.get(s, 0))]
         ranks = [np.unique(c, return_inverse=True)[1] for c in (*columns, *chosen.T[self.held])]
         place = np.array([rank / (1 + rank.max()) for rank in ranks]).reshape(-1, len(rows)).T
         scouts, distances = _scouts(place)

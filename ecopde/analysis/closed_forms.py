@@ -29,7 +29,8 @@ def equilibrium(
     rates: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], values: Values
 ) -> dict[sp.Symbol, sp.Expr] | None:
     """Formulas for `unknowns`, whose numbers are among `values`; None if none is found."""
-    equations, solved = list(rates), {}
+    equations = list(rates)
+    solved: dict[sp.Symbol, sp.Expr] = {}
     while len(solved) < len(unknowns):
         left = [unknown for unknown in unknowns if unknown not in solved]
         equations = [f for e in equations if (f := _vanishing_factor(e, left, values)) is not None]

@@ -9,10 +9,9 @@ import numpy as np
 
 from ..errors import ModelError, unknown
 from .dispersion import ALONG_X, ROUNDING, Dispersion, spectrum
-from .equilibrium import Equilibrium
 from .linearisation import SLOPES
 from .reproduction import reproduction_number
-from .verdicts import dispersion_at
+from .resident import growing_others, resident_state
 
 if TYPE_CHECKING:
     from .overview import Analysis
@@ -93,13 +92,11 @@ class _Invaders:
         """The k of the half wave that just persists; None if none does."""
 
         def growth(k: float) -> float:
-            rates = [self.growth(np.array([k + 0j]))[0]]
+            if not has_flow:
+                return float(self.growth(np.array([k]))[0])
             # In a flow the half wave is skewed, by the envelope under which it grows least.
-            for sign in (1j, -1j) if has_flow else ():
-                rates += [
-                    _least(lambda d, s=sign: self.growth(k + s * d), *self.range, 1, 60)[0][0]
-                ]  # type: ignore[misc]
-            return float(min(rates))
+            skews = np.array([[1j], [-1j]])
+            return float(_least(lambda d: self.growth(k + skews * d), *self.range, 2, 60)[0].min())
 
         low, high = self.range
         if growth(low) <= 0 or growth(high) > 0:
@@ -128,10 +125,12 @@ def invade(analysis: "Analysis", species: str | None) -> Invasion:
     if species is not None and species not in names:
         raise unknown("species", species, names)
     index = None if species is None else names.index(species)
-    resident, dispersion, group = _resident(analysis, index)
+    resident, dispersion, group = resident_state(analysis, index)
     invaders, notes = _Invaders(dispersion, group), list(analysis.notes)
     growth = float(invaders.envelope(np.zeros(1))[0])
     is_rare = not resident._root.state[group].any()
+    if resident._root.state.any() and growing_others(dispersion, group):
+        notes.append("The residents do not stay at this state by themselves, so it may mislead.")
     number = None
     if index is not None or (is_rare and len(group) == 1):
         number = reproduction_number(
@@ -139,8 +138,7 @@ def invade(analysis: "Analysis", species: str | None) -> Invasion:
         )
         if number is None:
             notes.append("There is no reproduction number, as no term stands for deaths alone.")
-    speeds: list[float | None] = [None, None]
-    length = radius = None
+    speed = backward = length = radius = None
     if invaders.run_away():
         raise ModelError(f"The model is ill-posed at {resident._label}, so no front has a speed.")
     if growth <= ROUNDING * dispersion.local_rate[0, 0]:
@@ -149,12 +147,14 @@ def invade(analysis: "Analysis", species: str | None) -> Invasion:
         if any(setting.system.equations[member].transport for member in group):
             notes.append("Movement vanishes at low density, so the front is sharp: simulate it.")
         else:
-            speeds = [0.0, 0.0]
+            speed = backward = 0.0
     else:
-        speeds = [invaders.speed(1), invaders.speed(-1)]
+        speed, backward = invaders.speed(1), invaders.speed(-1)
         length, radius = _patch(invaders, setting.dimension, is_rare, notes)
     members = tuple(names[member] for member in group)
-    return Invasion(members, resident.values, growth, number, *speeds, length, radius, tuple(notes))  # type: ignore[call-arg, arg-type]
+    return Invasion(
+        members, resident.values, growth, number, speed, backward, length, radius, tuple(notes)
+    )
 
 
 def _patch(
@@ -171,67 +171,8 @@ def _patch(
     elif has_flow and len(invaders.group) > 1:
         notes.append("For several stages in a flow, a critical size needs a simulation.")
     elif (k := invaders.widest_wavenumber(has_flow)) is None:
-        notes.append("The flow washes the population out of a patch of any size.")
+        notes.append("However long a patch is, the population does not persist in it as a whole.")
     else:
         is_round = dimension > 1 and not any(p.has(*SLOPES) for p in products)
         return math.pi / k, _FIRST_ZERO[dimension] / k if is_round else None
     return None, None
-
-
-def _resident(
-    analysis: "Analysis", index: int | None
-) -> tuple[Equilibrium, Dispersion, np.ndarray]:
-    """The state invaded, its linearisation, and the species that invade together."""
-    if index is None:
-        state = analysis._main if analysis._is_named else _only_unstable(analysis)
-        state._require_linearisation()
-        return state, state._dispersion, np.arange(len(state.values))
-    choices = []
-    for state in analysis.equilibria:
-        if state._root.state[index] == 0 and not (dispersion := _when_rare(state, index)).singular:
-            group = _stages(dispersion, state._root.state, index)
-            others = np.setdiff1d(range(len(state.values)), group)
-            rates = np.linalg.eigvals(
-                dispersion.matrix(np.zeros((1, 1)))[0, 0][others[:, None], others]
-            )
-            growing = (rates.real > ROUNDING * dispersion.local_rate[0, 0]).sum()
-            rank = (growing % 2, growing > 0, -np.count_nonzero(state._root.state))
-            choices.append(((*rank, -state._root.state.sum()), state, dispersion, group))
-    if not choices:
-        name = analysis._setting.system.names[index]
-        raise ModelError(
-            f"{name} has nothing to invade: {'in the named' if analysis._is_named else 'in every'} "
-            "equilibrium it is present, or its growth when rare is undefined."
-        )
-    return min(choices, key=lambda choice: choice[0])[1:]
-
-
-def _only_unstable(analysis: "Analysis") -> Equilibrium:
-    unstable = [e for e in analysis.equilibria if e.verdict not in ("stable", "singular")]
-    if len(unstable) != 1:
-        raise ModelError(
-            f"The model has {len(unstable)} unstable states. Name the species that invades, or "
-            "the state that is invaded with analyze(state=...)."
-        )
-    return unstable[0]
-
-
-def _when_rare(state: Equilibrium, index: int) -> Dispersion:
-    """At a singular state, such as that of ratio-dependent predation, the invader arrives first."""
-    if not state._dispersion.singular[0]:
-        return state._dispersion
-    arrived = np.array([state._root.state] * 2)
-    arrived[:, index] = 1e-30, 1e-40
-    both = dispersion_at(state._setting, state._setting.values, arrived)
-    if not np.allclose(*both.matrices[:, :, index, index], rtol=1e-6, atol=0):
-        return state._dispersion
-    return dispersion_at(state._setting, state._setting.values, arrived[:1])
-
-
-def _stages(dispersion: Dispersion, state: np.ndarray, index: int) -> np.ndarray:
-    """The absent species that both come from the invader and turn into it, with the invader."""
-    reaches = dispersion.matrices[0].any(axis=0) & np.outer(state == 0, state == 0)
-    reaches |= np.eye(len(state), dtype=bool)
-    for _ in range(len(state).bit_length()):
-        reaches = reaches @ reaches
-    return np.flatnonzero(reaches[index] & reaches[:, index])

@@ -128,10 +128,10 @@ def _along(
     has_centre = box.geometry != "cartesian" and lower == 0
     first = not has_centre and _is_fixed(state, op.AXES[axis] + "-")
     last = _is_fixed(state, op.AXES[axis] + "+")
-    index = np.arange(count) + (first + last) / 2
+    halves = np.arange(count) + (first + last) / 2
     if box.geometry == "cartesian":
-        return index, math.pi * index / (upper - lower)
-    return np.ceil(index), _radial(box, (first, last), count)
+        return halves, math.pi * halves / (upper - lower)
+    return np.ceil(halves), _radial(box, (first, last), count)
 
 
 def _is_fixed(state: "Equilibrium", side: str) -> bool:

@@ -71,7 +71,7 @@ class Analysis:
 
         `keep` names the parameters that stay symbols, by default all; the rest become numbers.
         """
-        from .symbolic import derive
+        from .derivation import derive
 
         return derive(self, keep, seconds)
 

@@ -55,7 +55,7 @@ def rows_of(values: Values, rows: Any) -> Values:
 
 def distinct_rows(values: Values, symbols: Iterable[sp.Symbol], count: int) -> tuple[Any, Any]:
     """One row for each combination of `symbols`, and each row's index into those."""
-    columns = [values[s] for s in sorted(symbols, key=str) if np.ndim(values.get(s))]
+    columns = [values[s] for s in sorted(symbols, key=str) if np.ndim(values.get(s, 0))]
     label = np.zeros(count, int)
     for column in columns:
         label = np.unique(label, return_inverse=True)[1] * count

@@ -121,21 +121,21 @@ def classify(balance: Balance, values: Values, state: np.ndarray, start: np.ndar
             members = balance.solve(values, trials, held)
             if not np.isfinite(members[1:]).any():
                 break
-            return Root(_tidy(balance, values, members[0], state, wanted, held), held)
+            # The wanted member may lie on the family's edge, or outside it.
+            edge = balance.solve(values, np.where(state != 0, wanted, 0.0)[None], held)[0]
+            member = next(m for m in (members[0], edge, state) if np.isfinite(m).all())
+            return Root(member if member.any() else _heir(balance, values, start, held), held)
     return Root(state, none)
 
 
-def _tidy(
-    balance: Balance,
-    values: Values,
-    member: np.ndarray,
-    state: np.ndarray,
-    wanted: np.ndarray,
-    held: np.ndarray,
-) -> np.ndarray:
-    """`member` if it exists; else the wanted state on the family's edge; else `state`."""
-    edge = balance.solve(values, np.where(state != 0, wanted, 0.0)[None], held)[0]
-    return next(choice for choice in (member, edge, state) if np.isfinite(choice).all())
+def _heir(balance: Balance, values: Values, start: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """The member that the start flows into, if all that can be chosen start at zero."""
+    empty = np.zeros((1, len(start)))
+    jacobian = np.nan_to_num(balance.kinetics.jacobian_at(values, empty)[0])
+    long_step = np.eye(len(start)) - 1e9 * jacobian / (np.abs(jacobian).max() or 1)
+    settled = np.linalg.solve(long_step, np.nan_to_num(start)).astype(np.float32)
+    member = balance.solve(values, np.where(held, np.maximum(settled, 0), empty), held)[0]
+    return np.nan_to_num(member)
 
 
 def _rank(slopes: np.ndarray) -> int:

@@ -120,7 +120,8 @@ class Setting:
         written = self.definition.initial.get(name)
         if not isinstance(written, sp.Expr):
             return _mean(written)
-        values = {**self.definition.values, op.TIME: 0.0, NOISE: 0.0, EQUILIBRIUM: math.nan}
+        values: dict[sp.Symbol, Any] = dict(self.definition.values)
+        values |= {op.TIME: 0.0, NOISE: 0.0, EQUILIBRIUM: math.nan}
         weights: Any = 1.0
         box = self.box
         if box and self.definition.fronts is None and written.has(*op.COORDINATES):

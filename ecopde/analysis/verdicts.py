@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -86,10 +87,10 @@ def _judge(setting: Setting, values: Values, state: np.ndarray, effort: scan.Eff
         TURING,
     )
     grows = np.isin(verdict, (UNSTABLE, TURING, WAVE))
-    figures = (np.where(grows, figure, np.nan) for figure in (k_max, rate, frequency))
+    k_max, rate, frequency = np.where(grows, [k_max, rate, frequency], np.nan)
     still = dispersion.eigenvalues(at_rest)[:, 0, 0]
     oscillates = np.abs(still.imag) > 1e-7 * np.abs(still)
-    return Verdicts(state, verdict, *figures, direction[:, 0], oscillates)  # type: ignore[call-arg]
+    return Verdicts(state, verdict, k_max, rate, frequency, direction[:, 0], oscillates)
 
 
 def _frequency(
@@ -152,6 +153,5 @@ def _best_of(
     rates = np.where(runaway, 1e300, scan.fastest(each, flat, effort)[1]).reshape(count, -1)
     top = rates.max(axis=1, keepdims=True)
     first_among_equals = (rates >= top - 1e-11 * np.abs(top)).argmax(axis=1)
-    return trials[np.arange(count), first_among_equals, None], runaway.reshape(count, -1).any(
-        axis=1
-    )
+    ill_posed: Any = runaway.reshape(count, -1).any(axis=1)
+    return trials[np.arange(count), first_among_equals, None], ill_posed

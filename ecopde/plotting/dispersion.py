@@ -35,12 +35,12 @@ def plot_dispersion(state: "Equilibrium", ax: Axes | None, k_end: float | None) 
             ax.plot(k, curve, style, color=SPECIES_COLOURS[0], linewidth=1.6, label=label)
     with suppress(ModelError):
         _mark_modes(ax, state, k_end)
-    if state.k_max and state.k_max < k_end:
+    if state.k_max and state.growth_rate and state.k_max < k_end:
         label = f"fastest, $k$ = {state.k_max:.4g}"
         ax.plot(state.k_max, state.growth_rate, "*", color=SPECIES_COLOURS[1], ms=10, label=label)
     top, depth = max(rates.real.max(), 0), max(-rates.real.min(), 0)
     # The steep fall at large k would flatten what matters.
-    depth = min(depth, max(4 * top, -1.5 * rates.real[0], -3 * rates.real.max())) or depth
+    depth = min(depth, max(4 * top, -1.5 * rates.real[0])) if top else depth
     margin = 0.08 * (top + depth) or 1
     ax.set(xlim=(0, k_end), ylim=(-depth - margin, top + margin))
     ax.set(xlabel="wavenumber $k$", ylabel=r"growth rate, Re $\sigma$")

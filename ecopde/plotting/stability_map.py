@@ -37,7 +37,10 @@ def plot_stability_map(chart: "StabilityMap", ax: Axes | None) -> Figure:
     legend: dict[str, Any] = {}
     if len(axes) < 3:
         made, ax = panel(ax, (6.0, 3.8))
-        _draw_line(ax, chart, legend) if len(axes) == 1 else _draw_plane(ax, chart, (), legend)
+        if len(axes) == 1:
+            _draw_line(ax, chart, legend)
+        else:
+            _draw_plane(ax, chart, (), legend)
         ax.legend(legend.values(), legend, frameon=False, fontsize=8, loc=2, bbox_to_anchor=(1, 1))
         return made
     if ax is not None:
@@ -79,7 +82,7 @@ def _draw_plane(
 ) -> None:
     survey = chart._survey
     (x_name, x), (y_name, y), *_ = survey.axes.items()
-    codes = survey.verdicts.verdict.reshape(survey.shape)[(..., *layer)]
+    codes = survey.verdicts.verdict.reshape(survey.shape).T[layer].T
     colours = ListedColormap([VERDICT_COLOURS[verdict] for verdict in VERDICTS])
     ax.pcolormesh(x, y, codes.T, cmap=colours, vmin=-0.5, vmax=len(VERDICTS) - 0.5, rasterized=True)
     _list_regions(codes, legend)
@@ -114,7 +117,7 @@ def _segments(chart: "StabilityMap", layer: tuple[int, ...]) -> dict[str, list[n
         if axis < 2 and tuple(rest) == layer:
             for square in ((i, j), (i, j - 1) if axis == 0 else (i - 1, j)):
                 squares[square].append((kind, point))
-    segments = defaultdict(list)
+    segments: dict[str, list[np.ndarray]] = defaultdict(list)
     for found in squares.values():
         for kind in dict.fromkeys(kind for kind, _ in found):
             points = [point for each, point in found if each == kind]

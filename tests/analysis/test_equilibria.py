@@ -130,6 +130,12 @@ def test_the_edge_of_a_family_is_not_listed_again(model):
     np.testing.assert_allclose(states(started), [[999, 0, 0, 1]])
 
 
+def test_a_family_that_starts_empty_receives_the_population(model):
+    vaccinated = model(S="-S*I - 0.1*S", I="S*I + 0.8*V*I - 0.5*I", V="0.1*S - 0.8*V*I")
+    started = vaccinated.with_tables(initial={"S": 2, "I": 0, "V": 0})
+    np.testing.assert_allclose(states(started), [[0, 0, 2]])
+
+
 def test_a_line_without_a_conserved_total(model):
     origin, line = model(u="u*(1 - u - v)", v="2*v*(1 - u - v)").analyze().equilibria
     assert (origin.free, line.free, line.verdict) == ((), ("u",), "stable")

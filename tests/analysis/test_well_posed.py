@@ -40,6 +40,16 @@ def test_first_order_systems(model):
         check(model(u="d_dx(v) + 1 - u", v="-d_dx(u) + 1 - v"))
 
 
+def test_singular_diffusion_is_not_refused(model):
+    """Species that all avoid the total density have a diffusion matrix of rank one."""
+    for names in ("ab", "abcd"):
+        total = " + ".join(names)
+        crowd = model(
+            **{n: f"div({n}*grad({total})) + {n}*(1 - 0.3*({total}) - {n})" for n in names}
+        )
+        check(crowd, *np.random.default_rng(0).uniform(0, 3, (len(names), 200)))
+
+
 def test_only_states_that_the_start_can_reach_count(model):
     bistable = model(u="div((0.8 - u)*grad(u)) + u*(1 - u)*(u - 0.5)")
     check(bistable, [0.1, 0.4, 0.3])
