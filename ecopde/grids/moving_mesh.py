@@ -78,7 +78,7 @@ class MovingMesh(GridBase):
         """Refuses, so that py-pde's methods for equal cells cannot give a wrong answer."""
         raise NotImplementedError(
             "This needs equal cells, and those of a MovingMesh differ. Use "
-            "field.interpolate_to_grid(...) first."
+            "mesh.interpolate(field.data, x), or a result's field.interpolate_to_grid(...)."
         )
 
     @property

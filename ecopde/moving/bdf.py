@@ -114,7 +114,7 @@ class BDF:
                     break
                 remaining = size * size / (before - size) if iteration else 10 * size
                 if min(remaining, 10 * size) < _NEWTON_TOLERANCE:
-                    return state if (np.diff(self.scheme.edges(state)) > 0).all() else None
+                    return state if self.scheme.is_untangled(state) else None
                 before = size
         self._jacobian = None
         return None
@@ -140,7 +140,7 @@ class BDF:
 
         def gain(order: int) -> float:
             """By how much the step could grow at this order."""
-            size = np.prod(spans[:order]) / self._weight(order, step)
+            size = math.prod(spans[:order]) / self._weight(order, step)
             error = self._norm(new[order + 1] * size / errors)
             return 0.75 * max(error, 1e-12) ** (-1 / (order + 1))
 
@@ -151,7 +151,7 @@ class BDF:
             factor, order = max((gain(order), order) for order in orders)
             if not 0.9 < factor < 1.3:
                 self._step, self._order, self._unchanged = step * min(factor, 10), order, 0
-        self._differences, self._ages = new, np.append(0.0, spans)
+        self._differences, self._ages = new, np.concatenate([[0.0], spans])
 
     def snapshot(self) -> dict[str, np.ndarray]:
         counters = [self._order, self._taken, self._unchanged, self._jacobian is not None]

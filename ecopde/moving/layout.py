@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -34,14 +34,20 @@ class Layout:
 
     @property
     def lengths(self) -> np.ndarray:
-        return np.diff(self.positions)
+        return self.positions[1:] - self.positions[:-1]
+
+    @property
+    def named_positions(self) -> dict[str, float]:
+        pairs = zip(self.fronts, self.positions.tolist(), strict=True)
+        return {name: x for name, x in pairs if name}
 
     def moved(self, positions: np.ndarray) -> "Layout":
-        return replace(self, positions=np.array(positions))
+        return Layout(self.fronts, np.array(positions), self.present)
 
     def patches(self, species: int) -> Iterator[tuple[int, int]]:
         """The points at which each of a species' patches starts and ends."""
-        ends = np.flatnonzero(np.diff(self.present[:, species], prepend=False, append=False))
+        lives = [False, *self.present[:, species].tolist(), False]
+        ends = [point for point, (below, above) in enumerate(pairwise(lives)) if below != above]
         return zip(ends[::2], ends[1::2], strict=True)
 
     def parted(self, gap: float) -> "Layout":
@@ -64,7 +70,7 @@ def first_layout(fronts: Fronts, names: Sequence[str], bounds: tuple[float, floa
     def order(end: End) -> tuple[float, float]:
         # Among points that start together, walls go outside and patches do not overlap.
         rank = (end in lowers) - (end in uppers)
-        return fronts.start(end), {bounds[0]: -2, bounds[1]: 2}.get(end, rank)  # type: ignore[arg-type]
+        return fronts.start(end), -2 if end == bounds[0] else 2 if end == bounds[1] else rank
 
     points = sorted(ends, key=order)
     present = np.zeros((len(points) - 1, len(names)), bool)
@@ -80,16 +86,15 @@ def first_layout(fronts: Fronts, names: Sequence[str], bounds: tuple[float, floa
 
 def close(
     layout: Layout, regions: Sequence[int], names: Sequence[str], bounds: tuple[float, float]
-) -> tuple[Layout, list[Event], dict[str, float]]:
+) -> tuple[Layout, list[Event]]:
     """Close `regions`, no two of them neighbours.
 
-    Returns the new layout, in which a region may have no width; the events; and the fronts that
-    have become walls, with their positions.
+    Returns the new layout, in which a region may have no width, and the events.
     """
     fronts, positions = list(layout.fronts), layout.positions.copy()
     nobody = np.zeros((1, len(names)), int)
     around = np.concatenate([nobody, layout.present, nobody])
-    events, walls = [], {}
+    events = []
     for region in regions:
         pair = [region, region + 1]
         moving = [name for point in pair if (name := fronts[point])]
@@ -99,11 +104,10 @@ def close(
         # When two points change places, this is who lives between them: 2 if two patches have
         # met, and -1 if one has gone.
         between = below + above - inside
-        vanished = [names[s] for s in np.flatnonzero(between < 0)]
+        vanished = [name for name, count in zip(names, between, strict=True) if count < 0]
         if fixed and place in bounds:
             side = bounds.index(place)
             around[region + 1] = below if side else above
-            walls[moving[0]] = place
             events.append(Event("wall", moving[0], place))
         else:
             if (between > 1).any():
@@ -122,6 +126,6 @@ def close(
     if len(kept) < 2:  # Nobody is left on an infinite domain: keep a mesh of zeros.
         start = positions[kept[0]] if kept else positions[0]
         span = np.array([-1.0, 0.0] if start == bounds[1] else [0.0, 1.0])
-        return Layout((None, None), start + span, nobody > 0), events, walls
+        return Layout((None, None), start + span, nobody > 0), events
     present = around[1:][kept[:-1]] > 0
-    return Layout(tuple(fronts[point] for point in kept), positions[kept], present), events, walls
+    return Layout(tuple(fronts[point] for point in kept), positions[kept], present), events

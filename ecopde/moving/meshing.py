@@ -35,13 +35,13 @@ class Mesh:
     @property
     def steps(self) -> np.ndarray:
         """Each cell's width as a fraction of its region."""
-        upper = np.append(self.fractions[1:], 1.0)
-        upper[self.first[1:] - 1] = 1.0
-        return upper - self.fractions
+        steps = np.concatenate([self.fractions[1:], [0.0]]) - self.fractions
+        steps[self.counts.cumsum() - 1] += 1.0
+        return steps
 
     def edges(self, positions: np.ndarray) -> np.ndarray:
-        starts, lengths = (np.repeat(a, self.counts) for a in (positions[:-1], np.diff(positions)))
-        return np.append(starts + lengths * self.fractions, positions[-1])
+        starts, ends = positions[:-1].repeat(self.counts), positions[1:].repeat(self.counts)
+        return np.concatenate([starts + (ends - starts) * self.fractions, positions[-1:]])
 
 
 def demands(layout: Layout, x: np.ndarray, densities: np.ndarray) -> np.ndarray:
@@ -154,7 +154,7 @@ def quadrature(density: Callable[[np.ndarray], np.ndarray], dimension: int) -> M
     nodes, weights = np.polynomial.legendre.leggauss(3)
 
     def masses(edges: np.ndarray) -> np.ndarray:
-        parts = max(4, 8192 // len(edges))
+        parts = max(4, 4096 // len(edges))
         cuts = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, parts + 1)
         x = cuts[:, :-1, None] + np.diff(cuts)[..., None] * (nodes + 1) / 2
         measure = weights * x ** (dimension - 1)

@@ -9,7 +9,7 @@ from ..codegen.native import address_of
 from ..definition.boundary import wall_at
 from ..definition.definition import Definition
 from ..definition.domain import Box
-from ..errors import ModelError
+from ..errors import ModelError, warn
 from ..language import operators as op
 from ..language.evaluate import evaluate
 from .compiled import codes
@@ -36,7 +36,7 @@ class Physics:
         ]
         self._check_walls()
         walls = tuple(tuple(w.expr if w else sp.S.Zero for w in side) for side in self.walls)
-        laws = tuple(
+        self._laws = laws = tuple(
             localised(front.law, system.species, f"fronts.{name}.{front.kind}")
             for name, front in self.fronts.fronts.items()
         )
@@ -73,30 +73,28 @@ class Physics:
             code = codes.DRIFT_FRONT if is_drifting else codes.FRONT
             return code, self._exponents[front, self.names[index]]
         wall = self.walls[side][index]
-        if wall is None or wall.kind == "flux":
+        if wall is None or wall.kind == "flux" or (self.box.dimension > 1 and x == 0):
             return codes.FLUX_WALL, 1.0
         is_lethal = not self._is_active(wall.expr)
-        power = self._degeneracy(index, [self.names[index]], x) if is_lethal else None
-        return codes.VALUE_WALL, 1.0 + (power or 0.0)
+        powers = self._degeneracy(index, [self.names[index]], x) if is_lethal else None
+        return codes.VALUE_WALL, powers[1] if powers else 1.0
 
     def _check_walls(self) -> None:
-        lower, upper = self.box.bounds[0]
+        has_centre = self.box.dimension > 1 and self.box.bounds[0][0] == 0
         for wall in self.definition.walls:
             place = f"boundary.{wall.species}"
             if wall.side not in (None, *_SIDES):
                 raise ModelError(f"{place}: a moving mesh has only the sides x- and x+.")
             if wall.expr.has(op.Y, op.Z):
                 raise ModelError(f"{place}: fronts move along x alone, so y and z are unknown.")
-        if self.box.dimension > 1 and lower == 0:
-            for index, wall in enumerate(self.walls[0]):
-                patches = self.fronts.ranges.get(self.names[index], [(lower, upper)])
-                if wall and patches[0][0] == 0:
-                    if wall.side:
-                        raise ModelError(
-                            f"boundary.{wall.species}: x- is the centre, which is not a wall. "
-                            "Remove the entry, or start the domain above 0."
-                        )
-                    self.walls[0][index] = None
+            lowers = [lower for lower, _ in self.fronts.ranges.get(wall.species.name, ())]
+            has_inner_wall = any(not isinstance(end, str) and end > 0 for end in lowers)
+            is_open = wall_at((wall,), wall.species, "x-") is not None
+            if has_centre and wall.side == "x-" and is_open and not has_inner_wall:
+                raise ModelError(
+                    f"{place}: x- is the centre, which is not a wall. Remove the entry, or start "
+                    "the domain above 0."
+                )
 
     def _is_active(self, expr: sp.Expr) -> bool:
         """Whether `expr` is anything but zero with these parameter values."""
@@ -108,39 +106,80 @@ class Physics:
         ones = dict.fromkeys((*form.species, *map(slope_of, form.species), *form.divergences), 1.0)
         return {**self.values, **ones, op.X: x, op.TIME: 1e-3 / math.e, op.CURVATURE: 0.0}
 
-    def _degeneracy(self, index: int, vanishing: list[str], x: float) -> float | None:
-        """The p of a diffusivity that goes like density**p, or None if there is none."""
-        samples = [
-            self._sample(x) | dict.fromkeys(map(sp.Symbol, vanishing), density)
-            for density in (1e-10, 1e-14)
-        ]
-        larger, smaller = (float(evaluate(self._diffusivities[index][0], at)) for at in samples)
+    def _degeneracy(self, index: int, vanishing: list[str], x: float) -> tuple[float, float] | None:
+        """The powers of the density that are linear at a drifting end, and at one that it crosses.
+
+        If the diffusivity goes like density**p * slope**r, the first keeps the velocity finite and
+        the second the flux. Without diffusion there are none.
+        """
+        own = self.form.species[index]
+        p = self._power(index, x, [sp.Symbol(name) for name in vanishing])
+        if p is None:
+            return None
+        r = max(self._power(index, x, [slope_of(own)]) or 0.0, 0.0)
+        if not -1 + _LEAST_POWER <= p <= _GREATEST_POWER:
+            raise ModelError(
+                f"equations.{own}: the diffusivity goes like the density to the power {p:g}. "
+                f"A moving mesh follows powers from {_LEAST_POWER - 1:g} to {_GREATEST_POWER}."
+            )
+        return (p + r) / (r + 1), 1 + p / (r + 1)
+
+    def _power(self, index: int, x: float, small: list[sp.Symbol]) -> float | None:
+        """The power with which a species' diffusivity vanishes when the symbols `small` do."""
+        larger, smaller = (
+            float(
+                evaluate(self._diffusivities[index][0], self._sample(x) | dict.fromkeys(small, e))
+            )
+            for e in (1e-10, 1e-14)
+        )
         if not (0 < larger < math.inf and 0 < smaller < math.inf):
             return None
         power = round(math.log10(larger / smaller) / 4, 6)
-        if not -1 + _LEAST_POWER <= power <= _GREATEST_POWER:
-            raise ModelError(
-                f"equations.{self.names[index]}: the diffusivity goes like the density to the "
-                f"power {power:g}. A moving mesh follows powers from -0.95 to {_GREATEST_POWER}."
-            )
         return 0.0 if abs(power) < 1e-3 else power
 
     def _front_exponent(self, name: str, species: str) -> float:
         front, index = self.fronts.fronts[name], self.names.index(species)
         patch = next(patch for patch in self.fronts.ranges[species] if name in patch)
         inside = 0.99 * front.start + 0.005 * sum(map(self.fronts.start, patch))
-        power = self._degeneracy(index, self.fronts.bounded_by(name), inside)
+        powers = self._degeneracy(index, self.fronts.bounded_by(name), inside)
+        if front.kind == "speed" and powers and powers[0] >= _LEAST_POWER:
+            return self._exponent_under_law(name, index, patch.index(name), inside, powers)
         if front.kind != "drift":
-            return 1.0 + (power or 0.0)
+            return powers[1] if powers else 1.0
         moved = (*self.form.divergences, slope_of(self.form.species[index]))
         if self.form.sources[index].has(*moved):
             raise ModelError(
                 f"equations.{species}: the front {name} moves with the population, so all "
                 "movement must be written as div(flux), with nothing that varies in front of it."
             )
-        if power is not None and power < _LEAST_POWER:
+        if powers and powers[0] < _LEAST_POWER:
             raise ModelError(
                 f"fronts.{name}: the diffusion of {species} does not vanish with its density, so "
                 f'the front needs a law, such as speed = "-mu*d_dx({species})".'
             )
-        return power or 1.0
+        return powers[0] if powers else 1.0
+
+    def _exponent_under_law(
+        self, name: str, index: int, side: int, x: float, powers: tuple[float, float]
+    ) -> float:
+        """Degenerate diffusion crosses a front only with an infinite slope.
+
+        A speed that grows with the slope forbids that, so the population carries the front.
+        """
+        own, law = self.form.species[index], self._laws[self.fronts.names.index(name)]
+        starts = {sp.Symbol(key): front.start for key, front in self.fronts.fronts.items()}
+
+        def at_trace(expr: sp.Expr, exponent: float, density: float = 1e-12) -> float:
+            end = {own: density, slope_of(own): (1 - 2 * side) * density ** (1 - exponent)}
+            return float(evaluate(expr, self._sample(x) | starts | end))
+
+        if abs(at_trace(law, powers[1], 1e-16)) <= 1.3 * abs(at_trace(law, powers[1])):
+            return powers[1]
+        drift = -at_trace(self.form.transports[index] / own, powers[0])
+        if not math.isclose(at_trace(law, powers[0]), drift, rel_tol=1e-6):
+            warn(
+                f"fronts.{name}: the diffusion of {own} vanishes at this front, so the front moves "
+                "with the population whatever this law says, and is found less accurately. "
+                "Remove the law, or write it in terms of the flux."
+            )
+        return powers[0]

@@ -48,7 +48,7 @@ class Scheme:
         self.pattern = Pattern(cells, species + 1, anchors)
         is_inner = np.ones(cells, bool)
         is_inner[first[:-1]] = False
-        moves = [front is not None for front in layout.fronts]
+        moves = np.array([front is not None for front in layout.fronts])
         self.is_free = join(self.present, is_inner, moves, np.ones(regions)) > 0
 
         ends, exponents = self._ends()
@@ -110,6 +110,16 @@ class Scheme:
     def edges(self, state: np.ndarray) -> np.ndarray:
         return self.mesh(state).edges(state[self.points])
 
+    def is_untangled(self, state: np.ndarray) -> bool:
+        edges = self.edges(state)
+        return bool((edges[1:] > edges[:-1]).all())
+
+    def densities(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The middles of the cells, and each species' mean in them."""
+        edges = self.edges(state)
+        volumes = volumes_between(edges, self.physics.box.dimension)
+        return (edges[:-1] + edges[1:]) / 2, self.masses(state) / volumes
+
     def edge_values(self, t: float, state: np.ndarray) -> np.ndarray:
         """The densities at each cell's edges, as an array of (side, species, cells)."""
         self.residual(t, state, np.zeros_like(state))
@@ -125,12 +135,12 @@ class Scheme:
         mesh, positions, totals = self.mesh(state), state[self.points], state[self.points.stop :]
         volumes = volumes_between(mesh.edges(positions), self.physics.box.dimension)
         masses = np.abs(self.masses(state))
-        # Where a front's speed comes from a root of the density, it is that root's tail that counts.
+        # Where a front's speed comes from a root of the density, that root's tail counts.
         tails = _TAIL**self._roots * (masses / volumes).max(axis=1, keepdims=True)
         tails += _NOTHING**self._roots * peak
         masses += (tails if atol is None else atol / rtol) * volumes
-        lengths, steps = np.diff(positions), mesh.steps
-        room = np.minimum(np.append(lengths, np.inf), np.append(np.inf, lengths))
+        lengths, steps = positions[1:] - positions[:-1], mesh.steps
+        room = _lesser_beside(lengths)
         rounding = 64 * _EPSILON * np.abs(positions).max()
         # A very narrow region's length has few digits, and so has all that it holds.
         blur = rtol + rounding / lengths
@@ -141,13 +151,20 @@ class Scheme:
             rtol * np.maximum(room, 1e-3 * room.max()) + rounding,
             blur * totals,
         )
-        nudges = 3e-8 * join(masses, np.minimum(steps, np.roll(steps, 1)), room, totals)
+        nudges = 3e-8 * join(masses, _lesser_beside(steps)[:-1], room, totals)
         return errors, np.maximum(nudges, 64 * _EPSILON * np.abs(state))
 
 
-def join(masses: object, fractions: object, positions: object, totals: object) -> np.ndarray:
+def _lesser_beside(lengths: np.ndarray) -> np.ndarray:
+    """For each end of some intervals in a row, the shorter of those that it bounds."""
+    return np.concatenate([lengths[:1], np.minimum(lengths[:-1], lengths[1:]), lengths[-1:]])
+
+
+def join(
+    masses: np.ndarray, fractions: np.ndarray, positions: np.ndarray, totals: np.ndarray
+) -> np.ndarray:
     """The vector of unknowns, from its parts."""
-    return np.concatenate([np.vstack([masses, fractions]).T.ravel(), positions, totals])
+    return np.concatenate([np.concatenate([masses, fractions[None]]).T.ravel(), positions, totals])
 
 
 def share_out(

@@ -51,7 +51,7 @@ def plot(
 
 def _profiles(axes: Axes, frames: list[xarray.Dataset], name: str) -> None:
     """Later profiles are darker."""
-    for shade, frame in zip(np.linspace(1, 0.2, len(frames))[::-1], frames, strict=True):
+    for shade, frame in zip(np.linspace(1, 0.3, len(frames))[::-1], frames, strict=True):
         axes.plot(
             frame["x"].values,
             frame[name].values,
@@ -104,13 +104,14 @@ def _draw_fronts(axes: Axes, dataset: xarray.Dataset, order: int) -> None:
     labels: dict[tuple[float, float], list[str]] = {}
     for t, x, kind, subject in events:
         labels.setdefault((t, x), []).append(f"{subject} gone" if kind == "vanish" else kind)
-    for place, words in labels.items():
-        axes.plot(*place[::order], "o", color=style.INK, markerfacecolor="white", markersize=5)
+    for (t, x), words in labels.items():
+        place = (t, x) if order == 1 else (x, t)
+        axes.plot(*place, "o", color=style.INK, markerfacecolor="white", markersize=5)
         if len(labels) <= _MOST_LABELS:
-            is_far = place[::order][0] > np.mean(axes.get_xlim())
+            is_far = place[0] > np.mean(axes.get_xlim())
             axes.annotate(
                 ", ".join(words),
-                place[::order],
+                place,
                 xytext=(-6 if is_far else 6, 5),
                 textcoords="offset points",
                 horizontalalignment="right" if is_far else "left",

@@ -109,7 +109,7 @@ def _fit(frame: Frame, region: int, species: int, anchor: int, given: tuple[floa
 
 @inline
 def _weight(twice_place: int, twice_middle: int, anchor: int, is_split: bool) -> float:
-    """With two degenerate ends, each has its own fit, which serves the nearer half."""
+    """Where both ends need a fit of their own, each fit serves the nearer half."""
     if not is_split:
         return 1.0
     if twice_place == twice_middle:
@@ -167,7 +167,11 @@ def reconstruct(frame: Frame, region: int, species: int, given: tuple[float, flo
         for cell in range(frame.first[region], frame.first[region + 1]):
             frame.profiles[plane, species, cell] = 0.0
     is_root_below = frame.exponents[region, 0, species] != 1
-    is_root_above = frame.exponents[region, 1, species] != 1
-    for anchor in range(0 if is_root_below else 1, 1 if is_root_below > is_root_above else 2):
-        _fit(frame, region, species, anchor, given)
-        _add_fit(frame, region, species, anchor, is_root_below and is_root_above, given)
+    is_root = is_root_below or frame.exponents[region, 1, species] != 1
+    is_split = is_root and is_pinned(frame, region, 0, species) & is_pinned(
+        frame, region, 1, species
+    )
+    for anchor in range(2):
+        if is_split or is_root_below == (anchor == 0):
+            _fit(frame, region, species, anchor, given)
+            _add_fit(frame, region, species, anchor, is_split, given)
