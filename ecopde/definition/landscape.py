@@ -78,7 +78,7 @@ def with_raster(entry: Any, raster: Any) -> dict[str, Any]:
 
 def read_layer(written: Mapping[str, Any], place: str, reader: Reader) -> Layer:
     table(written, place, LAYER_KEYS)
-    if "raster" not in written:
+    if written.get("raster") is None:
         raise ModelError(f'{place}: name the file, as in raster = "climate.nc".')
     for first, second in (("variable", "band"), ("date", "period")):
         if first in written and second in written:

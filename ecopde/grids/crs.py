@@ -45,7 +45,11 @@ class Crs:
     def name(self) -> str:
         if self.kind == "plane":
             return f"plane coordinates in {self.text}"
-        return "longitude and latitude" if self == LONLAT else str(_proj(self.text).name)
+        if self == LONLAT:
+            return "longitude and latitude"
+        crs = _proj(self.text)
+        unnamed = crs.name in ("undefined", "unknown", "unnamed") and crs.coordinate_operation
+        return str(crs.coordinate_operation.method_name if unnamed else crs.name)
 
     @property
     def metres(self) -> float | None:

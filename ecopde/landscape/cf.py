@@ -128,6 +128,11 @@ def _selected(array: xr.DataArray, layer: Layer, label: str) -> xr.DataArray:
 
 
 def _space_dimensions(array: xr.DataArray, axes: int, label: str) -> list[Any]:
+    if axes != 2 and any(_marks(array[d]) & (_LONGITUDE | _LATITUDE) for d in array.dims):
+        raise ModelError(
+            f"{label}: it is in degrees, but the grid is a plain box. "
+            "Take the domain from a raster too."
+        )
     space = [next((d for d in array.dims if _marks(array[d]) & m), None) for m in _MARKS[:axes]]
     if all(dim in array.coords for dim in space):
         return space

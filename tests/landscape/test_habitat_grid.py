@@ -210,6 +210,12 @@ def test_bad_masks_and_bounds(arguments):
         HabitatGrid(*arguments)
 
 
+def test_a_moving_mesh_refuses_a_mask():
+    domain, fronts = {"x": [0, 1], "mask": "x > 0.2"}, {"h": {"start": 0.5, "speed": "1"}}
+    with pytest.raises(ModelError, match="mask"):
+        Model({"u": "laplace(u)"}, domain=domain, fronts=fronts, ranges={"u": [0, "h"]})
+
+
 def test_a_raster_replaces_a_box_and_keeps_other_options(lonlat):
     cover = lonlat([[0.1, 0.7], [0.2, 0.9]])
     model = Model({"u": "0"}, domain={"x": [0, 100], "y": [0, 100], "cells": 256})

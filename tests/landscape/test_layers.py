@@ -89,6 +89,8 @@ def test_a_layer_that_covers_too_little(lonlat, parameter):
 def test_maps_and_boxes_do_not_mix(lonlat, geotiff, parameter):
     with pytest.raises(ModelError, match="plain box"):
         parameter(lonlat(np.ones((2, 4)), south=0), BOX)
+    with pytest.raises(ModelError, match="plain box"):
+        parameter(lonlat(np.ones((2, 4)))[0], pde.UnitGrid([4]))
     with pytest.raises(ModelError, match="no CRS"):
         parameter({"raster": geotiff(np.ones((9, 9)), 0, 40, 1, None)}, GRID)
     assert parameter({"raster": geotiff(np.ones((6, 8)), 1, 41, 0.5, None)}, GRID).all()

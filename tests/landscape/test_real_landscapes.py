@@ -84,13 +84,14 @@ def test_each_forest_patch_keeps_its_mass_under_the_climate_of_another_crs(share
 
 @pytest.mark.slow
 def test_the_parasitoid_retreats_on_real_iberian_temperatures(shared):
-    model = ecopde.load("parasitoid-climate")
+    model = ecopde.load("parasitoid-climate").with_tables(domain={"resolution": "20 km"})
     model = model.with_parameters(T=str(shared / "iberia-tas-1981-2010.nc"))
     areas = []
     for warming in (0, 2, 4):
         result, inside, outside = check_range(model.with_parameters(warming=warming))
-        assert inside.min() > 0.1 and outside.max() < 1e-2
+        assert inside.min() > 0.1 and outside.max(initial=0) < 1e-2
         areas.append(float(result.occupied_area(0.1).v[-1]))
+    assert outside.size > 100
     assert areas[0] > 1.2 * areas[1] > 1.44 * areas[2]
 
 
