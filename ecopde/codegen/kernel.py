@@ -1,8 +1,6 @@
 """A plan compiled and bound to one problem's numbers: what a solver drives."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -18,34 +16,16 @@ from .native import address_of, native_file_function, native_function
 from .plan import Nonlocal, Sweep, plan_rates
 from .problem import Problem
 from .schedule import Schedule
+from .statistics import Moments, Statistics
 
 #: A register holds one value for each species and cell.
 REGISTERS = 7
 
-_HERE = Path(__file__).parent
-_RUN_TASKS = (_HERE / "driver.py", "run_tasks", "void(f8*, i8*, f8*, i8*, f8*" + ", i8" * 7 + ")")
-_MOMENTS = (_HERE / "moments.py", "moments", "void(f8*, i8*, f8*, f8*, i8, i8, i8, i8, i8)")
-
-
-@dataclass(frozen=True)
-class Moments:
-    """One species over the habitat: its state, a blend of registers, and its mean deficit.
-
-    A spread is a standard deviation. A range is between half and all of largest minus smallest.
-    """
-
-    mean: float
-    spread: float
-    range: float
-    blend_mean: float
-    blend_spread: float
-    blend_range: float
-    deficit: float
-
-    @property
-    def size(self) -> float:
-        """The root mean square."""
-        return math.hypot(self.mean, self.spread)
+_RUN_TASKS = (
+    Path(__file__).with_name("driver.py"),
+    "run_tasks",
+    "void(f8*, i8*, f8*, i8*, f8*" + ", i8" * 7 + ")",
+)
 
 
 class Kernel:
@@ -64,7 +44,7 @@ class Kernel:
         self._memory = memory = Memory(padding, geometry.periodic, fields, walls.size)
         self._first_fields = self._inside + 1 + self._species * np.arange(REGISTERS)
         self._offsets = self._first_fields * padding.size
-        memory.cells[self._inside] = inside = habitat(geometry)
+        memory.cells[self._inside] = habitat(geometry)
         memory.flat[fields * padding.size :][: walls.size] = walls.ravel()
         write_inputs(memory, plan.slots, geometry, problem.steady_values)
 
@@ -93,11 +73,8 @@ class Kernel:
         self._arrays = arrays
         self._run_tasks = partial(native_file_function(*_RUN_TASKS), *arrays)
         self._sweeps = len(sweeps)
-        self._count = int(inside.sum())
-        sample = padding.flat_index(np.unravel_index(inside.argmax(), inside.shape))
-        start = int(padding.margins[0] * padding.strides[0])
-        stop = start + int(padding.cells[0] * padding.strides[0])
-        self._extent = (self._species, padding.size, int(sample), start, stop)
+        self._register_offsets = self._offsets.tolist()
+        self._statistics = Statistics(memory, self._inside, self._species)
 
     def view(self, register: int) -> np.ndarray:
         """A register's cells, as (species, *shape). Change them only through `write`."""
@@ -155,25 +132,12 @@ class Kernel:
         self.evaluate(t, source, scratch)
         offsets, time = self._offsets[[scratch, source]], np.array([t], float)
         sweep = native_function(self._plan.outflow, "sweep", abi.SWEEP)
-        sweep(*self._arrays, offsets.ctypes.data, time.ctypes.data, *self._extent[-2:])
+        sweep(*self._arrays, offsets.ctypes.data, time.ctypes.data, *self._padding.span)
         return float(self.view(scratch).max())
 
-    def moments(self, registers: np.ndarray, weights: Sequence[float]) -> list[Moments]:
+    def moments(self, registers: Sequence[int], weights: Sequence[float]) -> list[Moments]:
         """Of the first of four registers, and of their sum with these weights."""
-        offsets = np.array([self._inside * self._padding.size, *self._offsets[registers]])
-        factors, sums = np.array(weights, float), np.empty((self._species, 9))
-        arrays = (offsets.ctypes.data, factors.ctypes.data, sums.ctypes.data)
-        native_file_function(*_MOMENTS)(self._memory.address, *arrays, *self._extent)
-        return [
-            Moments(*self._spread(*row[:4]), *self._spread(*row[4:8]), -row[8] / self._count)
-            for row in sums.tolist()
-        ]
-
-    def _spread(
-        self, base: float, total: float, squares: float, most: float
-    ) -> tuple[float, float, float]:
-        mean = total / self._count
-        return base + mean, abs(squares / self._count - mean * mean) ** 0.5, most
+        return self._statistics([self._register_offsets[r] for r in registers], weights)
 
     def _fields(self, register: int) -> slice:
         return slice(self._first_fields[register], self._first_fields[register] + self._species)

@@ -29,6 +29,8 @@ class Padding:
         self.strides = np.array([padded[1] * padded[2], padded[2], 1])
         self.origin = int(self.margins @ self.strides)
         self.length = math.prod(padded)
+        #: The flat indices from the first real slab to the end of the last.
+        self.span = tuple(int((self.margins[0] + n) * self.strides[0]) for n in (0, self.cells[0]))
         # Room to read past either end; and fields must not all start at one place in a page.
         self.size = self.length + 2 * _VECTOR
         if self.size > 8 * _PAGE:

@@ -12,6 +12,7 @@ from .values import Reader, is_formula
 NOISE = sp.Symbol("noise", real=True)
 #: The species' own value at the coexistence equilibrium.
 EQUILIBRIUM = sp.Symbol("equilibrium", real=True)
+DEFAULT_START = EQUILIBRIUM * (1 + NOISE / 100)
 
 
 def read_initial(written: Mapping[str, Any], reader: Reader) -> dict[str, Any]:

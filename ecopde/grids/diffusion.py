@@ -1,15 +1,19 @@
 """Linear diffusion as an operator to invert: by fast transforms, or sparse."""
 
+import ctypes
 from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
+from ..codegen.native import native_file_function
 from .faces import either_side, habitat, links, wall_faces
 from .geometry import Geometry
 
 FieldMap = Callable[[np.ndarray], np.ndarray]
 
+LOOPS = Path(__file__).with_name("loops.py")
 #: Beyond this many cells in three dimensions, a factorisation fills in too much.
 _MAX_FACTORED_3D = 8_000
 
@@ -97,8 +101,8 @@ class SparseDiffusion:
 
         system = sparse.diags_array(self._volumes) + factor * self._stiffness
         if self.inside.ndim < 3 or len(self._volumes) <= _MAX_FACTORED_3D:
-            factors = linalg.splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-            return self.on_habitat(lambda values: factors.solve(values * self._volumes))
+            solve = _factorised(system.tocsc())
+            return self.on_habitat(lambda values: solve(values * self._volumes))
         jacobi = sparse.diags_array(1 / system.diagonal())
 
         def iterate(values: np.ndarray) -> np.ndarray:
@@ -106,3 +110,31 @@ class SparseDiffusion:
             return np.asarray(solution)
 
         return self.on_habitat(iterate)
+
+
+def _factorised(matrix: Any) -> FieldMap:
+    """The solver of a symmetric positive definite sparse system."""
+    from scipy import sparse
+    from scipy.sparse import linalg
+
+    factors = linalg.splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    lower, order, places = (
+        sparse.tril(factors.L, -1, "csc"),
+        np.argsort(factors.perm_c),
+        factors.perm_c.copy(),
+    )
+    arrays = (
+        lower.indptr.astype(np.int64),
+        lower.indices.astype(np.int64),
+        lower.data,
+        factors.U.diagonal(),
+    )
+    pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in arrays]
+    substitute = native_file_function(LOOPS, "substitute", "void(f8*, i8*, i8*, f8*, f8*, i8)")
+
+    def solve(values: np.ndarray) -> np.ndarray:
+        ordered = values[order]
+        substitute(ordered.ctypes.data, *pointers, len(ordered))
+        return ordered[places]
+
+    return solve

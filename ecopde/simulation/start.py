@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
-from ..definition.initial import EQUILIBRIUM, NOISE
+from ..definition.initial import DEFAULT_START, EQUILIBRIUM, NOISE
 from ..errors import ModelError, warn
 from ..grids.geometry import Geometry
 from ..grids.series import Series
@@ -14,7 +14,6 @@ from ..language.evaluate import evaluate
 from ..language.operators import AXES, TIME, X, Y, Z
 
 #: Relative noise, so that a rare species starts positive.
-DEFAULT_START = EQUILIBRIUM * (1 + NOISE / 100)
 
 
 def local_values(

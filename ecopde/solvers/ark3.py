@@ -81,4 +81,4 @@ class ARK3(SplitMethod):
         return {A: 1.0}
 
     def rounding(self, stiff_step: float) -> float:
-        return stiff_step if stiff_step <= _FILTER_BEYOND else 0.0
+        return 4 * stiff_step if stiff_step <= _FILTER_BEYOND else 0.0

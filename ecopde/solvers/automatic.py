@@ -10,12 +10,15 @@ import numpy as np
 from .ark3 import ARK3
 from .method import Method, Stiffness
 from .rkc import RKC, stage_count
+from .rock3 import ROCK3
 from .ssprk import SSPRK
 from .workspace import Blend, Workspace
 
 # What an implicit step costs in explicit stages: per cell, plus Python's share in cells.
 _TRANSFORM_COST, _SPARSE_COST, _IMPLICIT_OVERHEAD = 150, 400, 300_000
 _TRIAL_STEPS = 12
+#: Up to this step times radius third order costs no more than second; beyond, it loses order.
+_MILD = 100
 
 
 class Automatic(Method):
@@ -27,6 +30,7 @@ class Automatic(Method):
     def __init__(self, work: Workspace) -> None:
         super().__init__(work)
         self._explicit, self._stabilised, self._implicit = SSPRK(work), RKC(work), ARK3(work)
+        self._third_order = ROCK3(work)
         self._current: Method = self._stabilised
         self._cells = work[0][0].size
         self._t = 0.0
@@ -74,7 +78,7 @@ class Automatic(Method):
         is_advective = stiffness.outflow > stiffness.radius / 4
         if is_advective or h <= 1.5 * self._explicit.limit(stiffness):
             return self._explicit
-        return self._stabilised
+        return self._third_order if h * stiffness.radius < _MILD else self._stabilised
 
     def _implicit_pays(self, h: float, stiffness: Stiffness) -> bool:
         explicit_step = self._stabilised.propose(h, stiffness)

@@ -2,21 +2,26 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 
 import numpy as np
 
-from ..codegen.kernel import Kernel, Moments
+from ..codegen.kernel import Kernel
 from ..codegen.problem import Problem
+from ..codegen.statistics import Moments
 from ..errors import ModelError, SimulationError
 from . import failures
 from .landmarks import landmarks
 from .method import Method, Stiffness
 from .positivity import Positivity
-from .stiffness import seed_probe, spectral_radius
+from .stiffness import measure_stiffness, seed_probe
 from .tolerance import Tolerance
 from .workspace import NEW, NEW_RATE, PROBE, RATE, STATE, Workspace
 
 _REFRESH_EVERY = 25
+_SAFETY = 0.92
+#: An error this far above the allowance hints at instability, not just inaccuracy.
+_UNSTABLE = 4
 _HUGE = 1e100
 # A run is given up after so many steps in a row at a pace that would need so many more.
 _PATIENCE, _HOPELESS = 20_000, 1e10
@@ -46,7 +51,8 @@ class Integrator:
         first = work.moments(STATE)
         self._first_sizes = [float(np.abs(field).max()) for field in work[STATE]]
         self._tolerance, self._positivity = Tolerance(rtol, atol, first), Positivity(work)
-        self._stiffness, self._age, self._crawled = Stiffness(0.0, 0.0), 0, 0
+        self._stiffness, self._age, self._crawled = Stiffness(0.0, 0.0, 0.0), 0, 0
+        self._last_ratio = 1.0
         seed_probe(work)
         self._refresh()
         self._h = min(1e-3 * self._span, 0.1 * self._stiffness.limit(1.0, 1.0))
@@ -80,12 +86,11 @@ class Integrator:
 
     def snapshot(self) -> dict[str, np.ndarray]:
         counts = [self.steps, self.rejections, self.work.kernel.evaluations, self._age]
-        stiffness = self._stiffness
         return {
             "state": self.state.copy(),
             "rate": self.work[RATE].copy(),
             "probe": self.work[PROBE].copy(),
-            "control": np.array([self.t, self._h, stiffness.radius, stiffness.outflow]),
+            "control": np.array([self.t, self._h, self._last_ratio, *astuple(self._stiffness)]),
             "counts": np.array(counts),
             "peaks": np.array(self._tolerance.peaks),
             "densities": np.array(self._positivity.densities, np.int8),
@@ -95,7 +100,7 @@ class Integrator:
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         work = self.work
         work[STATE], work[RATE], work[PROBE] = (snapshot[k] for k in ("state", "rate", "probe"))
-        self.t, self._h, *stiffness = snapshot["control"].tolist()
+        self.t, self._h, self._last_ratio, *stiffness = snapshot["control"].tolist()
         self._stiffness = Stiffness(*stiffness)
         self.steps, self.rejections, work.kernel.evaluations, self._age = snapshot[
             "counts"
@@ -111,13 +116,13 @@ class Integrator:
             raise failures.undefined(self._problem, self.t, self.work[RATE])
 
     def _refresh(self) -> None:
-        is_fixed = self._dt is not None
-        radius = spectral_radius(self.work, self.t, self._stiffness.radius, thorough=is_fixed)
-        self._stiffness, self._age = Stiffness(radius, self.work.outflow(self.t)), 0
+        previous, is_fixed = self._stiffness.radius, self._dt is not None
+        self._stiffness = measure_stiffness(self.work, self.t, previous, thorough=is_fixed)
+        self._age = 0
         self.method.refresh(self.t)
 
     def _adapt(self, target: float) -> None:
-        growth = 4.0
+        growth, power = 4.0, 1 / self.method.estimate_power
         while True:
             proposed = self.method.propose(self._h, self._stiffness)
             remaining = target - self.t
@@ -125,45 +130,38 @@ class Integrator:
             h = remaining if remaining <= proposed else min(proposed, remaining / 2)
             t_new = target if h == remaining else self.t + h
             step = self.work.moments(NEW, self.method.attempt(self.t, h, self._stiffness))
-            needs_mending = self._ratio(step, h, positive=False) <= 1 and self._positivity.prepare(
-                t_new, step
-            )
-            ratio = self._ratio(step, h, positive=needs_mending)
-            factor = 0.85 * max(ratio, 1e-10) ** (-1 / self.method.estimate_power)
+            ratios, mend = self._judge(step, h, t_new)
+            ratio = max(*ratios, 1e-10)
             if ratio <= 1:
                 break
             self.rejections += 1
-            self._h, growth = h * max(factor, 0.1), 1.0
+            self._h, growth = h * max(_SAFETY * ratio**-power, 0.1), 1.0
             if self._h < 4 * math.ulp(self.t) + 1e-30 * self._span:
-                raise self._stall(step, h)
-            if self._age:
+                raise self._stall(ratios)
+            if self._age and ratio > _UNSTABLE:
                 # If a stiffer mode has appeared, it dominates the step that failed.
-                self.work[PROBE] = (
-                    np.nan_to_num(self.work[NEW_RATE] - self.work[RATE], posinf=0, neginf=0)
-                    if ratio > 10
-                    else self.work[PROBE]
-                )
+                self.work.swap(PROBE, NEW_RATE)
                 self._refresh()
+        # Heeding the last error too keeps the step steady at a limit of stability.
+        factor = _SAFETY * ratio ** (-0.8 * power) * self._last_ratio ** (0.3 * power)
         # A step that was cut short, to land or for stability, says little about longer ones.
-        self._h = min(h * factor, max(self._h, h * growth))
+        self._h, self._last_ratio = min(h * factor, max(self._h, h * growth)), max(ratio, 0.01)
         self._crawled = self._crawled + 1 if h * _HOPELESS < self._span else 0
-        if self._crawled > _PATIENCE or max(moments.size for moments in step) > _HUGE:
-            raise self._stall(step, h)
-        self._accept(t_new, step, 1, needs_mending)
+        if self._crawled > _PATIENCE or max(self._tolerance.peaks) > _HUGE:
+            raise self._stall(ratios)
+        self._accept(t_new, step, 1, mend)
 
-    def _ratios(self, step: Sequence[Moments], h: float, *, positive: bool) -> list[float]:
-        densities = [positive and is_density for is_density in self._positivity.densities]
-        ratios = self._tolerance.ratios(
-            step, self.method.rounding(h * self._stiffness.radius), densities
-        )
-        if h > 1e-9 * self._span:
-            return ratios
-        # Growth from nothing has the same relative error at any step.
-        pairs = zip(ratios, self._tolerance.peaks, strict=True)
-        return [0.0 if peak == 0 and ratio < math.inf else ratio for ratio, peak in pairs]
-
-    def _ratio(self, step: Sequence[Moments], h: float, *, positive: bool) -> float:
-        return max(self._ratios(step, h, positive=positive))
+    def _judge(self, step: Sequence[Moments], h: float, t_new: float) -> tuple[list[float], bool]:
+        """Each species' error over its allowance, and whether the step needs mending."""
+        tolerance, positivity = self._tolerance, self._positivity
+        ratios = tolerance.ratios(step, self.method.rounding(h * self._stiffness.jitter))
+        if h <= 1e-9 * self._span:  # growth from nothing has the same relative error at any step
+            pairs = zip(ratios, tolerance.peaks, strict=True)
+            ratios = [0.0 if peak == 0 and ratio < math.inf else ratio for ratio, peak in pairs]
+        if max(ratios) > 1 or not positivity.prepare(t_new, step):
+            return ratios, False
+        rows = zip(ratios, step, positivity.densities, strict=True)
+        return [max(r, tolerance.deficit_ratio(m) * is_density) for r, m, is_density in rows], True
 
     def _march(self, target: float, dt: float) -> None:
         if advice := self._instability(dt):
@@ -205,10 +203,10 @@ class Integrator:
     def _sizes(step: Sequence[Moments]) -> list[float]:
         return [moments.size if math.isfinite(moments.size) else math.inf for moments in step]
 
-    def _stall(self, step: Sequence[Moments], h: float) -> SimulationError:
+    def _stall(self, ratios: Sequence[float]) -> SimulationError:
         pairs = zip(self.state, self._first_sizes, strict=True)
         growths = [np.abs(f).max() / (first or max(self._first_sizes) or 1) for f, first in pairs]
-        ratios, grew = self._ratios(step, h, positive=True), max(growths) > 1e4
+        grew = max(growths) > 1e4
         species = int(np.argmax(growths if grew else ratios))
         finite = math.isfinite(max(ratios))
         return failures.stalled(

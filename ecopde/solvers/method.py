@@ -12,10 +12,15 @@ from .workspace import Blend, Workspace
 
 @dataclass(frozen=True)
 class Stiffness:
-    """The spectral radius of the rates' Jacobian, and the fastest outflow from a cell."""
+    """The spectral radius of the rates' Jacobian, and the fastest outflow from a cell.
+
+    `jitter` is the radius as rounding sees it. It is the larger where rates difference a field
+    that has rounding of its own, such as the result of a transform.
+    """
 
     radius: float
     outflow: float
+    jitter: float
 
     def limit(self, real: float, courant: float) -> float:
         """The longest step for a stability interval of length `real` and a Courant number."""
@@ -53,7 +58,7 @@ class Method:
 
     def rounding(self, stiff_step: float) -> float:
         """The noise in the error estimate, in units of rounding, at this step times the radius."""
-        return stiff_step
+        return 4 * stiff_step
 
     def refresh(self, t: float) -> None:
         """Called now and then, to update whatever the method has frozen."""

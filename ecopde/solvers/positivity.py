@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ..codegen.kernel import Moments
+from ..codegen.statistics import Moments
 from ..errors import warn
 from ..grids.faces import patches
 from ..language.system import Equation, System

@@ -14,10 +14,13 @@ from .euler import Euler
 from .integrator import Integrator
 from .method import Method
 from .rkc import RKC
+from .rock3 import ROCK3
 from .semi_implicit import SemiImplicit
 from .ssprk import SSPRK
 
-METHODS = {method.name: method for method in (Automatic, RKC, SSPRK, ARK3, SemiImplicit, Euler)}
+METHODS = {
+    method.name: method for method in (Automatic, RKC, ROCK3, SSPRK, ARK3, SemiImplicit, Euler)
+}
 
 
 def method_named(name: str) -> type[Method]:

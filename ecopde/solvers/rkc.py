@@ -55,4 +55,4 @@ class RKC(Method):
         return {NEW: -0.8, STATE: 0.8, RATE: 0.4 * h, NEW_RATE: 0.4 * h}
 
     def rounding(self, stiff_step: float) -> float:
-        return float(stiff_step**1.25)
+        return float(4 * stiff_step**1.25)

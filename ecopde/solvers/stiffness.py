@@ -1,17 +1,16 @@
 """The spectral radius of the rates' Jacobian, by power iteration on differences of rates."""
 
 import math
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
 from ..grids.faces import habitat
-from .workspace import PROBE, RATE, STATE, A, B, Program, Stage, Workspace
+from .method import Stiffness
+from .workspace import NEW, PROBE, RATE, STATE, A, B, Program, Stage, Workspace
 
 _NUDGE = 1e-7
-_DIFFERENCE = Program(
-    [Stage(B, A, keep=0.0, rate=1.0), Stage(PROBE, B, operands={RATE: -1.0})], end=0
-)
+_ROUNDING = 5e-16
 
 
 def seed_probe(work: Workspace) -> None:
@@ -27,29 +26,46 @@ def seed_probe(work: Workspace) -> None:
     work[PROBE] = np.multiply.outer(_scales(work), board)
 
 
-def spectral_radius(work: Workspace, t: float, previous: float, *, thorough: bool) -> float:
-    """Iterates from PROBE, and leaves the mode found there. `previous` is the last estimate."""
+def measure_stiffness(work: Workspace, t: float, previous: float, *, thorough: bool) -> Stiffness:
+    """Iterates from PROBE, and leaves the mode found there. `previous` is the last radius."""
     scales = _scales(work)
 
-    def size() -> float:
-        pairs = zip(work.moments(PROBE), scales, strict=True)
+    def size(role: int) -> float:
+        pairs = zip(work.moments(role), scales, strict=True)
         return math.hypot(*(moments.size / scale for moments, scale in pairs))
 
-    length = size()
+    def response(nudge: float, length: float, out: int) -> float:
+        """The size of the change in the rates, when the state moves along PROBE."""
+        work.run(_nudge(out), t, 1.0, first_weight=nudge / length)
+        return size(out)
+
+    length = size(PROBE)
     if not 0 < length < math.inf:
         seed_probe(work)
-        length = size()
+        length = size(PROBE)
+    jitter = response(_ROUNDING, length, NEW) / _ROUNDING
     estimates = [previous]
     for _ in range(50 if thorough else 15):
-        work.run(Program([Stage(A, STATE, operands={PROBE: _NUDGE / length})], end=0), t, 1.0)
-        work.run(_DIFFERENCE, t, 1.0)
-        length = size()
+        length = response(_NUDGE, length, PROBE)
         if not 0 < length < math.inf:
-            return previous if length else 0.0
+            estimates = [previous if length else 0.0]
+            break
         estimates.append(length / _NUDGE)
         if abs(estimates[-1] - estimates[-2]) <= (1e-5 if thorough else 3e-3) * estimates[-1]:
-            return estimates[-1]
-    return max(estimates[-3:])  # a complex pair never settles
+            estimates = estimates[-1:]
+            break
+    radius = max(estimates[-3:])  # a complex pair never settles
+    return Stiffness(radius, work.outflow(t), max(radius, min(jitter, 1e4 * radius)))
+
+
+@cache
+def _nudge(out: int) -> Program:
+    stages = [
+        Stage(A, STATE, operands={PROBE: 1.0}),
+        Stage(B, A, keep=0.0, rate=1.0),
+        Stage(out, B, operands={RATE: -1.0}),
+    ]
+    return Program(stages, end=0)
 
 
 def _scales(work: Workspace) -> list[float]:

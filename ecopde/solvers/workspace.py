@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..codegen import abi
-from ..codegen.kernel import REGISTERS, Kernel, Moments
+from ..codegen.kernel import REGISTERS, Kernel
+from ..codegen.statistics import Moments
 
 #: The state and its rate; the same after a step; two scratch registers; the stiffest mode.
 STATE, RATE, NEW, NEW_RATE, A, B, PROBE = range(REGISTERS)
@@ -53,7 +54,7 @@ class Program:
 class Workspace:
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
-        self._registers = np.arange(REGISTERS)
+        self._registers = list(range(REGISTERS))
         #: No stage is evaluated later than this, whatever rounding does to t + h.
         self.latest = np.inf
 
@@ -67,10 +68,13 @@ class Workspace:
         registers = self._registers
         registers[first], registers[second] = registers[second], registers[first]
 
-    def run(self, program: Program, t: float, h: float) -> None:
+    def run(self, program: Program, t: float, h: float, first_weight: float | None = None) -> None:
+        """`first_weight` replaces the weight of the first stage's first operand."""
         weights = program.fixed + h * program.per_step
         np.minimum(t + weights[:, abi.TIME], self.latest, out=weights[:, abi.TIME])
-        self.kernel.run(self._registers[program.roles], weights)
+        if first_weight is not None:
+            weights[0, abi.OPERAND_WEIGHT] = first_weight
+        self.kernel.run(np.array(self._registers)[program.roles], weights)
 
     def evaluate(self, t: float, source: int, out: int) -> None:
         self.kernel.evaluate(min(t, self.latest), self._registers[source], self._registers[out])
@@ -80,7 +84,7 @@ class Workspace:
 
     def moments(self, role: int, blend: Blend | None = None) -> list[Moments]:
         """Of one register, and of a blend of it with up to three others."""
-        others = {other: weight for other, weight in (blend or {}).items() if other != role}
-        spare = 3 - len(others)
-        weights = [(blend or {}).get(role, 0.0), *others.values(), *[0.0] * spare]
-        return self.kernel.moments(self._registers[[role, *others, *[role] * spare]], weights)
+        others = dict(blend or {})
+        own, spare = others.pop(role, 0.0), 3 - len(others)
+        registers = [self._registers[other] for other in (role, *others, *[role] * spare)]
+        return self.kernel.moments(registers, [own, *others.values(), *[0.0] * spare])

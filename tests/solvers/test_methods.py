@@ -97,3 +97,21 @@ def test_an_unknown_solver_lists_the_known_ones(final):
 def test_the_implicit_pair_notices_unstable_explicit_reactions(final):
     model = Model({"u": "laplace(u) + 1.5 - u"}, initial={"u": 0.1})
     np.testing.assert_allclose(final(model, GRID, t_end=60, solver="ark3"), 1.5, rtol=2e-4)
+
+
+@pytest.mark.parametrize("name", ["rkc", "rock3", "ssprk", "euler"])
+@pytest.mark.parametrize("radius", [1.9, 4.9, 9.8, 14.8, 20.7, 27.5, 90, 700, 4400])
+def test_every_mode_up_to_the_limit_is_damped(name, radius):
+    """One step of u' = -k u, with k running up to the radius, shows the stability polynomial."""
+    from ecopde.codegen.kernel import Kernel
+    from ecopde.solvers.method import Stiffness
+    from ecopde.solvers.workspace import NEW, RATE, STATE, Workspace
+
+    state = pde.ScalarField(pde.UnitGrid([2000]))
+    model = Model({"u": "-k*u"}, parameters={"k": np.linspace(0, 1, 2001)[1:] ** 2 * radius})
+    work = Workspace(Kernel(model.to_pde().problem(state), METHODS[name].operands))
+    method, stiffness = METHODS[name](work), Stiffness(radius, 0.0, radius)
+    work[STATE] = 1.0
+    work.evaluate(0, STATE, RATE)
+    method.attempt(0, min(1.0, method.limit(stiffness)), stiffness)
+    assert np.abs(work[NEW]).max() <= 1 + 1e-15

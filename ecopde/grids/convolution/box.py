@@ -1,20 +1,23 @@
 """Convolution on equal cells: direct where the kernel is short, by transform otherwise."""
 
+import ctypes
 import math
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
-from ..diffusion import FieldMap
+from ...codegen.native import native_file_function
+from ..diffusion import LOOPS, FieldMap
 from ..faces import habitat
 from ..geometry import Geometry
 from ..transforms import Transform, without_noise
 from .profile import MAX_WEIGHTS, Profile
 
 #: Up to this many weights along an axis, sums beat transforms.
-_DIRECT = 65
+_DIRECT = 129
 
 
 def on_box(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMap:
@@ -44,13 +47,23 @@ def over_gaps(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMa
 
 
 def _separable(lines: list[np.ndarray], geometry: Geometry, is_open: bool) -> FieldMap:
-    from scipy.ndimage import correlate1d
-
-    walls = "constant" if is_open else "reflect"
+    correlate = native_file_function(
+        LOOPS, "correlate", "void(f8*, f8*, f8*, f8*, i8*, i8, i8, i8, i8)"
+    )
+    shape, passes = geometry.shape, []
+    for axis, (line, count) in enumerate(zip(lines, shape, strict=True)):
+        radius, inner = len(line) // 2, math.prod(shape[axis + 1 :])
+        walls: Any = {"constant_values": -1} if is_open else {"mode": "symmetric"}
+        options = {"mode": "wrap"} if geometry.periodic[axis] else walls
+        origins = np.pad(np.arange(count, dtype=np.int64), radius, **options)
+        arrays = (np.zeros(count + 2 * radius + inner), line[radius:].copy(), origins)
+        pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in arrays]
+        passes.append((*pointers, radius, math.prod(shape[:axis]), count, inner))
 
     def apply(field: np.ndarray) -> np.ndarray:
-        for axis, (line, periodic) in enumerate(zip(lines, geometry.periodic, strict=True)):
-            field = correlate1d(field, line, axis, mode="wrap" if periodic else walls)
+        for arguments in passes:
+            source, field = np.ascontiguousarray(field, float), np.empty(shape)
+            correlate(source.ctypes.data, field.ctypes.data, *arguments)
         return field
 
     return apply

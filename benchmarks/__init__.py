@@ -1,0 +1,1 @@
+"""ecopde beside its peers, in the same run and at equal error: `python -m benchmarks`."""
