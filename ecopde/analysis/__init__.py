@@ -1,6 +1,6 @@
 """Equilibria and their stability, from the same normal form that is simulated."""
 
-from .branches import local_verdicts
+from .cells import local_verdicts
 from .overview import Analysis, analyze
 from .verdicts import VERDICTS
 from .well_posed import require_well_posed

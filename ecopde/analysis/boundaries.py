@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from . import scan
-from .branches import Branches, choose
+from .branches import Branches
+from .search import same
 from .verdicts import ILL_POSED, NONE, SINGULAR, STABLE, TURING, UNSTABLE, Verdicts, judge
 
 
@@ -33,6 +34,7 @@ class Crossings:
         oscillates = np.where(is_before, self.before.oscillates, self.after.oscillates)
         kinds = {
             "existence": either(NONE),
+            "fold": ~same(self.before.state, self.after.state, 0.05),
             "singular": either(SINGULAR),
             "ill-posed": either(ILL_POSED),
             "hopf": either(UNSTABLE) & oscillates,
@@ -56,6 +58,8 @@ class Survey:
         self.values, chosen = branches.cells(self._named(self.points))
         candidates = branches.candidates(self.values, chosen)
         self.count = np.isfinite(candidates[..., 0]).sum(axis=1)
+        #: 1 or -1 to take the branch with most or least of the first species; 0 for the nearest.
+        self.sheet = 0
         self.verdicts = judge(branches.setting, self.values, self._follow(candidates), effort)
 
     def _named(self, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -70,7 +74,7 @@ class Survey:
         cells = np.arange(len(states)).reshape(self.shape)
 
         def take(rows: np.ndarray, previous: np.ndarray) -> None:
-            states[rows] = candidates[rows, choose(candidates[rows], unstable[rows], previous)]
+            states[rows] = self._choose(candidates[rows], unstable[rows], previous)
 
         root, own = self.branches.root, self.branches.setting.definition.constants
         origin = [int(np.abs(axis - own[name]).argmin()) for name, axis in self.axes.items()]
@@ -80,7 +84,29 @@ class Survey:
             for outward in (lines[middle:], lines[middle::-1]):
                 for inner, outer in pairwise(outward):
                     take(outer.ravel(), states[inner.ravel()])
+        rivals = np.flatnonzero((unstable < 2).sum(axis=1) > 1)
+        if len(self.shape) > 1 and len(rivals):
+            # Paths around a cusp reach different branches, and would leave a seam between them.
+            # So the choice made first holds everywhere, and the branch changes only at its fold.
+            gaps = np.transpose(np.unravel_index(rivals, self.shape)) - origin
+            cell = rivals[np.abs(gaps).sum(axis=1).argmin()]
+            others = candidates[cell, unstable[cell] < 2, 0]
+            self.sheet = int(states[cell, 0] == others.max()) - int(states[cell, 0] == others.min())
+            take(cells.ravel(), states)
         return states
+
+    def _choose(self, candidates: np.ndarray, unstable: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """A state for each cell. A saddle is the last resort: a branch that meets one ends."""
+        with np.errstate(all="ignore"):
+            gaps = np.nan_to_num(np.abs(np.log(candidates / near[:, None]))).sum(axis=2)
+        first = np.nan_to_num(candidates[..., 0])
+        keys = (
+            -first,
+            unstable,
+            -self.sheet * first if self.sheet else gaps,
+            np.maximum(unstable, 1),
+        )
+        return candidates[np.arange(len(candidates)), np.lexsort(keys, axis=1)[:, 0]]
 
     def crossings(self, sections: int, rounds: int) -> Crossings:
         """Cut each edge whose ends differ into `sections`, `rounds` times over."""
@@ -123,8 +149,7 @@ class Survey:
         starts = np.tile(ends, (sections - 1, 1, 1))
         candidates = self.branches.solve(values, chosen, starts)
         previous = np.where(np.isfinite(starts[:, 0]), starts[:, 0], starts[:, 1])
-        taken = choose(candidates, self.branches.instabilities(values, candidates), previous)
-        states = candidates[np.arange(len(points)), taken]
+        states = self._choose(candidates, self.branches.instabilities(values, candidates), previous)
         inside = judge(self.branches.setting, values, states, self.effort)
         verdicts, points = Verdicts.joined([before, inside, after]), np.vstack([low, points, high])
         changed = verdicts.verdict.reshape(-1, count) != before.verdict

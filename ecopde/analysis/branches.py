@@ -9,17 +9,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..definition.definition import Definition
 from ..errors import ModelError, unknown
 from ..language.evaluate import evaluate
-from . import scan
 from .balance import balance_of
 from .kinetics import VOLUME
 from .program import Values, distinct_rows, rows_of
 from .search import Root, distinct, nearby_factors, same, wide_starts
 from .setting import PLACES, Setting
 from .states import coexistence, instability, named_root, preferred, roots_of
-from .verdicts import Verdicts, judge
 
 #: The number of cells that are searched from scratch; the others start from their roots.
 _SCOUTS = 96
@@ -106,7 +103,36 @@ class Branches:
             able = np.flatnonzero(counts >= count)
             starts.append(found[able[distances[able].argmin(axis=0)], :count])
         roots = _without_repeats(self.solve(values, chosen, np.concatenate(starts, axis=1)))
-        return roots[which]
+        return (roots if roots.shape[1] == 1 else self._spread(values, chosen, place, roots))[which]
+
+    def _spread(
+        self, values: Values, chosen: np.ndarray, place: np.ndarray, roots: np.ndarray
+    ) -> np.ndarray:
+        """Hand branches on to neighbouring cells: near a fold they are hard to find from afar."""
+        from scipy.spatial import KDTree
+
+        def add(rows: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+            if len(rows):
+                found = self.solve(rows_of(values, rows), chosen[rows], seeds)
+                merged = _without_repeats(np.concatenate([roots[rows], found], axis=1))
+                roots[rows, : merged.shape[1]] = merged[:, : roots.shape[1]]
+            return np.isfinite(roots[..., 0]).sum(axis=1)
+
+        # Two of three roots have the last one between them or beside them.
+        pairs = np.flatnonzero((np.isfinite(roots[..., 0]).sum(axis=1) == 2) & (roots.shape[1] > 2))
+        weights = np.array([-1, -0.3, 0.2, 0.5, 0.8, 1.3, 2])[:, None]
+        one, other = np.abs(roots[pairs, :1]), np.abs(roots[pairs, 1:2])
+        with np.errstate(all="ignore"):
+            counts = add(pairs, self.signs * np.nan_to_num(one * (other / one) ** weights))
+        for level in np.unique(counts[counts > 1])[::-1]:
+            for _ in range(20):
+                rich, poor = np.flatnonzero(counts >= level), np.flatnonzero(counts < level)
+                gaps, nearest = KDTree(place[rich]).query(place[poor], distance_upper_bound=0.05)
+                close = np.argsort(gaps)[: min(1000, np.isfinite(gaps).sum())]
+                counts = add(poor[close], roots[rich[nearest[close]]])
+                if (counts[poor] < level).all():
+                    break
+        return roots
 
     def _search(self, values: Values, chosen: np.ndarray) -> np.ndarray:
         count, species = chosen.shape
@@ -182,40 +208,3 @@ def _without_repeats(roots: np.ndarray) -> np.ndarray:
         kept.append(roots[np.arange(len(roots)), np.isfinite(roots[..., 0]).argmax(axis=1)])
         roots = np.where(same(roots, kept[-1][:, None])[..., None], np.nan, roots)
     return np.stack(kept, axis=1)
-
-
-def choose(candidates: np.ndarray, unstable: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
-    """The branch to take in each cell: next to `previous` (cells, species), else the preferred.
-
-    A saddle is a last resort, since a branch that meets one ends there.
-    """
-    rank = np.lexsort((-np.nan_to_num(candidates[..., 0]), unstable), axis=1)[:, 0]
-    if previous is None:
-        return rank
-    with np.errstate(all="ignore"):
-        gaps = np.nan_to_num(np.abs(np.log(candidates / previous[:, None]))).sum(axis=2)
-    cost = gaps + 1e3 * np.maximum(unstable, 1)
-    return np.where(np.isfinite(previous[:, 0]), cost.argmin(axis=1), rank)
-
-
-def local_verdicts(
-    definition: Definition,
-    varying: Mapping[str, Any],
-    *,
-    dimension: int | None = None,
-    volume: float | None = None,
-) -> Verdicts:
-    """The coexistence state and its verdict in each cell, as if each were a world of its own."""
-    columns = np.broadcast_arrays(*(np.atleast_1d(v).astype(float) for v in varying.values()))
-    arrays = dict(zip(varying, columns, strict=True)) or {"t": np.zeros(1)}
-    typical = {
-        n: float(np.nanmedian(v)) for n, v in arrays.items() if n not in definition.constants
-    }
-    setting = Setting(definition, dimension, typical, given_volume=volume)
-    branches = Branches(setting, coexistence(setting, roots_of(setting)))
-    values, chosen = branches.cells(arrays)
-    rows, which = distinct_rows(values, values, len(chosen))
-    values = rows_of(values, rows)
-    candidates = branches.candidates(values, chosen[rows])
-    taken = choose(candidates, branches.instabilities(values, candidates), None)
-    return judge(setting, values, candidates[np.arange(len(rows)), taken], scan.QUICK).rows(which)

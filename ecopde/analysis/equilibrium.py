@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..definition.values import brief
 from ..errors import ModelError
 from . import scan
 from .dispersion import Dispersion
@@ -120,13 +121,13 @@ class Equilibrium:
         """
         self._require_linearisation()
         unit = self._judged.direction[0] if direction is None else self._unit(direction)
-        rates = self._dispersion.eigenvalues(np.asarray(k, float).reshape(1, -1), unit)[0, :, 0]
+        rates = self._dispersion.eigenvalues(_numbers(k, "k").reshape(1, -1), unit)[0, :, 0]
         if not self._dispersion.linear.has_drift:
             rates = rates.real + 1j * np.abs(rates.imag)
         return rates.reshape(np.shape(k))[()]
 
     def _unit(self, direction: Any) -> np.ndarray:
-        vector = np.atleast_1d(np.asarray(direction, float))
+        vector = np.atleast_1d(_numbers(direction, "direction"))
         if vector.shape != (self._setting.axes,) or not 0 < np.linalg.norm(vector) < math.inf:
             raise ModelError(f"direction: give {self._setting.axes} components, not all zero.")
         return np.pad(vector, (0, 3 - len(vector))) / np.linalg.norm(vector)
@@ -180,6 +181,13 @@ class Equilibrium:
 
     def __repr__(self) -> str:
         return f"<Equilibrium {self._label}: {self.verdict}>"
+
+
+def _numbers(given: Any, place: str) -> np.ndarray:
+    try:
+        return np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise ModelError(f"{place}: expected real numbers, not {brief(given)}.") from None
 
 
 def _finite(value: float) -> float | None:

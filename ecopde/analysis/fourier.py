@@ -32,9 +32,12 @@ class Filter:
         self.rings = isinstance(self.node, op.TopHat | op.UserKernel)
         if isinstance(self.node, op.UserKernel):
             rows, self._which = distinct_rows(values, self.node.free_symbols, count)
-            profiles = [_weights(self.node, rows_of(values, row), dimension) for row in rows]
-            self._weights, self._edges = map(np.array, zip(*profiles, strict=True))
-            self._tables = self._weights @ _waves_at_nodes(dimension)
+            used = self.node.free_symbols - {op.DISTANCE}
+            settings = (
+                frozenset((s, float(rows_of(values, row)[s])) for s in used) for row in rows
+            )
+            profiles = [_profile(self.node, setting, dimension) for setting in settings]
+            self._weights, self._tables, self._edges = map(np.array, zip(*profiles, strict=True))
 
     def __call__(self, k_squared: np.ndarray) -> np.ndarray:
         """For k·k of shape (rows, waves). It is complex for a wave that decays in space."""
@@ -111,8 +114,12 @@ def _waves_at_nodes(dimension: int) -> np.ndarray:
     return _shell(np.outer(_radii(_NODES), np.arange(0, _LAST + 1, _STEP)), dimension)
 
 
-def _weights(kernel: op.UserKernel, values: Values, dimension: int) -> tuple[np.ndarray, float]:
-    """The kernel's mass at each node, and the mass of a top hat as high as its edge."""
+@lru_cache(maxsize=512)
+def _profile(
+    kernel: op.UserKernel, parameters: frozenset[Any], dimension: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The mass at each node, the transform, and the mass of a top hat as high as the edge."""
+    values = dict(parameters)
     radius = evaluate(kernel.size, values)
     radii = _radii(_SAMPLES)
     # Sampled far more finely than the nodes, as a profile may have jumps.
@@ -129,4 +136,5 @@ def _weights(kernel: op.UserKernel, values: Values, dimension: int) -> tuple[np.
         )
     fine, coarse = (legendre.legvander(_gauss(n)[0], _NODES - 1) for n in (_SAMPLES, _NODES))
     weights = (masses @ fine @ np.linalg.inv(coarse)).ravel()
-    return weights / weights.sum(), profile[-1, -1] / dimension / masses.sum()
+    weights /= weights.sum()
+    return weights, weights @ _waves_at_nodes(dimension), profile[-1, -1] / dimension / masses.sum()

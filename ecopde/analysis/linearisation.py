@@ -36,6 +36,7 @@ class Linearisation:
     def __init__(self, system: System) -> None:
         self.kinetics = kinetics_of(system)
         self.filters: dict[sp.Symbol, op.Operator] = {}
+        self._jumps: list[sp.Expr] = []
         self._changes: dict[sp.Symbol, _Change] = {
             symbol: {(sp.S.One, index): sp.S.One} for index, symbol in enumerate(system.species)
         }
@@ -59,7 +60,9 @@ class Linearisation:
         self.has_drift = any(p[s] % 2 for p in powers for s in SLOPES)
         self.product_program = Program(self.products)
         self._program = Program(entry for flat in entries.values() for entry in flat)
-        self._has_kinks = any(expr.has(*NON_SMOOTH) for expr in system.expressions())
+        self._jump_program = Program(self._jumps)
+        kinks = (node for expr in system.expressions() for node in expr.atoms(*NON_SMOOTH))
+        self._has_kinks = any(node.free_symbols & self._changes.keys() for node in kinks)
 
     def _of(
         self, expr: sp.Expr, product: sp.Expr = sp.S.One, factor: sp.Expr = sp.S.One
@@ -70,9 +73,17 @@ class Linearisation:
         for symbol, change in self._changes.items():
             if symbol in used:
                 slope = (factor * derivative(expr, symbol)).xreplace(self.kinetics.uniform)
+                self._note_jump(factor * derivative(expr, symbol), symbol)
                 for (inner, column), weight in change.items():
                     total[product * inner, column] += slope * weight
         return {key: weight for key, weight in total.items() if weight != 0}
+
+    def _note_jump(self, slope: sp.Expr, symbol: sp.Symbol) -> None:
+        """A gradient is zero at a uniform state, which is just where abs() of it has its kink."""
+        uniform = self.kinetics.uniform
+        if uniform.get(symbol) == 0 and slope.has(*NON_SMOOTH):
+            up, down = (slope.xreplace({**uniform, symbol: sp.Float(e)}) for e in (1e-60, -1e-60))
+            self._jumps.append(up - down)
 
     def _of_term(self, term: op.Term) -> _Change:
         if term.potential is None:
@@ -95,6 +106,8 @@ class Linearisation:
         doubtful = np.flatnonzero(undefined | self._has_kinks)
         if len(doubtful):
             matrices[doubtful] = self._limit(rows_of(values, doubtful), state[doubtful])
+            jumps = self._jump_program(self.kinetics.with_state(values, state), (len(state),))
+            matrices[(np.abs(jumps) > 1e-25).any(axis=0)] = np.nan
         return matrices
 
     def _evaluate(self, values: Values, state: np.ndarray) -> np.ndarray:

@@ -84,7 +84,8 @@ class StabilityMap:
     def boundaries(self) -> "pandas.DataFrame":
         """Points at which the verdict changes, to 1e-5 of the spacing of the values.
 
-        `boundary` is turing, wave, hopf, steady, ill-posed, existence, singular or turing-wave.
+        `boundary` is turing, wave, hopf, steady, ill-posed, existence, singular, turing-wave, or
+        fold where the branch ends and another takes over.
         `below` and `above` are the verdicts on its two sides.
         """
         import pandas

@@ -54,6 +54,10 @@ def find_roots(balance: Balance, values: Values, start: np.ndarray) -> list[Root
             break
         # Roots come in clusters, such as the three of a bistable model.
         starts = [state * nearby_factors(len(start)) for state in fresh[-40:]]
+        # They also tell the units of the species in them.
+        largest, scattered = known.max(axis=0), _spread(2 * share, len(start))
+        scaled = np.where(largest > 0, largest * 10 ** (scattered - 0.7), 10 ** (12 * scattered))
+        starts += [face * scaled for face in faces[1:]]
     return sorted(roots, key=lambda root: (np.count_nonzero(root.state), *root.state[::-1]))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from ..errors import ModelError, unknown
+from ..language.latex import name_to_latex
 from . import closed_forms
 from .bounded import Unfinished, Worker
 from .program import Values
@@ -90,7 +91,7 @@ class Symbolic:
             ("Equilibrium", [sp.Eq(sp.Symbol(n), e, evaluate=False) for n, e in state.items()])
             for state in self.equilibria
         ]
-        rows += [("Jacobian", [self.jacobian]), (f"M({self.k})", [self.matrix])]
+        rows += [("Jacobian", [self.jacobian]), ("Matrix of a wave", [self.matrix])]
         shown = [
             name for name in self.conditions if name != "decay" or "turing" not in self.conditions
         ]
@@ -112,7 +113,7 @@ class Symbolic:
     def latex(self) -> str:
         """All the results, as an `aligned` environment."""
         rows = [
-            rf"&\text{{{label}:}} \\ &\quad " + r" \\ &\quad ".join(map(sp.latex, items))
+            rf"&\text{{{label}:}} \\ &\quad " + r" \\ &\quad ".join(map(_typeset, items))
             for label, items in self._rows()
         ]
         rows += [rf"&\text{{{note.replace('_', ' ')}}}" for note in self.notes]
@@ -120,3 +121,9 @@ class Symbolic:
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
+
+
+def _typeset(item: sp.Basic) -> str:
+    """With the names written as the model's own equations show them."""
+    names = {symbol: name_to_latex(symbol.name) for symbol in item.free_symbols}
+    return str(sp.latex(item, symbol_names=names))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import ModelError
 from ..io.safe_write import output_path, whole_file
 from .common import add_model_arguments, default_output, definition_from, free_name
-from .sweep import _varied
+from .sweep import varied
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -128,7 +128,7 @@ def _map(args: argparse.Namespace) -> None:
         name, ends = _range(text)
         if name in axes:
             raise ModelError(f"--vary {name} is given twice.")
-        axes[name] = ends if len(ends) == 2 else _varied(text, model._definition)[1]
+        axes[name] = ends if len(ends) == 2 else varied(text, model._definition)[1]
     chart = model.stability_map(axes, **_options(args))
     print(chart)
     if path.suffix.lower() not in (".nc", ".csv"):

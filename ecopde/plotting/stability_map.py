@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from ..analysis.verdicts import ILL_POSED, VERDICTS
 from ..errors import ModelError
-from .style import INK, VERDICT_COLOURS, figure, panel
+from .style import FAINT, INK, VERDICT_COLOURS, figure, panel
 
 if TYPE_CHECKING:
     from ..analysis.maps import StabilityMap
@@ -26,6 +26,7 @@ _LINES = {
     "ill-posed": "#8B1A00",
     "turing-wave": "#007C91",
     "existence": INK,
+    "fold": "#777777",
     "singular": INK,
 }
 _HATCHES = {"diffusion trace < 0": "///", "diffusion determinant < 0": "\\" * 3}
@@ -94,6 +95,11 @@ def _draw_plane(
                 region = ax.contourf(x, y, measure.T, levels, colors="none", hatches=[hatch])
                 region.set(edgecolor=_LINES["ill-posed"], linewidth=0)
                 legend[label] = Patch(fc="none", ec=_LINES["ill-posed"], hatch=hatch, linewidth=0)
+    # Two states are one branch and its saddle; with three there is a choice.
+    if (several := survey.count.reshape(survey.shape).T[layer] > 2).any():
+        region = ax.contourf(x, y, several * 1.0, [0.5, 2], colors="none", hatches=[".."])
+        region.set(edgecolor=FAINT, linewidth=0)
+        legend["other states exist"] = Patch(fc="none", ec=FAINT, hatch="..", linewidth=0)
     for kind, segments in _segments(chart, layer).items():
         ax.add_collection(LineCollection(segments, colors=_LINES[kind], lw=1.4, capstyle="round"))
         legend[f"{kind} boundary"] = Line2D([], [], color=_LINES[kind], linewidth=1.4)

@@ -87,6 +87,20 @@ def test_units_do_not_matter(model, U, V, L, T):
     assert state.amplitude_equations().pattern == "spots"
 
 
+def test_a_food_chain_in_very_unequal_units(model):
+    chain = model(
+        {"U": 1, "V": 1, "W": 1},
+        u="u*(1 - u/U) - 5*u*v/V/(1 + 3*u/U)",
+        v="v*(5*u/(U + 3*u) - 0.1*w/W/(1 + 2*v/V) - 0.4)",
+        w="w*(0.1*v/(V + 2*v) - 0.01)",
+    )
+    plain = states(chain)
+    assert len(plain) == 4
+    for units in 10 ** np.random.default_rng(0).uniform(-9, 9, (25, 3)):
+        scaled = chain.with_parameters(**dict(zip("UVW", units, strict=True)))
+        np.testing.assert_allclose(states(scaled) / units, plain, rtol=1e-10)
+
+
 def test_coexistence_is_never_the_saddle(model):
     analysis = model(w="2 - w - w*n^2", n="w*n^2 - 0.45*n").analyze()
     assert analysis.coexistence.values["n"] == pytest.approx((2 + 3.19**0.5) / 0.9)
@@ -112,6 +126,14 @@ def test_a_kink_is_singular(model):
     assert (state.verdict, state.jacobian) == ("singular", None)
     with pytest.raises(ModelError, match="no derivative"):
         state.dispersion(1)
+
+
+@pytest.mark.parametrize(
+    ("term", "verdict"),
+    [("abs(d_dx(u))", "singular"), ("max(d_dx(u), -1)", "stable"), ("abs(d_dx(u))^2", "stable")],
+)
+def test_a_kink_in_a_gradient(model, term, verdict):
+    assert model(u=f"laplace(u) + {term} + 1 - u").analyze().coexistence.verdict == verdict
 
 
 def test_a_plane_of_equilibria(model):

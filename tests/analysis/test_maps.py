@@ -77,6 +77,25 @@ def test_a_branch_is_followed_until_its_fold(model):
     np.testing.assert_allclose(lower["state"][:, 0], [each[0] for each in real])
 
 
+def test_around_a_cusp_the_branch_changes_only_at_its_fold():
+    axes = {"a": np.linspace(1.5, 8, 50), "c": np.linspace(0.1, 4, 50)}
+    chart = load("bazykin").with_parameters(K=25).stability_map(axes)
+    u = np.polynomial.Polynomial([0, 1])
+
+    def prey(a, c):
+        roots = (2.8 * c * (1 - u / 25) * (1 + u) ** 2 - a * (a * u - 1 - u)).roots()
+        return roots[roots.imag == 0].real
+
+    exact = [prey(a, c) for a in axes["a"] for c in axes["c"]]
+    assert chart.dataset["branches"].values.ravel().tolist() == list(map(len, exact))
+    np.testing.assert_allclose(chart.dataset["state"][..., 0].values.ravel(), list(map(max, exact)))
+    folds = chart.boundaries.query("boundary == 'fold'")
+    assert len(folds) > 20
+    assert all(
+        len(prey(a - 1e-4, c)) != len(prey(a + 1e-4, c)) for a, c in folds[["a", "c"]].values
+    )
+
+
 def test_a_state_that_vanishes_at_a_fold(model):
     dryland = model({"a": 2, "m": 0.45}, w="a - w - w*n^2", n="w*n^2 - m*n + laplace(n)")
     chart = dryland.stability_map({"a": np.linspace(0.11, 3, 40), "m": np.linspace(0.1, 1, 30)})
