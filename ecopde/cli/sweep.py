@@ -48,7 +48,7 @@ def _sweep(args: argparse.Namespace) -> int:
     definition = definition_from(args)
     parameters: dict[str, Any] = {}
     for text in args.vary:
-        name, values = _varied(text, definition)
+        name, values = varied(text, definition)
         if parameters.setdefault(name, values) is not values:
             raise ModelError(f"--vary {name} is given twice. List all its values in one.")
     seeds = args.seeds
@@ -86,7 +86,8 @@ def _sweep(args: argparse.Namespace) -> int:
     return 0
 
 
-def _varied(text: str, definition: "Definition") -> tuple[str, Any]:
+def varied(text: str, definition: "Definition") -> tuple[str, Any]:
+    """The name and the values of one `--vary`."""
     import numpy as np
 
     from ..studies.sweep_plan import MAX_RUNS

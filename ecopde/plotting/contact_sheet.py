@@ -38,12 +38,14 @@ def plot(dataset: xarray.Dataset, species: str | None = None) -> Figure:
     dataset, runs = dataset.isel(dict.fromkeys(spare, 0)), dataset["status"].size
     for side in sides[:2]:
         dataset = _thinned(dataset, side, _MOST if is_table else _MOST**2)
-    figure, axes, verdicts = (_table if is_table else _list)(dataset, name, sides[:2])
+    figure, verdicts = (_table if is_table else _list)(dataset, name, sides[:2])
     fixed = [_label(dataset, side) for side in _settings(dataset) if dataset[side].ndim == 0]
     shown = dataset["status"].size
     about = [f"{name} at the end", *fixed, *([f"{shown} of {runs} runs"] if shown < runs else [])]
     title = "\n".join(filter(None, [dataset.attrs.get("title"), ", ".join(about)]))
-    axes.set_title(title, fontsize=10, parse_math=False)
+    figure.suptitle(title, fontsize=10, parse_math=False, wrap=True)
+    if not verdicts.any():
+        return figure
     keys = [
         Patch(fc=_COLOURS(index), ec=style.FAINT, lw=0.5, label=VERDICTS[index])
         for index in np.unique(verdicts)
@@ -53,7 +55,7 @@ def plot(dataset: xarray.Dataset, species: str | None = None) -> Figure:
     return figure
 
 
-def _table(dataset: xarray.Dataset, name: str, sides: list[str]) -> tuple[Figure, Axes, Any]:
+def _table(dataset: xarray.Dataset, name: str, sides: list[str]) -> tuple[Figure, np.ndarray]:
     """Two swept quantities, one along each axis."""
     dataset = dataset.sortby([side for side in sides if side in dataset.coords])
     columns, rows = (dataset.sizes[side] for side in sides)
@@ -67,10 +69,10 @@ def _table(dataset: xarray.Dataset, name: str, sides: list[str]) -> tuple[Figure
         axis.set_ticks(range(dataset.sizes[side]), [f"{v:.4g}" for v in dataset[side].values])
         axis.set_label_text(side)
     axes.set(xlim=extent[:2], ylim=extent[2:], aspect="equal")
-    return figure, axes, verdicts
+    return figure, verdicts
 
 
-def _list(dataset: xarray.Dataset, name: str, sides: list[str]) -> tuple[Figure, Axes, Any]:
+def _list(dataset: xarray.Dataset, name: str, sides: list[str]) -> tuple[Figure, np.ndarray]:
     """One swept quantity, or a list of settings, in rows like lines of text."""
     runs = [dataset.isel({s: i}) for s in sides for i in range(dataset.sizes[s])] or [dataset]
     varying = [side for side in _settings(dataset) if dataset[side].ndim]
@@ -86,11 +88,11 @@ def _list(dataset: xarray.Dataset, name: str, sides: list[str]) -> tuple[Figure,
         axes.text(x, y - _HALF - 0.04, caption, ha="center", va="top", size=7, parse_math=False)
     axes.set(xlim=(-0.5, columns - 0.5), ylim=(0.5 - rows * pitch, 0.5), aspect="equal")
     axes.set_axis_off()
-    return figure, axes, verdicts
+    return figure, verdicts
 
 
 def _sheet(columns: float, rows: float) -> tuple[Figure, Axes]:
-    inches = float(np.clip(7 / max(columns, rows), 0.95, 1.5))
+    inches = float(np.clip(7 / max(columns, rows), 0.95, 2))
     return style.figure(size=(max(inches * columns, 3) + 1.8, inches * rows + 1.1))
 
 
@@ -117,8 +119,8 @@ def _between_runs(dataset: xarray.Dataset, sides: list[str]) -> np.ndarray:
         )
         varying = {n: np.broadcast_to(v, coarse.shape).ravel() for n, v in values.items()}
         mapped = local_verdicts(definition, varying).verdict.reshape(coarse.shape)
-        # The map knows no start, so it finds no state where a conserved mass must choose one.
-        if mapped.any():
+        # The map knows no start, so it may be of another state than the one that the runs left.
+        if np.mean(mapped == coarse) > 0.5:
             return np.asarray(mapped)
     return own
 
@@ -148,6 +150,8 @@ def _thumbnail(axes: Axes, run: xarray.Dataset, name: str, x: float, y: float) -
         axes.plot(across, y + 0.9 * _HALF * (2 * scaled - 1), color=style.INK, lw=0.9)
         return
     spans = np.array([np.nanmax(run[axis]) - np.nanmin(run[axis]) for axis in "xy"])
+    if run["y"].attrs.get("units") == "degrees_north":
+        spans[0] *= math.cos(math.radians(float(run["y"].mean())))
     width, height = _HALF * np.maximum(spans / spans.max(), 0.25)
     extent = (x - width, x + width, y - height, y + height)
     axes.imshow(scaled.T, COLOUR_MAP, origin="lower", extent=extent, vmin=0, vmax=1, zorder=2)

@@ -29,13 +29,12 @@ def run_on_cluster(task: Task, jobs: list[Job], client: Any) -> Results:
         futures = {client.submit(_run, ready, job, pure=False): job for job in jobs}
         stack.callback(lambda: client.status == "running" and client.cancel([ready, *futures]))
         try:
-            distributed.wait(ready)
             if error := ready.exception():
                 raise ModelError(
                     f"client: the workers cannot run this model ({error}). Each needs ecopde "
                     f"{__version__}, and any raster at the same path as here."
                 )
-            for future in distributed.as_completed(futures):
+            for future in distributed.as_completed(list(futures), loop=client.loop):
                 try:
                     record = future.result()
                 except distributed.KilledWorker:

@@ -80,7 +80,8 @@ class Task:
         coordinates = {GRID + name: entry for name, entry in engine.coordinates().items()}
         for name, (axes, values, *_) in {**engine.frame(), **coordinates}.items():
             record[name] = (axes,) if isinstance(axes, str) else tuple(axes), np.array(values)
-        record.update(_measured(problem.definition.system().names, states))
+        is_expected = "predicted_wavelength" in record and record["predicted_wavelength"][1] > 0
+        record.update(_measured(problem.definition.system().names, states, bool(is_expected)))
 
 
 def failure(message: str) -> Record:
@@ -110,7 +111,7 @@ def _predicted(problem: Problem) -> Record:
     )
 
 
-def _measured(names: tuple[str, ...], states: list[Any]) -> Record:
+def _measured(names: tuple[str, ...], states: list[Any], expects_waves: bool) -> Record:
     """The last two `states` lie about a tenth of the run apart."""
     cells = states[-1].grid.shape[0]
     even = [evenly(state.data, geometry_of(state.grid), cells) for state in states]
@@ -124,5 +125,5 @@ def _measured(names: tuple[str, ...], states: list[Any]) -> Record:
         modes = modes_of(field, geometry)
         shape = classify(field, geometry, modes, most)
         found[f"pattern_{name}"], found[f"count_{name}"] = shape.name, float(shape.count)
-        found[f"wavelength_{name}"] = modes.wavelength() if shape.name != "uniform" else np.nan
+        found[f"wavelength_{name}"] = modes.wavelength() if shape.repeats(expects_waves) else np.nan
     return _scalars(**found)

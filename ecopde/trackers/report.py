@@ -39,7 +39,7 @@ class Comparison:
 class Report:
     """Prediction beside measurement, for one `species` at the run's last `time`. Print it.
 
-    The predictions are those of the coexistence equilibrium, whose verdict `note` gives.
+    The predictions are for the equilibrium that `note` names.
     """
 
     species: str
@@ -76,16 +76,18 @@ def report(definition: Definition, dataset: "xarray.Dataset", species: str | Non
     try:
         start, first_geometry = frames[0]
         state = uniform_state(definition, first_geometry, start)
-        note = f"The verdict on the coexistence state is '{state.verdict}'."
+        at = ", ".join(f"{name} = {value:.4g}" for name, value in state.values.items())
+        note = f"The verdict on the state {at} is '{state.verdict}'."
         if definition.walls:
             note += " The predictions take no account of the conditions at the walls."
     except ModelError as error:
         state, note = None, f"Nothing is predicted: {str(error).rstrip('.')}."
     modes = modes_of(values[row], geometry)
     shape = classify(values[row], geometry, modes, greatest)
-    name, ending = frames.species[row], _rhythm(dataset, frames.times, np.array(series))
+    name = frames.species[row]
     growth = _growth(dataset, frames.times, samples)
-    at_equilibrium = state is not None and _is_near(state, growth, frames.times, np.array(means))
+    moment = np.argmin(np.abs(frames.times - np.mean(growth.times)))
+    at_equilibrium = state is not None and _is_near(state, means[moment], greatest)
     is_plane = not geometry.radial and sum(count > 1 for count in geometry.shape) == 2
     return Report(
         name,
@@ -93,7 +95,7 @@ def report(definition: Definition, dataset: "xarray.Dataset", species: str | Non
         _wavelength(state, modes.wavelength(), shape, max(lengths(geometry))),
         _growth_rate(state, growth, at_equilibrium),
         _pattern(state, name, shape, is_plane),
-        _period(state, ending, shape, None if "oscillation_period" in dataset else frames.times),
+        _period(state, shape, *_rhythm(dataset, frames.times, np.array(series))),
         note,
     )
 
@@ -106,27 +108,26 @@ def _growth(dataset: "xarray.Dataset", times: np.ndarray, samples: list[Any]) ->
     return fit_growth(times, *(np.array([sample[key] for sample in samples]) for key in samples[0]))
 
 
-def _rhythm(dataset: "xarray.Dataset", times: np.ndarray, series: np.ndarray) -> Rhythm:
-    if dataset.sizes.get("oscillation_time", 0) >= len(times):
-        return Rhythm(
-            str(dataset["oscillation_behaviour"].values), float(dataset["oscillation_period"])
-        )
-    return rhythm(times, series)
+def _rhythm(
+    dataset: "xarray.Dataset", times: np.ndarray, series: np.ndarray
+) -> tuple[Rhythm, np.ndarray]:
+    """With the times of the samples that it comes from."""
+    if dataset.sizes.get("oscillation_time", 0) < len(times):
+        return rhythm(times, series), times
+    behaviour, period = (dataset[f"oscillation_{key}"].item() for key in ("behaviour", "period"))
+    return Rhythm(behaviour, period), dataset["oscillation_time"].values
 
 
-def _is_near(state: Any, growth: Growth, times: np.ndarray, means: np.ndarray) -> bool:
-    """Whether the growth was measured around the equilibrium for which it is predicted."""
-    then = means[np.argmin(np.abs(times - np.mean(growth.times)))]
+def _is_near(state: Any, means: np.ndarray, scale: float) -> bool:
     values = np.array(list(state.values.values()))
-    return bool(np.allclose(then, values, rtol=0.05, atol=1e-3 * np.abs(means).max()))
+    return bool(np.all(np.abs(means - values) <= np.where(values, 0.05 * values, 0.01 * scale)))
 
 
 def _wavelength(state: Any, measured: float, shape: Shape, extent: float) -> Comparison:
     predicted = state.wavelength if _forms_pattern(state) else None
-    if shape.name in _NO_WAVELENGTH and not (shape.name == "gradient" and predicted):
-        return Comparison(predicted, None, _NO_WAVELENGTH[shape.name])
-    if shape.count == 1 and not predicted:
-        return Comparison(None, None, "a single patch has no wavelength")
+    if not shape.repeats(predicted is not None):
+        reason = _NO_WAVELENGTH.get(shape.name, "a single patch has no wavelength")
+        return Comparison(predicted, None, reason)
     notes = [_offset(measured, predicted)]
     if measured > extent / 3:
         notes.append("fewer than three waves fit, so the domain sets their length")
@@ -141,7 +142,7 @@ def _growth_rate(state: Any, growth: Growth, at_equilibrium: bool) -> Comparison
         f"at wavelength {growth.wavelength:.4g}, t = {growth.times[0]:g} to {growth.times[1]:g}"
     ]
     if state is not None and not at_equilibrium:
-        notes.append("not around the coexistence state, so there is nothing to compare it with")
+        notes.append("not around that state, so there is nothing to compare it with")
         predicted = None
     elif state is not None and state.verdict != "singular":
         rate = state.dispersion(2 * math.pi / growth.wavelength)
@@ -176,16 +177,15 @@ def _pattern(state: Any, species: str, shape: Shape, is_plane: bool) -> Comparis
     return replace(found, note=_joined(notes))
 
 
-def _period(state: Any, ending: Rhythm, shape: Shape, times: np.ndarray | None) -> Comparison:
-    """`times` are those of the frames, if the rhythm comes from them."""
+def _period(state: Any, shape: Shape, ending: Rhythm, times: np.ndarray) -> Comparison:
     frequency = None
     if state is not None and state.verdict == "unstable" and shape.name == "uniform":
         frequency = state.eigenvalues[0].imag
     elif state is not None and state.verdict != "stable":
         frequency = state.frequency
     predicted = 2 * math.pi / abs(float(frequency)) if frequency else None
-    if predicted and times is not None and predicted < 4 * np.diff(times).max(initial=0):
-        return Comparison(predicted, None, "the frames are too far apart to follow this period")
+    if predicted and predicted < 4 * np.diff(times).max(initial=0):
+        return Comparison(predicted, None, "the samples are too far apart to follow this period")
     if ending.behaviour == "oscillating":
         remark = "the prediction is for small oscillations" if predicted else ""
         return Comparison(predicted, ending.period, _joined(["oscillating", remark]))

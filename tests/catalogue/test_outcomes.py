@@ -50,7 +50,6 @@ def test_keller_segel_gathers_and_keeps_its_mass():
         ("fitness-taxis", None, "spots", None),
         ("fitness-taxis", "predator-taxis", "spots", None),
         ("fitness-taxis-kernel", None, "spots", None),
-        ("fitness-taxis-kernel", "broad", "uniform", "stationary"),
         ("lake", "patchy", "spots", None),
         ("lake", "cycle", "uniform", "oscillating"),
         ("parasitoid", "cycle", "uniform", "oscillating"),

@@ -32,7 +32,7 @@ def class_of(grid, values):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "cells"), [(0, None), (1, 128)])
+@pytest.mark.parametrize(("seed", "cells"), [(0, None), (1, 120)])
 @pytest.mark.parametrize(("name", "scenario", "listed"), LISTED)
 def test_listed_pattern(name, scenario, listed, seed, cells):
     model = ecopde.load(name, scenario).with_tables(domain={"cells": cells} if cells else {})
@@ -63,11 +63,12 @@ def test_ratio_dependent_ten_times_beyond_its_source():
     assert result.report().pattern.measured in ("spots", "mixed", "stripes")
 
 
+@pytest.mark.filterwarnings("ignore:The front of")
 def test_ratio_dependent_from_half_a_domain_at_the_singular_origin():
     start = dict.fromkeys("NP", "ifelse(x < 150, equilibrium*(1 + 0.01*noise), 0)")
     grid = pde.CartesianGrid([[0, 300], [0, 200]], [96, 64])
     result = ecopde.load("ratio-dependent").simulate(grid, initial=start, t_end=5000)
-    prey = result.dataset["N"]
+    prey = result.dataset["N"].values
     assert (prey[0, 48:] == 0).all()
     assert prey.min() >= 0 and result.dataset["P"].min() >= 0
     assert prey[-1, 48:].mean() == pytest.approx(prey[-1, :48].mean(), rel=0.1)

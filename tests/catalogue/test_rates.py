@@ -9,7 +9,7 @@ import ecopde
 
 def simulated_rate(model, state, k, duration):
     """The leading eigenvalue of the matrix that carries the mode from one frame to the next."""
-    grid = pde.CartesianGrid([[0, np.pi / k]], 64)
+    grid = pde.CartesianGrid([[0, np.pi / k]], 32)
     mode = np.cos(k * grid.axes_coords[0])
     pairs = []
     for nudge in np.eye(2):

@@ -66,7 +66,8 @@ def test_an_unguarded_script_runs_once(tmp_path):
     script.write_text(
         "import ecopde\n"
         "print('started')\n"
-        "found = ecopde.load('bazykin').sweep({'Dv': range(12, 24)}, workers=2)\n"
+        "model = ecopde.load('bazykin').with_tables(domain={'cells': 128})\n"
+        "found = model.sweep({'Dv': range(12, 24)}, workers=2)\n"
         "print(set(found['pattern_u'].values.tolist()))\n"
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=200)

@@ -36,6 +36,13 @@ def test_too_few_frames_are_owned_up_to(bazykin):
     assert report.pattern.measured == "spots"
 
 
+def test_a_period_comes_from_a_tracker_if_the_frames_are_too_far_apart():
+    lake = ecopde.load("lake", "cycle").with_tables(domain={"cells": [40, 30]}, run={"frames": 11})
+    assert "too far apart" in lake.simulate().report().period.note
+    period = lake.simulate(trackers=ecopde.trackers.Oscillation()).report().period
+    assert period.measured == pytest.approx(54.857, rel=0.01)
+
+
 def test_a_stable_state_has_no_wavelength(bazykin):
     report = bazykin.with_parameters(Dv=8).simulate().report()
     assert (report.wavelength.predicted, report.wavelength.measured) == (None, None)
@@ -52,6 +59,21 @@ def test_one_mode_is_compared_with_its_own_rate(bazykin):
     assert report.growth_rate.predicted == pytest.approx(rate)
     assert report.growth_rate.measured == pytest.approx(rate, rel=0.01)
     assert "fastest wave of all" in report.growth_rate.note
+
+
+@pytest.mark.parametrize(("g", "pattern"), [(0, "stripes"), (1, "spots"), (-1, "holes")])
+def test_a_field_of_both_signs_that_grows_from_zero(g, pattern):
+    """Swift and Hohenberg's equation: the wave k = 1 grows at the rate r."""
+    model = ecopde.Model(
+        {"u": "(r - 1)*u - 2*laplace(u) - laplace(laplace(u)) + g*u^2 - u^3"},
+        parameters={"r": 0.2, "g": g},
+        domain={"x": [0, 40], "y": [0, 40], "cells": 48},
+    )
+    report = model.simulate(initial={"u": "0.001*noise"}, t_end=200).report()
+    assert report.pattern.measured == pattern
+    assert report.wavelength.predicted == pytest.approx(2 * np.pi)
+    assert report.growth_rate.predicted == pytest.approx(0.2, rel=0.03)
+    assert report.growth_rate.measured == pytest.approx(0.2, rel=0.03)
 
 
 def test_an_invasion_is_not_taken_for_a_pattern():

@@ -96,7 +96,7 @@ def test_a_disc_spreads_alike_in_the_plane_and_in_radial_symmetry(fisher):
 
 
 def test_a_front_on_a_map_has_its_speed_on_the_ground(fisher):
-    grid = ecopde.HabitatGrid(np.ones((300, 3), bool), [[0, 3], [60, 60.03]], crs="EPSG:4326")
+    grid = ecopde.HabitatGrid(np.ones((400, 3), bool), [[0, 3], [60, 60.01]], crs="EPSG:4326")
     front = trackers.Front()
     fisher.simulate(grid, t_end=60, initial={"u": "heaviside(0.2 - x)"}, trackers=front)
     assert front.speed == pytest.approx(2, rel=0.02)

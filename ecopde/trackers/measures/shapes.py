@@ -29,6 +29,10 @@ class Shape:
     name: str
     count: int = 0
 
+    def repeats(self, expects_waves: bool) -> bool:
+        """Whether it has a wavelength. A lone patch or slope has one only as part of a wave."""
+        return self.count > 1 or (expects_waves and self.name not in ("uniform", "noise"))
+
 
 def classify(
     field: np.ndarray, geometry: Geometry, modes: Modes, greatest: float, contrast: float = CONTRAST
