@@ -12,6 +12,7 @@ from .values import Reader, is_formula
 NOISE = sp.Symbol("noise", real=True)
 #: The species' own value at the coexistence equilibrium.
 EQUILIBRIUM = sp.Symbol("equilibrium", real=True)
+#: Relative noise, so that a rare species starts positive.
 DEFAULT_START = EQUILIBRIUM * (1 + NOISE / 100)
 
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..language.evaluate import evaluate
 from ..language.operators import Convolution, Integral, Operator, Smooth
-from .diffusion import FieldMap, diffusion
+from .diffusion import FieldMap, SparseDiffusion, SpectralDiffusion
 from .geometry import Geometry
 
 _Values = Mapping[sp.Symbol, float]
@@ -29,9 +29,12 @@ def _integral(node: Integral, geometry: Geometry, values: _Values, order: int) -
 def _smooth(node: Smooth, geometry: Geometry, values: _Values, order: int) -> FieldMap:
     from .transforms import without_noise
 
-    laplacian = diffusion(geometry, [1.0] * len(geometry.shape), order=order)
-    solve = laplacian.resolvent(float(evaluate(node.eps, values)))
-    return (lambda field: without_noise(solve(field))) if geometry.uniform else solve
+    ones, eps = [1.0] * len(geometry.shape), float(evaluate(node.eps, values))
+    # On a line, a factorisation is the faster.
+    if not geometry.uniform or (len(ones) == 1 and order == 2):
+        return SparseDiffusion(geometry, ones).resolvent(eps)
+    solve = SpectralDiffusion(geometry, ones, (), order).resolvent(eps)
+    return lambda field: without_noise(solve(field))
 
 
 @nonlocal_function.register

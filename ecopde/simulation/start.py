@@ -13,8 +13,6 @@ from ..grids.series import Series
 from ..language.evaluate import evaluate
 from ..language.operators import AXES, TIME, X, Y, Z
 
-#: Relative noise, so that a rare species starts positive.
-
 
 def local_values(
     geometry: Geometry, fields: Mapping[str, np.ndarray | Series]
