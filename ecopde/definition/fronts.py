@@ -163,6 +163,8 @@ def _check_domain(whole: Fronts, domain: Domain, reader: Reader) -> None:
         raise ModelError(
             'domain: fronts need x alone, and not periodic. For a disc write geometry = "polar".'
         )
+    if domain.mask is not None:
+        raise ModelError("domain.mask: a model with fronts takes no mask. Use [ranges] instead.")
     lower, upper = domain.bounds[0]
     for species in (symbol.name for symbol in reader.scope.species):
         if species not in whole.ranges and math.isinf(upper - lower):

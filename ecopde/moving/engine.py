@@ -54,8 +54,9 @@ class MovingEngine:
         # Fast enough that a balance holds to rounding, whatever the model's own speeds.
         self._haste = 1e12 * self._smallest / self._duration
         self._history = History.starting(layout.named_positions, species)
-        layout = layout.parted(2 * self._closed(layout))
-        self._start(layout, quadrature(starting_densities(physics, layout), physics.box.dimension))
+        parted = layout.parted(2 * self._closed(layout))
+        densities = starting_densities(physics, layout, parted)
+        self._start(parted, quadrature(densities, physics.box.dimension))
         warn_if_negative(physics.names, self._now()[1])
 
     def step(self, t_stop: float) -> None:
@@ -129,7 +130,9 @@ class MovingEngine:
         if is_narrow.any() and (due := np.flatnonzero(is_narrow & (self._closing() > 0)).tolist()):
             apart = [due[0], *(b for a, b in pairwise(due) if b > a + 1)]
             layout, events = close(layout, apart, physics.names, physics.box.bounds[0])
-            history.add(self.t, events, 1e-4 * self._duration)
+            # The last millionth is extrapolated, unless the fronts only creep together.
+            moment, left = 1e-4 * self._duration, float(1 / self._closing().max())
+            history.add(self.t + (left if left < moment else 0.0), events, moment)
             if history.swaps > _MOST_SWAPS:
                 fronts = events[-1].subject.replace(" ", " and ")
                 raise failure(

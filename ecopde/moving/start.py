@@ -16,17 +16,27 @@ from .physics import Physics
 _Profile = Callable[[np.ndarray], Any]
 
 
-def starting_densities(physics: Physics, layout: Layout) -> _Profile:
-    """Each species' start inside its range, and zero outside it, along a new first axis."""
+def starting_densities(physics: Physics, written: Layout, layout: Layout) -> _Profile:
+    """Each species' start inside its range, and zero outside it, along a new first axis.
+
+    Fronts that were `written` to start together are a little apart in `layout`. Each patch is
+    stretched to suit, so that no formula is used beyond the range that it was written for.
+    """
     random = np.random.default_rng(physics.definition.settings.seed)
-    profiles = [_profile(physics, layout, species, random) for species in range(len(physics.names))]
+    profiles = [
+        _profile(physics, written, species, random) for species in range(len(physics.names))
+    ]
 
     def densities(x: np.ndarray) -> np.ndarray:
         regions = np.searchsorted(layout.positions[1:-1], x)
         values = np.zeros((len(profiles), *x.shape))
         for species, (name, profile) in enumerate(zip(physics.names, profiles, strict=True)):
             inside = layout.present[regions, species]
-            values[species][inside] = profile(x[inside])
+            ends = np.ravel(list(layout.patches(species)))
+            shifts = (written.positions - layout.positions)[ends]
+            values[species][inside] = profile(
+                (x + np.interp(x, layout.positions[ends], shifts))[inside]
+            )
             if not (is_finite := np.isfinite(values[species])).all():
                 raise ModelError(
                     f"initial.{name}: the start is not finite at x = {x[~is_finite][0]:g}, which "

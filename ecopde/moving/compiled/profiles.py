@@ -9,6 +9,7 @@ import math
 
 from ...codegen.runtime import inline
 from .codes import (
+    AREA,
     DEPTH,
     DRIFT_FRONT,
     EDGE_SLOPE,
@@ -88,11 +89,14 @@ def _fit(frame: Frame, region: int, species: int, anchor: int, given: tuple[floa
             moments += reach * reach + measures[VARIANCE, edge]
         scratch[_SECANT, edge] = (above - below) / distance
         scratch[_OFFSET, edge] = moments / (2 * distance)
+    is_centre = measures[AREA, first] == 0
+    if is_centre:  # By symmetry.
+        scratch[_SECANT, first] = scratch[_OFFSET, first] = 0.0
     for cell in range(first, stop):
         run = measures[REACH, cell] + measures[REACH + 1, cell]
         run += scratch[_OFFSET, cell + 1] - scratch[_OFFSET, cell]
         scratch[_BEND, cell] = (scratch[_SECANT, cell + 1] - scratch[_SECANT, cell]) / run
-    if not is_pinned(frame, region, 0, species):
+    if not (is_centre or is_pinned(frame, region, 0, species)):
         scratch[_BEND, first] = scratch[_BEND, first + 1]
     if not is_pinned(frame, region, 1, species):
         scratch[_BEND, stop - 1] = scratch[_BEND, stop - 2]
