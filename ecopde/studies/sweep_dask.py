@@ -16,7 +16,9 @@ def run_on_cluster(task: Task, jobs: list[Job], client: Any) -> Results:
     try:
         import distributed
     except ImportError:
-        raise ModelError('client: this needs Dask. Run: pip install "ecopde[cluster]"') from None
+        raise ModelError(
+            'client: this needs Dask. In a clone of ecopde, run: pip install ".[cluster]"'
+        ) from None
     with ExitStack() as stack:
         if not isinstance(client, distributed.Client):
             client = stack.enter_context(_connect(distributed, client))

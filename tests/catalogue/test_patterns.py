@@ -72,7 +72,9 @@ def test_ratio_dependent_from_half_a_domain_at_the_singular_origin():
     assert (prey[0, 48:] == 0).all()
     assert prey.min() >= 0 and result.dataset["P"].min() >= 0
     assert prey[-1, 48:].mean() == pytest.approx(prey[-1, :48].mean(), rel=0.1)
-    assert result.report().pattern.measured == "spots"
+    # The invading front lays down stripes, which break into spots only slowly.
+    assert prey[-1, 48:].std() == pytest.approx(prey[-1, :48].std(), rel=0.25)
+    assert result.report().pattern.measured in ("spots", "mixed")
 
 
 @pytest.mark.slow
@@ -93,4 +95,5 @@ def test_the_kernel_tames_strong_taxis(scenario, side, cells, t_end):
         assert 0 <= densities.min() < densities.max() < 28 / 3
         assert result.dataset["u"][-1].std() > 0.5
         wavelengths.append(result.report().wavelength.measured)
+    assert result.report().pattern.measured == "spots"  # as the model file says
     assert wavelengths[0] == pytest.approx(wavelengths[1], rel=0.05)

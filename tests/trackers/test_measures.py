@@ -100,6 +100,7 @@ def test_peaks_on_a_line_are_counted_as_stripes():
     geometry = box(200)
     found = shape_of(2 - np.cos(2 * np.pi * geometry.centres[0] / 12), geometry)
     assert (found.name, found.count) == ("stripes", 5)
+    assert shape_of(np.exp(-((geometry.centres[0] / 5 - 6) ** 2)), geometry).name == "spots"
 
 
 def test_a_coast_is_not_taken_for_a_pattern():

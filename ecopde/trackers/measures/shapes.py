@@ -53,6 +53,8 @@ def classify(
     low_sizes, low_round = _patches(_peaks(-excess), geometry)
     if not (high_sizes.size and low_sizes.size):
         return Shape("gradient")
+    if len(high_sizes) == 1 and sum(count > 1 for count in field.shape) == 1:
+        return Shape("spots", 1)  # a lone hump, which repeats no more than a lone disc does
     spots = high_sizes[high_round].sum() / high_sizes.sum()
     holes = low_sizes[low_round].sum() / low_sizes.sum()
     most, least = max(spots, holes), min(spots, holes)
