@@ -28,7 +28,9 @@ def geo_library(name: str, purpose: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
-        raise ModelError(f'{purpose} needs {name}: pip install "ecopde[geo]".') from None
+        raise ModelError(
+            f'{purpose} needs {name}: pip install ".[geo]" in a clone of ecopde.'
+        ) from None
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ _ABSENT = 1e-3
 #: There is a front if it is absent from this share of the habitat.
 _LEAST_ROOM = 0.02
 #: The densities at which its rates are tried, as shares of the greatest.
-_LEVELS = np.array([1e-9, 0.25, 0.5, 0.75, 1.0])[:, None]
+_LEVELS = np.array([1e-9, 1e-6, 0.25, 0.5, 0.75, 1.0])[:, None]
 _MOST_CELLS = 2000
 
 _Values = dict[sp.Symbol, Any]
@@ -96,14 +96,16 @@ def _front_width(
     with np.errstate(all="ignore"):
         supply = np.nan_to_num(at(equation.source, 0 * levels))
         rates = (at(equation.source, levels) - supply) / levels
-        rate = np.where(rates.max(axis=0) > 0, np.maximum(rates.max(axis=0), -rates[0]), np.nan)
+        # With an Allee effect the decline when rare sets the tail, unless that rate has no limit.
+        decline = np.where(np.isclose(rates[0], rates[1], rtol=0.01), -rates[0], 0)
+        rate = np.where(rates.max(axis=0) > 0, np.maximum(rates.max(axis=0), decline), np.nan)
         spread = np.zeros(levels.shape)
         for term in equation.transport:
             if term.potential is not None and term.acts_along(0):
                 slope = (at(term.potential, levels + step) - at(term.potential, levels)) / step
                 spread += at(term.coefficient, levels) * slope
         # Where diffusion vanishes with the density, the crowd behind the front sets its width.
-        diffusivity = np.where(spread[0] > 1e-4 * spread[2], spread[0], spread[2])
+        diffusivity = np.where(spread[0] > 1e-4 * spread[3], spread[0], spread[3])
         return np.sqrt(np.where(diffusivity > 0, diffusivity / rate, np.nan))
 
 

@@ -126,6 +126,10 @@ def test_a_front_thinner_than_a_cell_earns_a_warning(equations, width):
     assert f"front of u is thinner than a cell: about {width:g} wide" in message
 
 
+def test_a_loss_that_is_singular_when_rare_is_not_a_thin_front():
+    assert not front_warnings({"u": "laplace(u) + u*(1 - u) - 0.3*sqrt(u)"}, 1)
+
+
 def test_no_front_no_warning():
     assert not front_warnings({"u": "laplace(u) + 4*u*(1 - u)"}, 3, start="1 + noise/10")
     assert not front_warnings({"u": "laplace(u) - u"}, 3)

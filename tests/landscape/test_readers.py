@@ -262,4 +262,4 @@ except ecopde.ModelError as error:
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
-    assert "ecopde[geo]" in done.stdout, done.stderr
+    assert "[geo]" in done.stdout, done.stderr
