@@ -12,8 +12,9 @@ import ecopde
 ROOT = Path(__file__).parent.parent
 HEAD = """# Gallery
 
-The catalogue, as `ecopde run NAME` draws it. `ecopde new mine --from NAME` copies a model to start from,
-and `--scenario` picks a variation. `python scripts/make_gallery.py` makes this page from the model files.
+The catalogue, as `ecopde run NAME` draws it. `ecopde new mine --from NAME` copies a model to start
+from, and `--scenario` picks a variation. `python scripts/make_gallery.py` makes this page from the
+model files.
 """
 
 

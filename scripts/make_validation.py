@@ -15,20 +15,23 @@ from ecopde import load
 PUBLISHED, INDEPENDENT, EXACT = "published", "independent", "exact"
 HEAD = """# Validation
 
-ecopde's values beside those of the sources and of independent computations, with the catalogue's own
-grids and tolerances. `python scripts/make_validation.py` makes this page, and fails if a value is off.
+ecopde's values beside those of the sources and of independent computations, with the catalogue's
+own grids and tolerances. `python scripts/make_validation.py` makes this page, and fails if a
+value is off.
 
-A *published* value is printed in the model's [source](gallery.md). An *independent* one was computed
-without ecopde: eigenvalues with numpy and sympy, and fronts with a spectral front-fixing solver at two
-resolutions. An analysis must match every digit given, and a simulation one part in a thousand (for a
-front near zero, one thousandth of the domain). k is the fastest-growing wavenumber and σ its rate.
+A *published* value is printed in the model's [source](gallery.md). An *independent* one was
+computed without ecopde: eigenvalues with numpy and sympy, and fronts with a spectral front-fixing
+solver at two resolutions. An analysis must match every digit given, and a simulation one part in
+a thousand (for a front near zero, one thousandth of the domain). k is the fastest-growing
+wavenumber and σ its rate.
 """
+COLUMNS = "| Case | Quantity | ecopde | Reference | Origin |\n|---|---|---|---|---|"
 MISPRINTS = Path(__file__).with_name("misprints.md").read_text("utf-8")
 
 
 @dataclass(frozen=True)
 class Row:
-    """`expected` is text, so that its digits say how closely it must be met, unless `within` does."""
+    """The digits of `expected` say how closely it must be met, unless `within` does."""
 
     case: str
     quantity: str
@@ -175,8 +178,7 @@ def main(path: Path) -> int:
         ("Simulation on fixed grids", list(fixed_grids())),
         ("Moving meshes", list(moving_meshes())),
     ):
-        head = f"## {title}\n\n| Case | Quantity | ecopde | Reference | Origin |\n|---|---|---|---|---|"
-        parts.append("\n".join([head, *map(str, rows), ""]))
+        parts.append("\n".join([f"## {title}", "", COLUMNS, *map(str, rows), ""]))
         failures += sum(not row.holds for row in rows)
     path.write_text("\n".join([*parts, MISPRINTS]), "utf-8")
     return int(failures > 0)

@@ -9,18 +9,18 @@ from typing import Final
 SWEEP: Final = "void(f8*, i8*, f8*, i8*, f8*, i8, i8)"
 SWEEP_ARGUMENTS: Final = "memory, layout, constants, registers, weights, start, stop"
 
-# `layout`. Entries marked * have one place per axis. The driver always sees three axes, with
-# slabs along the first and contiguous lines along the last; a sweep sees the model's own.
-SIZE, SPECIES, REACH, BLOCK, SWEEP_COUNT, WALL_TABLE, WALL_RANGES = range(7)
-MODEL_STRIDE = 7  # *
+# `layout`. A slab is the cells with one index along the first axis; in one dimension, all of them.
+# Entries marked * have a place for each axis.
+SIZE, SPECIES, SLAB, SLABS, FIRST_SLAB, LAG, BLOCK, SWEEP_COUNT, WALL_TABLE, WALL_RANGES = range(10)
 STRIDE = 10  # *
-CELLS = 13  # *
-MARGIN = 16  # * cells before the first real one; 0 for an axis that the model lacks
-PERIODIC = 19  # *
-SWEEP_TABLE = 22
+SWEEP_TABLE = 13
 
-# A row of the sweep table. Its outputs are pairs of a slot and the axis of its faces, or -1.
+# A row of the sweep table. Its outputs are pairs of a slot and the place of a list of copies.
 BULK, WALLS, FIRST_OUTPUT, OUTPUT_COUNT, SWEEP_ROW = range(5)
+
+# A list of copies into ghost cells is a count and then rows. A copy of LENGTH adjacent numbers
+# repeats every STEP numbers, or happens once if STEP is 0. Places count from the first slab.
+TARGET, ORIGIN, SIGN, LENGTH, STEP, COPY_ROW = range(6)
 
 # A stage sets  OUT = RATE * F(TIME, SOURCE) + KEEP * SOURCE + the weighted operands.
 MAX_OPERANDS: Final = 3

@@ -8,51 +8,28 @@ are in the cache. `abi.py` describes the arrays.
 from typing import Any
 
 from ecopde.codegen import abi
-from ecopde.codegen.runtime import call, inline, shifted
+from ecopde.codegen.runtime import call, inline, select, shifted
 
 
 @inline
-def fill_ghosts(field: Any, layout: Any, face_axis: int, first: int, last: int) -> None:
-    """Copy the slabs `first:last` of a field into the ghost cells that mirror or repeat them.
-
-    A field on faces changes sign in the mirror, and so is zero on the wall itself.
-    """
-    for axis in range(2, -1, -1):
-        if not layout[abi.MARGIN + axis] or (face_axis >= 0 and face_axis != axis):
-            continue
-        cells, stride = layout[abi.CELLS + axis], layout[abi.STRIDE + axis]
-        reach, slab = layout[abi.REACH], layout[abi.STRIDE]
-        if axis == 0 and first > reach and last < cells - reach:
-            continue
-        for number in range(-reach, reach + 1):
-            ghost = number if number <= 0 else cells + number - 1
-            if layout[abi.PERIODIC + axis]:
-                origin, sign = ghost % cells, 1.0
-            elif face_axis < 0:
-                origin, sign = ghost % (2 * cells), 1.0
-                origin = min(origin, 2 * cells - 1 - origin)
-            else:
-                origin = ghost % (2 * cells)
-                sign = 0.0 if origin % cells == 0 else (1.0 if origin < cells else -1.0)
-                origin = min(origin, 2 * cells - origin, cells - 1)
-            if origin == ghost and sign == 1.0:
-                continue
-            # The copy is `count` runs of `length` adjacent numbers, `step` apart.
-            if axis == 0:
-                count, step, length, start = 1 if first <= origin < last else 0, 0, slab, 0
-            else:
-                step = slab if axis == 1 else layout[abi.STRIDE + 1]
-                count, length, start = (last - first) * (slab // step), stride, first * slab
-                start += layout[abi.MARGIN + axis] * stride
-            target = shifted(field, start + ghost * stride)
-            source = shifted(field, start + origin * stride)
-            if length == 1:
-                for run in range(count):
-                    target[run * step] = sign * source[run * step] if sign else 0.0
-            else:
-                for run in range(count):
-                    for i in range(run * step, run * step + length):
-                        target[i] = sign * source[i] if sign else 0.0
+def fill_ghosts(field: Any, copies: Any, slab: int, first: int, last: int) -> None:
+    """Make the listed copies, from the slabs `first:last` of a field into its ghost cells."""
+    for number in range(copies[0]):
+        copy = shifted(copies, 1 + number * abi.COPY_ROW)
+        target, source = shifted(field, copy[abi.TARGET]), shifted(field, copy[abi.ORIGIN])
+        sign, length, step = float(copy[abi.SIGN]), copy[abi.LENGTH], copy[abi.STEP]
+        if length == 1:
+            at = first * slab
+            while at < last * slab:
+                target[at] = select(sign == 0.0, 0.0, sign * source[at])
+                at += step
+        elif step:
+            for at in range(first * slab, last * slab, step):
+                for i in range(at, at + length):
+                    target[i] = select(sign == 0.0, 0.0, sign * source[i])
+        elif first * slab <= copy[abi.ORIGIN] < last * slab:
+            for i in range(length):
+                target[i] = select(sign == 0.0, 0.0, sign * source[i])
 
 
 @inline
@@ -72,8 +49,7 @@ def run_task(
     memory: Any, layout: Any, constants: Any, registers: Any, weights: Any,
     sweep: int, first: int, last: int,
 ) -> None:  # fmt: skip
-    slab, size = layout[abi.STRIDE], layout[abi.SIZE]
-    base = layout[abi.MARGIN] * slab
+    slab, size, base = layout[abi.SLAB], layout[abi.SIZE], layout[abi.FIRST_SLAB]
     start, stop = base + first * slab, base + last * slab
     row = shifted(layout, abi.SWEEP_TABLE + sweep * abi.SWEEP_ROW)
     is_last = sweep == layout[abi.SWEEP_COUNT] - 1
@@ -90,7 +66,8 @@ def run_task(
     outputs = shifted(layout, row[abi.FIRST_OUTPUT])
     for output in range(row[abi.OUTPUT_COUNT]):
         offset = outputs[2 * output] * size + (registers[abi.OUT] if is_last else 0)
-        fill_ghosts(shifted(memory, offset + base), layout, outputs[2 * output + 1], first, last)
+        copies = shifted(layout, outputs[2 * output + 1])
+        fill_ghosts(shifted(memory, offset + base), copies, slab, first, last)
 
 
 def run_tasks(
@@ -103,8 +80,8 @@ def run_tasks(
     With each task of a batch the two ends move by their slopes times the reach: inward to keep
     clear of a seam with another thread or across a periodic end, and outward to fill it in.
     """
-    slabs, sweeps = layout[abi.CELLS], layout[abi.SWEEP_COUNT]
-    reach, block = layout[abi.REACH] if layout[abi.MARGIN] else 0, layout[abi.BLOCK]
+    slabs, sweeps = layout[abi.SLABS], layout[abi.SWEEP_COUNT]
+    reach, block = layout[abi.LAG], layout[abi.BLOCK]
     for batch in range(first_task, last_task, depth):
         count = min(depth, last_task - batch)
         for front in range(first, last + 2 * count * reach, block):

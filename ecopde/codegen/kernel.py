@@ -1,6 +1,6 @@
 """A plan compiled and bound to one problem's numbers: what a solver drives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -34,14 +34,14 @@ class Kernel:
         geometry, system = problem.geometry, problem.system
         self._plan = plan = plan_rates(problem.scheme(operands))
         self._species = len(system.species)
-        self._padding = padding = Padding(geometry.shape)
+        self._padding = padding = Padding(geometry.shape, geometry.periodic)
         sweeps = [step for step in plan.steps if isinstance(step, Sweep)]
         has_walls = any(sweep.wall_source for sweep in sweeps)
         walls = wall_table(problem.definition.walls, geometry, padding) if has_walls else _NO_WALLS
 
         self._inside = len(plan.slots)
         fields = self._inside + 1 + REGISTERS * self._species
-        self._memory = memory = Memory(padding, geometry.periodic, fields, walls.size)
+        self._memory = memory = Memory(padding, fields, walls.size)
         self._first_fields = self._inside + 1 + self._species * np.arange(REGISTERS)
         self._offsets = self._first_fields * padding.size
         memory.cells[self._inside] = habitat(geometry)
@@ -49,11 +49,11 @@ class Kernel:
         write_inputs(memory, plan.slots, geometry, problem.steady_values)
 
         self._schedule = Schedule(
-            int(padding.cells[0]),
-            int(padding.strides[0]),
+            padding.slabs,
+            padding.slab,
             len(plan.slots) + (operands + 1) * self._species,
             plan.reach,
-            len(geometry.shape) > 1 and geometry.periodic[0],
+            padding.has_slabs and geometry.periodic[0],
         )
         self._layout = self._make_layout(sweeps, walls, fields * padding.size)
         self._constants = np.zeros(abi.PARAMETER + len(system.constants) + len(problem.series))
@@ -145,25 +145,30 @@ class Kernel:
     def _make_layout(self, sweeps: list[Sweep], walls: np.ndarray, wall_offset: int) -> np.ndarray:
         padding, plan = self._padding, self._plan
         head = np.zeros(abi.SWEEP_TABLE, np.int64)
-        head[abi.SIZE], head[abi.SPECIES], head[abi.REACH] = padding.size, self._species, plan.reach
+        head[abi.SIZE], head[abi.SPECIES] = padding.size, self._species
+        head[abi.SLAB], head[abi.SLABS] = padding.slab, padding.slabs
+        head[abi.FIRST_SLAB], head[abi.LAG] = padding.span[0], plan.reach * padding.has_slabs
         head[abi.BLOCK], head[abi.SWEEP_COUNT] = self._schedule.block, len(sweeps)
-        head[abi.MODEL_STRIDE :][: len(padding.axes)] = padding.strides[padding.axes]
-        head[abi.STRIDE :][:3], head[abi.CELLS :][:3] = padding.strides, padding.cells
-        head[abi.MARGIN :][:3] = padding.margins
-        head[abi.PERIODIC :][padding.axes] = self.problem.geometry.periodic
+        head[abi.STRIDE :][: len(padding.strides)] = padding.strides
+        lists: list[int] = []
+
+        def append(numbers: Iterable[int]) -> int:
+            place = abi.SWEEP_TABLE + abi.SWEEP_ROW * len(sweeps) + len(lists)
+            lists.extend(numbers)
+            return place
+
+        copies = {
+            a: append(padding.copies(plan.reach, a)) for a in (None, *range(len(padding.shape)))
+        }
         table: list[int] = []
-        outputs: list[int] = []
-        after_table = abi.SWEEP_TABLE + abi.SWEEP_ROW * len(sweeps)
         for sweep in sweeps:
             written = sweep.outputs or [(species, None) for species in range(self._species)]
-            table += [*map(_address, (sweep.source, sweep.wall_source))]
-            table += [after_table + len(outputs), len(written)]
-            for slot, axis in written:
-                outputs += [slot, -1 if axis is None else padding.axes[axis]]
-        head[abi.WALL_TABLE], head[abi.WALL_RANGES] = wall_offset, after_table + len(outputs)
-        slab_starts = (padding.margins[0] + np.arange(padding.cells[0] + 1)) * padding.strides[0]
-        ranges = np.searchsorted(walls[:, abi.CELL], slab_starts)
-        return np.concatenate([head, table, outputs, ranges], dtype=np.int64)
+            outputs = append(number for slot, axis in written for number in (slot, copies[axis]))
+            table += [_address(sweep.source), _address(sweep.wall_source), outputs, len(written)]
+        slab_starts = padding.span[0] + padding.slab * np.arange(padding.slabs + 1)
+        head[abi.WALL_RANGES] = append(np.searchsorted(walls[:, abi.CELL], slab_starts))
+        head[abi.WALL_TABLE] = wall_offset
+        return np.concatenate([head, table, lists], dtype=np.int64)
 
 
 _NO_WALLS = np.zeros((0, abi.CONDITION))

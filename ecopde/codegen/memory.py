@@ -1,7 +1,7 @@
 """The one block of memory that a kernel works in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,39 +12,64 @@ _PAGE = 512
 
 
 class Padding:
-    """How a field of `shape` is padded and flattened.
+    """How a field of `shape` is padded with ghost cells and flattened.
 
-    The driver sees three axes: `axes` says which of them are the model's. Lines are a whole
-    number of cache lines long, so that vector loops over them are aligned and have no remainder.
+    Lines are a whole number of cache lines long, so that vector loops over them are aligned and
+    have no remainder. `span` is the flat range of the real slabs, each of `slab` numbers.
     """
 
-    def __init__(self, shape: Sequence[int]) -> None:
-        self.shape = tuple(shape)
-        self.axes = {1: [2], 2: [0, 2], 3: [0, 1, 2]}[len(shape)]
-        self.cells, self.margins = np.ones(3, np.int64), np.zeros(3, np.int64)
-        self.cells[self.axes], self.margins[self.axes] = shape, _GHOSTS
-        padded = [int(n) for n in self.cells + 2 * self.margins]
-        padded[2] += -padded[2] % _VECTOR
-        self.padded = tuple(padded[axis] for axis in self.axes)
-        self.strides = np.array([padded[1] * padded[2], padded[2], 1])
-        self.origin = int(self.margins @ self.strides)
-        self.length = math.prod(padded)
-        #: The flat indices from the first real slab to the end of the last.
-        self.span = tuple(int((self.margins[0] + n) * self.strides[0]) for n in (0, self.cells[0]))
+    def __init__(self, shape: Sequence[int], periodic: Sequence[bool]) -> None:
+        self.shape, self.periodic = tuple(shape), tuple(periodic)
+        padded = [count + 2 * _GHOSTS for count in shape]
+        padded[-1] += -padded[-1] % _VECTOR
+        self.padded, self.length = tuple(padded), math.prod(padded)
+        self.strides = [math.prod(padded[axis + 1 :]) for axis in range(len(shape))]
+        self.has_slabs = len(shape) > 1
+        self.slabs, self.slab = (shape[0], self.strides[0]) if self.has_slabs else (1, self.length)
+        start = _GHOSTS * self.slab * self.has_slabs
+        self.span = (start, start + self.slabs * self.slab)
         # Room to read past either end; and fields must not all start at one place in a page.
         self.size = self.length + 2 * _VECTOR
         if self.size > 8 * _PAGE:
             self.size += (9 * _VECTOR - self.size) % _PAGE
 
     def flat_index(self, cells: Sequence[Any]) -> Any:
-        return self.origin + self.strides[self.axes] @ np.array(cells)
+        return self.strides @ (np.array(cells) + _GHOSTS)
+
+    def ghosts(self, axis: int, reach: int, *, on_faces: bool) -> Iterator[tuple[int, int, int]]:
+        """Each ghost's index, the index that it repeats or mirrors, and its sign.
+
+        A field on faces changes sign in the mirror, and so is zero on the wall itself.
+        """
+        count = self.shape[axis]
+        for ghost in (*range(-reach, on_faces), *range(count, count + reach)):
+            folded = ghost % (2 * count)
+            if self.periodic[axis]:
+                yield ghost, ghost % count, 1
+            elif on_faces:
+                sign = 0 if folded % count == 0 else (1 if folded < count else -1)
+                yield ghost, min(folded, 2 * count - folded, count - 1), sign
+            else:
+                yield ghost, min(folded, 2 * count - 1 - folded), 1
+
+    def copies(self, reach: int, face_axis: int | None) -> list[int]:
+        """The list of copies, as `abi.py` has it, that fills a field's ghosts."""
+        rows = []
+        for axis in reversed(range(len(self.shape))) if face_axis is None else [face_axis]:
+            stride, is_outer = self.strides[axis], axis == 0 and self.has_slabs
+            margin, step = (0, 0) if is_outer else (_GHOSTS, stride * self.padded[axis])
+            for ghost, origin, sign in self.ghosts(axis, reach, on_faces=face_axis is not None):
+                rows.append(
+                    [(margin + ghost) * stride, (margin + origin) * stride, sign, stride, step]
+                )
+        return [len(rows), *(number for row in rows for number in row)]
 
 
 class Memory:
     """`count` padded fields, then `extra` numbers. Pages that are never touched cost nothing."""
 
-    def __init__(self, padding: Padding, periodic: Sequence[bool], count: int, extra: int) -> None:
-        self.padding, self._periodic = padding, periodic
+    def __init__(self, padding: Padding, count: int, extra: int) -> None:
+        self.padding = padding
         block = np.zeros(count * padding.size + extra + 4 * _VECTOR)
         self.flat = block[_VECTOR + -(block.ctypes.data // 8) % _VECTOR :]
         self.address = self.flat.ctypes.data
@@ -65,9 +90,6 @@ class Memory:
         self._padded[field][tuple(slice(_GHOSTS, _GHOSTS + n) for n in values.shape)] = values
 
     def _ghost_pairs(self, axis: int) -> tuple[tuple, tuple]:
-        cells = self.padding.shape[axis]
-        ghosts = np.r_[-_GHOSTS:0, cells : cells + _GHOSTS]
-        origins = ghosts % (cells if self._periodic[axis] else 2 * cells)
-        origins = np.minimum(origins, 2 * cells - 1 - origins)
+        ghosts, origins, _ = np.transpose(list(self.padding.ghosts(axis, _GHOSTS, on_faces=False)))
         after = (slice(None),) * (len(self.padding.shape) - 1 - axis)
         return (..., ghosts + _GHOSTS, *after), (..., origins + _GHOSTS, *after)

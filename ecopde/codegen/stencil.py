@@ -74,7 +74,7 @@ class Stencil:
         if shift and axis == self.scheme.axes - 1:
             index = f"{index} + {shift}"
         elif shift:
-            stride = self.given("layout", abi.MODEL_STRIDE + axis)
+            stride = self.given("layout", abi.STRIDE + axis)
             offset = self.block.write(f"{{}} + {shift} * {{}}", offset, stride)
         return self.block.define(f"load(memory, {offset.text} + {index})", invariant=False)
 
