@@ -32,7 +32,7 @@ _LOCAL = 1e-2
 _STEPS_BETWEEN_REVIEWS, _STEPS_BETWEEN_CHECKS = 5, 300
 #: A model that depends on t takes this many steps at least, so as not to leap over a pulse.
 _FORCED_STEPS = 200
-_MOST_SWAPS = 50
+_MOST_SWAPS = 100
 
 
 class MovingEngine:
@@ -131,14 +131,15 @@ class MovingEngine:
             apart = [due[0], *(b for a, b in pairwise(due) if b > a + 1)]
             layout, events = close(layout, apart, physics.names, physics.box.bounds[0])
             # The last millionth is extrapolated, unless the fronts only creep together.
-            moment, left = 1e-4 * self._duration, float(1 / self._closing().max())
-            history.add(self.t + (left if left < moment else 0.0), events, moment)
+            left = float(1 / self._closing().max())
+            t = self.t + (left if left < 1e-4 * self._duration else 0.0)
+            history.add(t, events, moment=2e-3 * self._duration)
             if history.swaps > _MOST_SWAPS:
                 fronts = events[-1].subject.replace(" ", " and ")
                 raise failure(
                     self.t,
-                    f"the fronts {fronts} keep changing places, because each is the faster when "
-                    "it is behind. Give both species one front, or make the laws continuous.",
+                    f"the fronts {fronts} keep changing places. If they always travel together, "
+                    "let the ranges share one front.",
                 )
             require_balances(self.t, physics, layout)
             layout = layout.parted(2 * closed)

@@ -18,6 +18,7 @@ from .codes import (
     MEAN_SLOPE,
     PLANES,
     REACH,
+    THROUGH,
     VALUE_WALL,
     VARIANCE,
 )
@@ -69,9 +70,10 @@ def _fit(frame: Frame, region: int, species: int, anchor: int, given: tuple[floa
     measures, scratch = frame.measures, frame.scratch
     first, stop = frame.first[region], frame.first[region + 1]
     exponent = frame.exponents[region, anchor, species]
-    for cell in range(first, stop):
+    is_open = frame.ends[region, 0, species] == THROUGH, frame.ends[region, 1, species] == THROUGH
+    for cell in range(first - is_open[0], stop + is_open[1]):
         mean = frame.profiles[MEAN, species, cell]
-        if exponent != 1:
+        if exponent != 1 and first <= cell < stop:
             half = (measures[REACH, cell] + measures[REACH + 1, cell]) / 2
             mean /= _mean_of_root(1 / exponent, half / measures[DEPTH + anchor, cell])
         scratch[_MEAN, cell] = _power(mean, exponent)
@@ -80,10 +82,10 @@ def _fit(frame: Frame, region: int, species: int, anchor: int, given: tuple[floa
     for edge in range(first, stop + 1):
         below, above = _power(given[0], exponent), _power(given[1], exponent)
         distance, moments = 0.0, 0.0
-        if edge > first:
+        if edge > first or is_open[0]:
             below, distance = scratch[_MEAN, edge - 1], measures[REACH + 1, edge - 1]
             moments = -distance * distance - measures[VARIANCE, edge - 1]
-        if edge < stop:
+        if edge < stop or is_open[1]:
             above, reach = scratch[_MEAN, edge], measures[REACH, edge]
             distance += reach
             moments += reach * reach + measures[VARIANCE, edge]
@@ -96,10 +98,15 @@ def _fit(frame: Frame, region: int, species: int, anchor: int, given: tuple[floa
         run = measures[REACH, cell] + measures[REACH + 1, cell]
         run += scratch[_OFFSET, cell + 1] - scratch[_OFFSET, cell]
         scratch[_BEND, cell] = (scratch[_SECANT, cell + 1] - scratch[_SECANT, cell]) / run
-    if not (is_centre or is_pinned(frame, region, 0, species)):
-        scratch[_BEND, first] = scratch[_BEND, first + 1]
-    if not is_pinned(frame, region, 1, species):
-        scratch[_BEND, stop - 1] = scratch[_BEND, stop - 2]
+    for side in range(2):
+        cell, inward = (stop - 1, -1) if side else (first, 1)
+        trust = 1.0 if is_pinned(frame, region, side, species) or (is_centre and not side) else 0.0
+        if is_open[side]:
+            # A far smaller cell beyond a front tells the value there, whatever the slope does.
+            ratio = measures[REACH, cell - inward] / measures[REACH, cell]
+            trust = 1 / (1 + (100 * ratio) ** 4)
+        inner = scratch[_BEND, cell + inward]
+        scratch[_BEND, cell] = inner + trust * (scratch[_BEND, cell] - inner)
     for cell in range(first, stop):
         down, up, bend = measures[REACH, cell], measures[REACH + 1, cell], scratch[_BEND, cell]
         edge = cell + 1 if cell == first else cell
@@ -129,7 +136,7 @@ def _add_fit(
     first, stop = frame.first[region], frame.first[region + 1]
     exponent = frame.exponents[region, anchor, species]
     for cell in range(first, stop):
-        slope = (scratch[_SLOPE, cell] + scratch[_SLOPE + 1, cell]) / 2
+        slope = scratch[_SLOPE, cell] + scratch[_BEND, cell] * frame.measures[REACH, cell]
         slope = _plain_slope(slope, profiles[MEAN, species, cell], exponent)
         weight = _weight(2 * cell + 1, first + stop, anchor, is_split)
         profiles[MEAN_SLOPE, species, cell] += weight * slope
