@@ -300,6 +300,12 @@ class Model:
         tables = self._definition.tables
         lines = [f"d{name}/dt = {text}" for name, text in tables["equations"].items()]
         lines += [f"{name} = {text}" for name, text in tables.get("where", {}).items()]
+        lines += [
+            f"d{name}/dt = {law}" if kind == "speed" else f"{name} moves so that {law} = 0"
+            for name, kind, law in self._front_laws()
+        ]
+        for name, patches in self._ranges():
+            lines.append(f"{name} lives on " + " and ".join(f"[{a}, {b}]" for a, b in patches))
         values = [
             f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {brief(value)}"
             for name, value in self.parameters.items()
@@ -309,12 +315,29 @@ class Model:
         ).rstrip()
 
     def _repr_latex_(self) -> str:
-        rows = []
+        def typeset(text: Any) -> str:
+            return to_latex(self._definition.scope.tree(source(text, "model"), fronts))
+
+        fronts, rows = self._definition.tables.get("fronts", {}), []
         for key, left in (("equations", r"\frac{\partial %s}{\partial t}"), ("where", "%s")):
             for name, text in self._definition.tables.get(key, {}).items():
-                tree = self._definition.scope.tree(source(text, name))
-                rows.append(f"{left % name_to_latex(name)} &= {to_latex(tree)}")
+                rows.append(f"{left % name_to_latex(name)} &= {typeset(text)}")
+        for name, kind, law in self._front_laws():
+            front = name_to_latex(name)
+            left = rf"\frac{{d {front}}}{{d t}}" if kind == "speed" else "0"
+            rows.append(rf"{left} &= {typeset(law)} \quad \text{{at }} x = {front}")
+        for name, patches in self._ranges():
+            spans = r" \cup ".join(f"[{typeset(a)}, {typeset(b)}]" for a, b in patches)
+            rows.append(rf"{name_to_latex(name)} &\text{{ lives on }} {spans}")
         return r"$$\begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$$"
+
+    def _front_laws(self) -> list[tuple[str, str, Any]]:
+        fronts = self._definition.tables.get("fronts", {}).items()
+        return [(name, key, law) for name, f in fronts for key, law in f.items() if key != "start"]
+
+    def _ranges(self) -> list[tuple[str, Any]]:
+        ranges = self._definition.tables.get("ranges", {}).items()
+        return [(name, ends if isinstance(ends[0], list) else [ends]) for name, ends in ranges]
 
 
 def load(model: str | PathLike[str], scenario: str | None = None) -> Model:

@@ -101,6 +101,8 @@ class _Parser:
             message = "write only the right-hand side, without '='. To compare, write '=='."
         elif token.text == ",":
             message = "unexpected comma. Decimals are written with a point: 0.5."
+        elif self.source.text[token.start] == "|":
+            message = "'|' means 'or'. Write abs(u) for an absolute value."
         elif token.text in _CLOSERS.values():
             message = f"unexpected '{token.text}': it closes nothing, or a value is missing."
         else:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -25,6 +26,11 @@ _BUILTINS = {"x": op.X, "y": op.Y, "z": op.Z, "t": op.TIME, "pi": sp.pi, "π": s
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 _LOGIC = {"and": sp.And, "or": sp.Or, "not": sp.Not}
 _AXES_NEEDED = {"y": 2, "d_dy": 2, "z": 3, "d_dz": 3}
+_DERIVATIVE = re.compile(r"diff|deriv(ative)?|partial|nabla2?|del2?|d2\w+|d_?d?(xx|yy|zz)")
+_MIXED_SUM = (
+    "this vector is added to a scalar. Write d_dx(e) for one slope, div(...) around a flux, "
+    "or make every term a vector."
+)
 
 
 @dataclass(frozen=True)
@@ -70,8 +76,8 @@ class Scope:
     ) -> Meaning:
         return _Reader(self, source, extra or {}).whole(wanted)
 
-    def tree(self, source: Source) -> Node:
-        return parse(source, {*self.declared, *_BUILTINS})
+    def tree(self, source: Source, extra: Iterable[str] = ()) -> Node:
+        return parse(source, {*self.declared, *_BUILTINS, *extra})
 
     def lookup(self, name: str) -> Meaning:
         if name not in self._known:
@@ -186,6 +192,8 @@ class _Reader:
         if (slope := re.fullmatch(r"(.+)_([xyz])(\2?)", name)) and slope[1] in declared:
             once = f"d_d{slope[2]}({slope[1]})"
             return f"Write d_d{slope[2]}({once})." if slope[3] else f"Write {once}."
+        if _DERIVATIVE.fullmatch(name):
+            return "Write derivatives as d_dx(u), d_dx(d_dx(u)), grad(u) or laplace(u)."
         products = [
             f"{name[:cut]}*{name[cut:]}"
             for cut in range(1, len(name))
@@ -202,14 +210,16 @@ class _Reader:
         parts = [self.typed(child, "field") for child in node.children]
         signs = [sp.Integer(-1 if sign == "-" else 1) for sign in node.signs]
         for child, part in zip(node.children, parts, strict=True):
-            if _type_of(part) != _type_of(parts[0]):
-                raise self.error(child, _mismatch(_type_of(parts[0]), _type_of(part)))
+            if isinstance(part, Vector) and not all(isinstance(p, Vector) for p in parts):
+                raise self.error(child, _MIXED_SUM)
         pairs = zip(signs, parts, strict=True)
         if isinstance(parts[0], Vector):
             return Vector(tuple(term for sign, part in pairs for term in part.scaled(sign).terms))
         return sp.Add(*(sign * part for sign, part in pairs))
 
     def product(self, node: Node) -> sp.Expr | Vector:
+        for left, right in pairwise(node.children):
+            self.check_shift(left, right)
         factors, vector = [], None
         for sign, child in zip(node.signs, node.children, strict=True):
             part = self.typed(child, "scalar" if sign == "/" else "field")
@@ -226,6 +236,25 @@ class _Reader:
                 raise self.error(node, "this multiplies two vectors. Write dot(a, b).")
         factor = sp.Mul(*factors)
         return factor if vector is None else vector.scaled(factor)
+
+    def check_shift(self, left: Node, right: Node) -> None:
+        """u(t - 1) may well mean a delay, and must not pass for a product."""
+        group = right.children[0] if right.kind == "power" else right
+        if left.kind != "name" or group.kind != "group" or group.children[0].kind != "sum":
+            return
+        first, varying = group.children[0].children[0], map(str, self.scope.species)
+        if (
+            left.text in (*varying, *self.scope.definitions)
+            and not self.source.text[left.end : right.start].strip()
+            and first.kind == "name"
+            and first.text in {*"xyzt"} - {*self.scope.declared}
+        ):
+            bracket = self.source.text[group.start : group.end]
+            message = (
+                f"delays and shifts are not supported. Write {left.text}*{bracket} for a product; "
+                "model a delay as one more species, and a reach in space with conv."
+            )
+            raise self.source.error(left.start, group.end, message)
 
     def power(self, node: Node) -> sp.Expr:
         base, exponent = (self.typed(child, "scalar") for child in node.children)
@@ -249,7 +278,8 @@ class _Reader:
     def call(self, node: Node) -> Any:
         function = FUNCTIONS.get(node.text)
         if function is None:
-            guess = nearest(node.text, FUNCTIONS) if len(node.text) > 2 else None
+            is_typo = len(node.text) > 2 and not _DERIVATIVE.fullmatch(node.text)
+            guess = nearest(node.text, FUNCTIONS) if is_typo else None
             advice = f"Did you mean {FUNCTIONS[guess].usage}?" if guess else self.advice(node.text)
             message = f"unknown name '{node.text}'. {advice}"
             raise self.source.error(node.start, node.start + len(node.text), message)

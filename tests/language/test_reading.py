@@ -28,6 +28,7 @@ def value(text):
     ("text", "expected"),
     [
         ("2u", 1.4),
+        ("u*(t - t + 1) + r(t - t + 1)", 2.7),
         ("r u(1 - u/K)", 2 * 0.7 * 0.86),
         ("u²v + u^2v + u**2 v", 3 * 0.49 * 1.3),
         ("−u × v · r ÷ K", -0.7 * 1.3 * 0.4),
@@ -74,7 +75,12 @@ def test_typeset_operators(typeset, plain):
         ("u 2", "u 2", "operator is missing"),
         ("0,5*u", ",", "point"),
         ("1 + div(u)", "u", "scalar where a vector"),
-        ("u + grad(v)", "grad(v)", "vector where a scalar"),
+        ("u + grad(v)", "grad(v)", "vector is added to a scalar"),
+        ("grad(v) + u", "grad(v)", "vector is added to a scalar"),
+        ("r u(1 - u(t - 1))", "u(t - 1)", "delays"),
+        ("v(x + r)^2", "v(x + r)", "shifts"),
+        ("diff(u, x, 2)", "diff", "laplace"),
+        ("1 - |u|", "|", "abs"),
         ("div(grad(u)*grad(v))", "grad(u)*grad(v)", "dot"),
         ("conv(u, 2)", "2", "gaussian"),
         ("conv(u, gaussian(v))", "v", "constant"),
@@ -206,3 +212,24 @@ def test_latex_keeps_the_order_written():
     assert (
         r"D_{u} \, \nabla^2 u - \nabla \cdot \left(u \, \nabla \beta\right) + \frac{{u}^{2}}{1 + u}"
     ) in model._repr_latex_()
+
+
+def test_a_model_shows_its_fronts_and_ranges():
+    model = Model(
+        {"u": "laplace(u)", "v": "laplace(v)"},
+        fronts={
+            "h": {"start": 2, "speed": "h(1 + t) d_dx(v)"},
+            "m": {"start": 1, "balance": "d_dx(u) + d_dx(v)"},
+        },
+        ranges={"u": (0, "m"), "v": [["m", "h"], [3, 4]]},
+    )
+    assert repr(model).split("\n  ")[3:] == [
+        "dh/dt = h(1 + t) d_dx(v)",
+        "m moves so that d_dx(u) + d_dx(v) = 0",
+        "u lives on [0, m]",
+        "v lives on [m, h] and [3, 4]",
+    ]
+    latex = model._repr_latex_()
+    assert r"\frac{d h}{d t} &= h \, \left(1 + t\right) \, \partial_x v" in latex
+    assert r"0 &= \partial_x u + \partial_x v \quad \text{at } x = m" in latex
+    assert r"[m, h] \cup [3, 4]" in latex
