@@ -132,6 +132,11 @@ def _axes(parameters: Any, setting: Setting) -> dict[str, np.ndarray]:
         name = canonical_name(str(key))
         if name in _COLUMNS:
             raise ModelError(f"stability_map: '{name}' also names a result. Rename the parameter.")
+        if isinstance(given, tuple) and len(given) == 3:
+            raise ModelError(
+                f"stability_map.{name}: {brief(given)} is ambiguous. Write numpy.linspace(low, "
+                "high, count) for a range, or a list in [ ] for three values."
+            )
         if isinstance(given, tuple | list) and len(given) == 2:
             low, high = (
                 setting.definition.reader.number(end, f"stability_map.{name}") for end in given

@@ -109,6 +109,12 @@ def _plain_box(state: "Equilibrium") -> Box:
     return setting.box
 
 
+def flows_along(state: "Equilibrium", axis: int) -> bool:
+    products = state._dispersion.linear.products
+    odd = [product.as_powers_dict()[SLOPES[axis]] % 2 == 1 for product in products]
+    return bool(state._dispersion.matrices[0, odd].any())
+
+
 def _along(
     state: "Equilibrium", box: Box, axis: int, reach: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -119,8 +125,7 @@ def _along(
     if box.periodic[axis]:
         index = np.arange(-((count - 1) // 2) if linear.has_drift else 0, count // 2 + 1)
         return index, 2 * math.pi * index / (upper - lower)
-    odd = [product.as_powers_dict()[SLOPES[axis]] % 2 == 1 for product in linear.products]
-    if state._dispersion.matrices[0, odd].any():
+    if flows_along(state, axis):
         raise ModelError(
             f"A flow along {op.AXES[axis]} meets a wall, where no uniform state stays uniform. "
             "Make that axis periodic to have modes."

@@ -10,6 +10,7 @@ from ..errors import ModelError
 from ..language import operators as op
 from .equilibrium import Equilibrium
 from .linearisation import linearisation_of
+from .modes import flows_along
 from .search import EXHAUSTIVE_UP_TO, MOST_EQUILIBRIA
 
 if TYPE_CHECKING:
@@ -69,7 +70,9 @@ def _where(state: Equilibrium) -> str:
         text = "at k = 0" if state.verdict == "unstable" else "for the longest wave that fits"
     if state.frequency:
         text += f", frequency {state.frequency:.6g}"
-    if state.direction:
+    if state.direction and len(state.direction) == 1 and state.frequency:
+        text += f", toward {'larger' if state.direction[0] > 0 else 'smaller'} x"
+    elif state.direction:
         text += f", direction ({', '.join(f'{round(c, 3) + 0:g}' for c in state.direction)})"
     return text
 
@@ -96,6 +99,12 @@ def notes_on(analysis: "Analysis") -> Iterator[str]:
     definition, linear = setting.definition, linearisation_of(setting.system)
     nodes = list(linear.filters.values())
     kernels = [node for node in nodes if isinstance(node, op.Convolution)]
+    written = definition.tables["equations"].items()
+    if numbers := [name for name, rate in written if isinstance(rate, int | float) and rate]:
+        yield (
+            f"Under [equations], a number is a constant rate of change: {', '.join(numbers)}. "
+            "If a parameter is meant, move it under [parameters]."
+        )
     if setting.frozen:
         frozen = ", ".join(f"{symbol} = {value:.6g}" for symbol, value in setting.frozen.items())
         yield (
@@ -114,6 +123,8 @@ def notes_on(analysis: "Analysis") -> Iterator[str]:
         yield "The model has fronts. These states apply far from them, where the species overlap."
     elif definition.walls:
         yield "The walls are not all closed, so these states need not hold near them."
+    if definition.fronts is None:
+        yield from _flows_at_walls(analysis)
     if not setting.has_dimension and (
         linear.marked_axes or any(not isinstance(c.kernel, op.Gaussian) for c in kernels)
     ):
@@ -132,3 +143,14 @@ def notes_on(analysis: "Analysis") -> Iterator[str]:
         )
     if len(analysis.equilibria) > MOST_EQUILIBRIA:
         yield "The search stopped early; there may be more equilibria."
+
+
+def _flows_at_walls(analysis: "Analysis") -> Iterator[str]:
+    box, walls = analysis._setting.box, analysis._setting.definition.walls
+    for axis, is_periodic in enumerate(box.periodic if box else ()):
+        if not is_periodic and any(flows_along(state, axis) for state in analysis.equilibria):
+            closed = " These are closed, so what flows piles up downstream; see [boundary]."
+            yield (
+                f"The verdicts are for an endless domain, but the flow along {op.AXES[axis]} may "
+                f"wash out what grows, as it runs between walls.{'' if walls else closed}"
+            )

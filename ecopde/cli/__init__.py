@@ -72,7 +72,9 @@ def _dispatch(arguments: list[str]) -> int:
     word, commands = arguments[0], subparsers.choices
     if word not in commands and not word.startswith("-") and (guess := nearest(word, commands)):
         parser.error(f"there is no command '{word}'; the nearest is '{guess}'")
-    args = parser.parse_args(arguments)
+    args, stray = parser.parse_known_args(arguments)
+    if stray:
+        commands.get(word, parser).error(f"unrecognized arguments: {' '.join(stray)}")
     return args.handler(args) or 0
 
 

@@ -72,7 +72,7 @@ def _run(args: argparse.Namespace) -> int:
         picture = picture if args.overwrite else free_name(picture)
         _after_the_run("draw the picture", lambda: _draw(result, picture, say))
     if not args.quiet:
-        _print_events(result)
+        _print_fronts(result)
         _after_the_run("make the report", lambda: print(f"\n{result.report()}"))
     return 0
 
@@ -112,8 +112,13 @@ def _draw(result: "Result", path: Path, say: Callable[[str], None]) -> None:
     say(f"Wrote {path}")
 
 
-def _print_events(result: "Result") -> None:
+def _print_fronts(result: "Result") -> None:
     dataset = result.dataset
+    if fronts := dataset.filter_by_attrs(role="front"):
+        print(f"\nFronts at t = {float(dataset['time'][-1]):g}")
+        for name, path in fronts.items():
+            end = "gone" if path[-1].isnull() else f"{float(path[-1]):.6g}"
+            print(f"  {name} = {end}, from {float(path[0]):.6g}")
     if dataset.sizes.get("event"):
         print("\nEvents")
         columns = (dataset[f"event_{part}"].values for part in ("time", "kind", "subject"))

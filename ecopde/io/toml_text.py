@@ -44,6 +44,7 @@ _ADVICE = (
     (r"[=\[,]\s*-?(\.\d|\d+\.(?!\d))", "Put a digit on each side of the point, as in 0.5 or 2.0."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"^\s*(d\w+/dt|∂|\w+')", 'An equation stands under its species\' bare name: u = "...".'),
+    (r"=\s*c?\([^()]*,", "A list stands in square brackets, as in [0, 100]."),
     (r"^\s*(//|%|;)", "A comment starts with #."),
     (r"^[^=]*(:|<-)", "Write name = value."),
     (r"\\", "Write a backslash twice, or put the text in 'single quotes'."),

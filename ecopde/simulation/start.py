@@ -80,7 +80,7 @@ def _equilibrium(
     """The coexistence equilibrium: each cell's own where the parameters vary in space."""
     from .. import analysis
 
-    listed = " and ".join(wanting)
+    listed = " and ".join(filter(None, [", ".join(wanting[:-1]), wanting[-1]]))
     remedy = f'Give the start under [initial], as in {wanting[0]} = "1 + 0.01*noise".'
     missing = ModelError(
         f"initial: {listed} would start at the equilibrium where all species coexist, but at "

@@ -231,3 +231,18 @@ def test_many_species_are_bounded_and_say_so():
         "stable",
     )
     assert "more than 8 species" in analysis.notes[0]
+
+
+def test_a_flow_between_walls_is_noted(model):
+    river = model({"q": 3}, u="laplace(u) - q*d_dx(u) + u*(1 - u)").with_tables(
+        domain={"x": [0, 5]}
+    )
+    assert "wash out" in river.analyze().notes[0] and "piles up" in river.analyze().notes[0]
+    open_river = river.with_tables(boundary={"u": {"x+": {"flux": "-q*u"}}}).analyze()
+    assert "wash out" in open_river.notes[-1] and "piles up" not in open_river.notes[-1]
+    assert not river.with_parameters(q=0).analyze().notes
+    assert not river.with_tables(domain={"periodic": True}).analyze().notes
+
+
+def test_a_parameter_among_the_equations_is_noted(model):
+    assert "change: r. If a parameter" in model(u="r*u*(1 - u)", r=2, still=0).analyze().notes[0]

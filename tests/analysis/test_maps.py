@@ -144,6 +144,7 @@ def test_each_cell_of_a_landscape():
         (lambda m: m.threshold("dv", 1, 50), "Did you mean 'Dv'"),
         (lambda m: m.threshold("Dv", 1, 1), "empty"),
         (lambda m: m.threshold("Dv", 1, float("inf")), "finite"),
+        (lambda m: m.stability_map({"Dv": (1, 20, 50)}), "linspace"),
         (lambda m: m.stability_map({}), "one, two or three"),
         (lambda m: m.stability_map({"Dv": 3}), "expected a range"),
         (lambda m: m.stability_map({"Dv": [1, 2, np.nan]}), "finite"),

@@ -127,7 +127,7 @@ def test_set_swaps_in_a_raster_from_the_working_directory(model_file, tmp_path):
     [
         ("rnu stripes.toml", "nearest is 'run'"),
         ("run", "required: MODEL"),
-        ("run stripes.toml --fast", "unrecognized"),
+        ("run stripes.toml --fast", "--fast. See `ecopde run --help`"),
         ("run stripe", "Did you mean 'stripes.toml'"),
         ("run stripes.toml --scenario clam", "Did you mean 'calm'"),
         ("run stripes.toml --set b=2", "Did you mean 'B'"),
@@ -226,3 +226,12 @@ def test_plot_draws_a_sweep(command, stripes):
     stripes.sweep({"B": [1, 3]}, workers=1, output="sweep.nc")
     assert command("plot", "sweep.nc")[:2] == (0, "Wrote sweep.png\n")
     assert command("plot", "sweep.nc", "-o", "sweep.gif")[0] == 2
+
+
+def test_a_run_says_where_its_fronts_end(command, tmp_path):
+    (tmp_path / "edge.toml").write_text(
+        'equations.u = "laplace(u)"\nfronts.h = { start = 1, speed = 0.25 }\nranges.u = [0, "h"]\n'
+        'domain = { x = [0, 5], cells = 20 }\ninitial.u = "1 - x^2"\nrun.t_end = 2\n'
+    )
+    status, output, _ = command("run", "edge.toml", "--no-plot")
+    assert status == 0 and "Fronts at t = 2\n  h = 1.5, from 1\n" in output

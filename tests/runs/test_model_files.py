@@ -89,6 +89,7 @@ def test_valid_toml_is_never_changed(table, multiline):
     ("line", "advice"),
     [
         ("K = 28/3", "in quotes"),
+        ("r = (0, 100)", "square brackets"),
         ("r = 2,8", "with a point"),
         ("r = .5", "each side of the point"),
         ("r = True", "lower case"),
