@@ -36,16 +36,32 @@ def plot(
         figure, axes = style.figure(size=(5.6, 4.0))
         (_mesh if kind == "mesh" else _fronts)(axes, dataset)
         return figure
-    has_mesh = kind is None and time is None and dataset.sizes["time"] > 1
+    if time is not None:
+        return _moment(frame_at(dataset, time), names)
+    has_mesh = kind is None and dataset.sizes["time"] > 1
     figure, panels = panel_grid(len(names) + has_mesh, (4.2, 3.4))
     count = dataset.sizes["time"]
     chosen = np.unique(np.linspace(0, count - 1, _MOST_PROFILES).round().astype(int))
-    frames = [dataset.isel(time=i) for i in chosen] if time is None else [frame_at(dataset, time)]
+    frames = [dataset.isel(time=i) for i in chosen]
     for name, (axes,) in zip(names, panels, strict=False):
         _profiles(axes, frames, name)
     if has_mesh:
         _mesh(panels[-1][0], dataset)
     figure.suptitle(dataset.attrs.get("title", ""), parse_math=False)
+    return figure
+
+
+def _moment(frame: xarray.Dataset, names: list[str]) -> Figure:
+    """The species together, with the fronts between them."""
+    figure, axes = style.figure(size=(5.6, 4.0))
+    for name in names:
+        axes.plot(frame["x"], frame[name], color=species_colour(frame, name), label=name)
+    fronts = {name: x for name, x in mesh_of(frame).fronts.items() if np.isfinite(x)}
+    for x in fronts.values():
+        axes.axvline(x, color=style.FAINT, linestyle="--", linewidth=0.8)
+    axes.secondary_xaxis("top").set_xticks(list(fronts.values()), list(fronts))
+    axes.set(xlabel=space_label(frame), ylabel="density", title=f"t = {float(frame['time']):.6g}")
+    axes.legend(frameon=False)
     return figure
 
 
@@ -82,9 +98,12 @@ def _mesh(axes: Axes, dataset: xarray.Dataset) -> None:
     for part in np.split(np.arange(len(times)), breaks):
         marker = "." if len(part) == 1 else ""
         axes.plot(nodes[part], times[part], color=style.FAINT, lw=0.5, marker=marker, markersize=1)
+    for later in breaks:
+        label = "new mesh" if later == breaks[0] else None
+        axes.axhspan(times[later - 1], times[later], color="#F6E7BE", linewidth=0, label=label)
+    axes.margins(y=0)
     _draw_fronts(axes, dataset, order=-1)
     axes.set(xlabel=space_label(dataset), ylabel="time")
-    axes.margins(y=0)
 
 
 def _fronts(axes: Axes, dataset: xarray.Dataset) -> None:
@@ -109,10 +128,11 @@ def _draw_fronts(axes: Axes, dataset: xarray.Dataset, order: int) -> None:
         axes.plot(*place, "o", color=style.INK, markerfacecolor="white", markersize=5)
         if len(labels) <= _MOST_LABELS:
             is_far = place[0] > np.mean(axes.get_xlim())
+            is_high = place[1] > np.dot(axes.get_ylim(), (0.1, 0.9))
             axes.annotate(
                 ", ".join(words),
                 place,
-                xytext=(-6 if is_far else 6, 5),
+                xytext=(-6 if is_far else 6, -12 if is_high else 5),
                 textcoords="offset points",
                 horizontalalignment="right" if is_far else "left",
                 fontsize=8,

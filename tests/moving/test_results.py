@@ -134,7 +134,8 @@ def test_plots_show_the_data(overlap):
     mesh = overlap.plot("mesh").axes[0]
     assert [text.get_text() for text in mesh.texts] == ["wall"]
     assert len(mesh.lines) > 50
-    (profile,) = overlap.plot("profiles", species="v", time=4).axes[0].lines
+    profile, *fronts = overlap.plot("profiles", species="v", time=4).axes[0].lines
+    assert [line.get_xdata()[0] for line in fronts] == [dataset[f][4] for f in "ZHS"]
     assert profile.get_xdata().tolist() == dataset.x.sel(time=4).values.tolist()
     disc = overlap.plot("disc", species="u", time=0).axes[0]
     assert [ring.radius for ring in disc.patches] == [0.3, 0.7, 1]
