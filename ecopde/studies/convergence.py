@@ -169,7 +169,7 @@ def _tabulate(levels: list[_Level], errors: list[dict[str, float]]) -> "pandas.D
             orders = np.append(np.nan, slopes / np.diff(np.log(steps)))
         for row, error, order in zip(rows, series, orders, strict=True):
             row[f"error_{name}"], row[f"order_{name}"] = error, order
-        if orders[-1] < 0.5:
+        if orders[-1] < 0.5 and series[-1] > 100 * _TIGHTEST_RTOL:
             stalled.append(name)
     if stalled:
         warn(

@@ -57,6 +57,9 @@ class Report:
         ]
         for name in ("wavelength", "growth_rate", "pattern", "period"):
             row = getattr(self, name)
+            if name == "period" and row.predicted is None and row.measured is None:
+                lines.append(f"  At the end: {row.note}.")
+                continue
             figures = "".join(f"{_text(value):<11}" for value in (row.predicted, row.measured))
             lines.append(f"  {name.replace('_', ' '):<13}{figures}{row.note}".rstrip())
         return "\n".join(lines)
@@ -139,7 +142,7 @@ def _growth_rate(state: Any, growth: Growth, at_equilibrium: bool) -> Comparison
     if growth.reason:
         return Comparison(predicted, None, growth.reason)
     notes = [
-        f"at wavelength {growth.wavelength:.4g}, t = {growth.times[0]:g} to {growth.times[1]:g}"
+        f"at wavelength {growth.wavelength:.4g}, t = {growth.times[0]:.4g} to {growth.times[1]:.4g}"
     ]
     if state is not None and not at_equilibrium:
         notes.append("not around that state, so there is nothing to compare it with")
@@ -191,7 +194,7 @@ def _period(state: Any, shape: Shape, ending: Rhythm, times: np.ndarray) -> Comp
         return Comparison(predicted, ending.period, _joined(["oscillating", remark]))
     words = {
         "stationary": "stationary",
-        "changing": "still changing, with no period that the samples resolve",
+        "changing": "still changing, with no cycle seen",
         "unknown": "fewer than five frames, so no rhythm can be told",
     }
     return Comparison(predicted, None, words[ending.behaviour])

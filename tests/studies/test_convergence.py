@@ -90,7 +90,7 @@ def test_a_moving_mesh_is_compared_with_exact_means_over_its_cells():
         initial={"u": "1 - x^2/6"},
         run={"t_end": 7},
     )
-    with pytest.warns(ecopde.EcopdeWarning, match="hardly falls"):
+    with pytest.warns(ecopde.EcopdeWarning, match="error of b hardly falls"):
         table = model.convergence(levels=2, exact={"u": "(1 - x^2/24)/2", "b": "sqrt(24) + 0.25"})
     assert table["error_u"].max() < 1e-7
     np.testing.assert_allclose(table["error_b"], 0.25, atol=1e-6)

@@ -28,6 +28,15 @@ def test_a_turing_pattern(spots, tmp_path):
     assert ecopde.open_result(tmp_path / "spots.nc").report() == report
 
 
+def test_growth_is_measured_before_subcritical_holes_speed_it_up():
+    model = ecopde.load("ratio-dependent", "holes-50").with_tables(
+        domain={"x": [0, 230], "y": [0, 230], "cells": 96},
+        initial=dict.fromkeys("NP", "equilibrium*(1 + 0.01*noise)"),
+    )
+    report = model.simulate(t_end=660, frames=13).report()
+    assert report.growth_rate.measured == pytest.approx(0.009093, rel=0.02)
+
+
 def test_too_few_frames_are_owned_up_to(bazykin):
     report = bazykin.simulate(frames=3).report()
     assert report.growth_rate.measured is None

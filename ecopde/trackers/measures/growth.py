@@ -44,10 +44,10 @@ def departures(values: np.ndarray, geometry: Geometry) -> dict[str, np.ndarray]:
 def fit_growth(
     times: np.ndarray, mean: np.ndarray, variance: np.ndarray, moment: np.ndarray
 ) -> Growth:
-    """The rate of the fastest shell of wavenumbers, late in the linear phase.
+    """The rate of the fastest shell of wavenumbers, over a straight half of the linear phase.
 
-    The arrays are the `departures` at each of the `times`. The early half of the phase is left
-    out, since the modes that are not the fastest of their wavenumber must first die away.
+    The arrays are the `departures` at each of the `times`. Early on, the slower modes of each
+    wavenumber have yet to die away; later, the waves begin to act on each other.
     """
     size = np.sqrt(variance.sum(axis=2))
     if not size.any():
@@ -60,22 +60,37 @@ def fit_growth(
     steady = (_steady_end(stretch, mean) for stretch in stretches)
     if not (phase := next((part for part in steady if len(part) >= _LEAST_SAMPLES), None)):
         return Growth(reason="the mean densities do not hold still while the departures are small")
-    late = phase[min(len(phase) // 2, len(phase) - 3) :]
     # Species count alike whatever their units, so that an oscillation between them evens out.
-    weights = (size[late] ** 2).sum(axis=0)
+    weights = (size[phase[len(phase) // 2 :]] ** 2).sum(axis=0)
     weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
-    power = weights @ variance[late]
+    power, t = weights @ variance[phase[1:]], times[phase[1:]]
     strong = np.flatnonzero((power[-1] >= _STRONG * power[-1].max()) & power.all(axis=0))
-    logs, t = np.log(power[:, strong]) / 2, times[late] - times[late].mean()
-    rates = t @ logs / (t @ t)
-    residuals = logs - logs.mean(axis=0) - np.outer(t, rates)
-    errors = np.sqrt((residuals**2).sum(axis=0) / (len(t) - 2) / (t @ t))
+    logs = np.log(power[:, strong]) / 2
+    window = _straight_half(t, np.average(logs, axis=1, weights=power[-1, strong]))
+    rates, errors = _slopes(t[window], logs[window])
     if not (straight := errors <= 0.05 * np.abs(rates)).any():
         return Growth(reason="the departures do not grow or decay at a steady rate")
     best = np.argmax(np.where(straight, rates, -np.inf))
-    k = weights @ moment[late[-1], :, strong[best]] / power[-1, strong[best]]
-    span = float(times[late[0]]), float(times[late[-1]])
+    k = weights @ moment[phase[-1], :, strong[best]] / power[-1, strong[best]]
+    span = float(t[window][0]), float(t[window][-1])
     return Growth(float(rates[best]), float(2 * np.pi / k), span)
+
+
+def _straight_half(times: np.ndarray, logs: np.ndarray) -> slice:
+    """The latest half of a curve along which its slope changes by under 1%, or else least."""
+    reach = max(1, (len(times) + 2) // 4)
+    slopes = (logs[reach:] - logs[:-reach]) / (times[reach:] - times[:-reach])
+    bends = np.abs(slopes[reach:] - slopes[:-reach]) / np.maximum(np.abs(slopes[reach:]), 1e-300)
+    first = int(np.flatnonzero(bends <= max(0.01, bends.min()))[-1])
+    return slice(first, first + 2 * reach + 1)
+
+
+def _slopes(times: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slope of the line through each column, and its standard error."""
+    t = times - times.mean()
+    slopes = t @ columns / (t @ t)
+    residuals = columns - columns.mean(axis=0) - np.outer(t, slopes)
+    return slopes, np.sqrt((residuals**2).sum(axis=0) / (len(t) - 2) / (t @ t))
 
 
 def _small_stretches(mean: np.ndarray, size: np.ndarray) -> list[range]:
