@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from .eigenvalues import largest_real_part, spectrum
 from .fourier import Filter
 from .linearisation import LAPLACE, SLOPES, Linearisation
 from .program import Values
@@ -54,8 +55,10 @@ class Dispersion:
             if not (self.linear.has_drift or np.iscomplexobj(k)):
                 weights = weights.real
             count, products, size, _ = self.matrices.shape
-            flat = self.matrices.reshape(count, products, -1).mT @ weights.transpose(1, 0, 2)
-        return flat.mT.reshape(*k.shape, size, size)
+            # The matrices are real, so real and imaginary parts can go through side by side.
+            parts = np.ascontiguousarray(weights).view(float).transpose(1, 0, 2)
+            flat = self.matrices.reshape(count, products, -1).mT @ parts
+        return flat.view(weights.dtype).mT.reshape(*k.shape, size, size)
 
     def eigenvalues(self, k: np.ndarray, direction: np.ndarray = ALONG_X) -> np.ndarray:
         """As (rows, waves, species), the one with the largest real part first."""
@@ -69,13 +72,7 @@ class Dispersion:
     def growth_and_noise(
         self, k: np.ndarray, direction: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        matrix = self.matrix(k, direction)
-        with np.errstate(all="ignore"):
-            if matrix.shape[-1] == 2 and not np.iscomplexobj(matrix):
-                rate, size = _growth_of_two(matrix)
-            else:
-                eigenvalues = spectrum(matrix)
-                rate, size = eigenvalues.real.max(axis=-1), np.abs(eigenvalues).max(axis=-1)
+        rate, size = largest_real_part(self.matrix(k, direction))
         return rate, ROUNDING * (size + self.local_rate)
 
     @cached_property
@@ -99,31 +96,3 @@ class Dispersion:
         table = np.where(np.isfinite(found), found, np.nan)
         least, greatest = np.fmin.reduce(table), np.fmax.reduce(table)
         return np.nan_to_num(least, nan=1.0), np.nan_to_num(greatest, nan=1.0)
-
-
-def spectrum(matrix: np.ndarray) -> np.ndarray:
-    """The eigenvalues of a stack of matrices; NaN for one that is not finite."""
-    if matrix.shape[-1] == 1:
-        return matrix[..., 0] + 0j
-    if matrix.shape[-1] == 2:
-        a, b, c, d = matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 0], matrix[..., 1, 1]
-        with np.errstate(all="ignore"):
-            half, root = (a + d) / 2, np.sqrt(((a - d) / 2) ** 2 + b * c + 0j)
-            large = half + np.where((half * root.conj()).real < 0, -root, root)
-            return np.stack([large, (a * d - b * c) / np.where(large == 0, 1, large)], axis=-1)
-    finite = np.isfinite(matrix).all(axis=(-2, -1))[..., None]
-    return np.where(finite, np.linalg.eigvals(np.where(finite[..., None], matrix, 0)), np.nan) + 0j
-
-
-def _growth_of_two(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The growth rate in real arithmetic, and the size of what cancelled to give it."""
-    a, d = matrix[..., 0, 0], matrix[..., 1, 1]
-    own, mutual = a * d, matrix[..., 0, 1] * matrix[..., 1, 0]
-    half = (a + d) / 2
-    discriminant = (half - d) ** 2 + mutual
-    root = np.sqrt(np.abs(discriminant))
-    radius = np.abs(half) + root
-    # The smaller root from the determinant, which keeps its digits at large k.
-    is_small = (discriminant > 0) & (half < 0)
-    rate = np.where(is_small, (mutual - own) / radius, half + root * (discriminant > 0))
-    return rate, np.where(is_small, (np.abs(own) + np.abs(mutual)) / radius, radius)

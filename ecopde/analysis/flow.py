@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from .dispersion import spectrum
+from .eigenvalues import spectrum
 from .kinetics import kinetics_of
 from .setting import Setting
 

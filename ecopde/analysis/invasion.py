@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import ModelError, unknown
-from .dispersion import ALONG_X, ROUNDING, Dispersion, spectrum
+from .dispersion import ALONG_X, ROUNDING, Dispersion
+from .eigenvalues import spectrum
 from .linearisation import SLOPES
 from .reproduction import reproduction_number
 from .resident import growing_others, resident_state

@@ -58,7 +58,8 @@ def fastest(dispersion: Dispersion, direction: np.ndarray, effort: Effort) -> np
     rows = np.arange(len(k))[:, None]
     inner = rates[:, 1:-1]
     is_peak = (inner >= rates[:, :-2]) & (inner > rates[:, 2:]) & (inner != 0)
-    peaks = 1 + np.argsort(np.where(is_peak, -inner, np.inf), axis=1, kind="stable")[:, :2]
+    peaks = 1 + np.argsort(np.where(is_peak, -inner, np.inf), axis=1, kind="stable")
+    peaks = peaks[:, : 1 + (is_peak.sum(axis=1) > 1).any()]
     centre = np.concatenate([k[rows, peaks], _most_singular(dispersion, k, direction)], axis=1)
     width = np.log(
         np.maximum(k[rows, peaks + 1] / k[rows, peaks], k[rows, peaks] / k[rows, peaks - 1])

@@ -10,7 +10,8 @@ import sympy as sp
 from ..definition.values import table
 from ..errors import ModelError, warn
 from .balance import Balance, balance_of
-from .dispersion import ROUNDING, spectrum
+from .dispersion import ROUNDING
+from .eigenvalues import spectrum
 from .kinetics import kinetics_of
 from .program import Values
 from .search import Root, classify, distinct, find_roots, wide_starts

@@ -10,7 +10,7 @@ from ..definition.definition import Definition
 from ..errors import ModelError
 from ..language.evaluate import evaluate
 from . import scan
-from .dispersion import spectrum
+from .eigenvalues import spectrum
 from .flow import trajectory
 from .linearisation import LAPLACE, linearisation_of
 from .program import Values, rows_of
