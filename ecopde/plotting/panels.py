@@ -115,6 +115,8 @@ class FrameView:
         for update in self._updates:
             update(frame)
         moment = f"t = {float(frame['time']):.6g}"
+        if "calendar_year" in frame.coords:
+            moment += f" (year {float(frame['calendar_year']):.6g})"
         self.figure.suptitle(
             ", ".join(filter(None, [self._title, moment])), parse_math=False, wrap=True
         )

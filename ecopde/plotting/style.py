@@ -19,6 +19,15 @@ VERDICT_COLOURS = {
 INK, FAINT = "#222222", "#9A9A9A"
 
 
+class _ShownOnce(Figure):
+    def _repr_mimebundle_(self, **_: Any) -> None:
+        """A notebook shows the value of a cell, and would then show it again as an open figure."""
+        from matplotlib import pyplot
+
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+
+
 def figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (4.8, 3.6), **options: Any
 ) -> tuple[Figure, Any]:
@@ -26,7 +35,9 @@ def figure(
     from matplotlib import pyplot
 
     whole = (size[0] * columns, size[1] * rows)
-    made, axes = pyplot.subplots(rows, columns, figsize=whole, layout="constrained", **options)
+    made, axes = pyplot.subplots(
+        rows, columns, figsize=whole, layout="constrained", FigureClass=_ShownOnce, **options
+    )
     for panel in made.axes:
         panel.set_prop_cycle(color=SPECIES_COLOURS)
         panel.tick_params(labelsize=9)

@@ -25,6 +25,8 @@ def require_free_names(problem: Problem) -> None:
     species = definition.system().names
     axes = _ON_A_MOVING_MESH if problem.grid is None else AXES[: len(problem.grid.shape)]
     taken = {"time", *axes, *(f"mass_{name}" for name in species)}
+    if definition.settings.start_date:
+        taken.add("calendar_year")
     prefixes = (INPUT, "event_") if problem.grid is None else (INPUT,)
     for key in ("equations", "fronts"):
         for name in definition.tables.get(key, {}):

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import landscape
+from ..definition.measures import DAYS
+from ..definition.settings import Settings
 from ..engine import Engine, Variables
 from ..grids.habitat import HabitatGrid
 from ..io.stored_model import model_record
@@ -58,6 +60,8 @@ class Frames:
             for name, (axes, store, *rest) in self._series.items()
         }
         coordinates = {"time": ("time", self._times[: self.held]), **self._coordinates}
+        if (years := _years(self._definition.settings, coordinates["time"][1])) is not None:
+            coordinates["calendar_year"] = ("time", years)
         if self._grid is None:
             coordinates["x"] = series.pop("x")
         dataset = xarray.Dataset(series, coordinates, {**attributes, "status": "running"})
@@ -78,3 +82,13 @@ class Frames:
         if grid is not None:
             attributes["grid"] = landscape.store_grid(grid)
         return attributes, inputs
+
+
+def _years(settings: Settings, times: np.ndarray) -> np.ndarray | None:
+    """The dates of `times` as decimal years, in which all months are equally long."""
+    if settings.start_date is None or settings.time_unit is None:
+        return None
+    year, month, day = (*settings.start_date, 1, 1)[:3]
+    days = day - 1 + times * (settings.time_unit.amount * DAYS[settings.time_unit.unit])
+    # Rounded, so that a new year's day does not fall in the old year.
+    return np.round(year + (month - 1) / 12 + days / DAYS["year"], 9)

@@ -86,3 +86,26 @@ def test_a_wrong_request_lists_the_right_ones(growth):
     ]:
         with pytest.raises(ecopde.ModelError, match=message):
             request()
+
+
+@pytest.mark.parametrize("output", [None, "dated.nc"])
+def test_a_run_keeps_its_dates(growth, output):
+    dated = growth.with_tables(run={"start_date": "1999-07", "time_unit": "6 months"})
+    result = dated.simulate(output=output)
+    assert list(result.dataset.coords["calendar_year"]) == [
+        1999.5,
+        1999.625,
+        1999.75,
+        1999.875,
+        2000,
+    ]
+    assert result.plot("fields").get_suptitle() == "t = 1 (year 2000)"
+
+
+def test_a_notebook_shows_a_figure_once(growth, monkeypatch):
+    figure = growth.simulate().plot()
+    figure._repr_mimebundle_(include=None, exclude=None)
+    assert pyplot.fignum_exists(figure.number)
+    monkeypatch.setattr(pyplot, "get_backend", lambda: "module://matplotlib_inline.backend_inline")
+    figure._repr_mimebundle_(include=None, exclude=None)
+    assert not pyplot.fignum_exists(figure.number)
