@@ -85,19 +85,25 @@ class AmplitudeEquations:
         return next(iter(self.patterns.values()))
 
     def __repr__(self) -> str:
-        equation = f"dA/dt = {self.growth_rate:.6g} A {-self.cubic:+.6g} |A|²A"
+        terms = {"|A₁|²A₁": -self.cubic}
         if self.quadratic is not None and self.cross is not None:
-            equation += f" {self.quadratic:+.6g} B*C* {-self.cross:+.6g} (|B|² + |C|²)A"
+            terms = {"Ā₂Ā₃": self.quadratic, **terms, "(|A₂|² + |A₃|²)A₁": -self.cross}
+        equation = f"dA₁/dt = {self.growth_rate:.6g} A₁" + "".join(
+            f" {'-' if value < 0 else '+'} {abs(value):.6g} {term}" for term, value in terms.items()
+        )
         onset = "" if self.onset is None else f", onset at {self.onset:.6g}"
         lines = [f"Amplitude equations at k = {self.k:.6g}{onset}", equation]
-        label = "pattern" if self.onset is None else "first pattern"
+        label = "pattern" if self.onset is None else "first pattern at onset"
         lines.append(f"{label}: " + ", ".join(f"{p} of {n}" for n, p in self.patterns.items()))
         lines.append(f"stripes are {'super' if self.supercritical else 'sub'}critical")
         if amplitudes := self.stripe_amplitude:
             lines[-1] += ", of amplitude " + ", ".join(
                 f"{a:.4g} in {n}" for n, a in amplitudes.items()
             )
-        return "\n  ".join([*lines, "These hold within a few percent of onset."])
+        lines.append("These hold within a few percent of onset.")
+        if self.onset is not None:
+            lines.append("The pattern at the model's own values may differ: name no parameter.")
+        return "\n  ".join(lines)
 
 
 def amplitude_equations(state: "Equilibrium", parameter: str | None) -> AmplitudeEquations:

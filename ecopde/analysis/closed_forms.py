@@ -55,8 +55,20 @@ def equilibrium(
             unknown: right[0]
         }
         equations = [e.xreplace({unknown: right[0]}) for e in equations if e is not equation]
-    found = {unknown: sp.factor(expr) for unknown, expr in solved.items()}
+    found = {unknown: _factored(expr) for unknown, expr in solved.items()}
     return found if all(sp.count_ops(expr) < _LONGEST for expr in found.values()) else None
+
+
+def _factored(expr: sp.Expr) -> sp.Expr:
+    """With a leading minus taken into a bracket, as people write it."""
+    factored = sp.factor(expr)
+    if not factored.is_Mul or not factored.could_extract_minus_sign():
+        return factored
+    factors = list(sp.Mul.make_args(-factored))
+    for index, factor in enumerate(factors):
+        if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
+            return sp.Mul(*factors[:index], -factor, *factors[index + 1 :])
+    return factored
 
 
 def _degree(expr: sp.Expr, symbol: sp.Symbol) -> float:
@@ -94,7 +106,7 @@ def tidied(expressions: Any) -> Any:
         lambda node: node.is_Pow and node.exp.is_Add,
         lambda node: sp.Mul(*(node.base**part for part in node.exp.args)),
     )
-    factored = sp.factor(split)
+    factored = _factored(split)
     return min(
         factored, expressions, key=lambda expr: sp.count_ops(expr) / (1 + (expr is factored))
     )
@@ -120,7 +132,7 @@ def zeros(expr: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:
         if base.has(symbol):
             if _degree(base, symbol) > 2:
                 raise ValueError(base)
-            found += [sp.factor(root) for root in sp.roots(base, symbol)]
+            found += [_factored(root) for root in sp.roots(base, symbol)]
     return found
 
 

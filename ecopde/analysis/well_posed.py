@@ -103,14 +103,16 @@ def _refuse(setting: Setting, values: Values, states: np.ndarray, where: str) ->
     names = setting.system.names
     state = ", ".join(f"{n} = {v:.4g}" for n, v in zip(names, states[row], strict=True))
     lowest = scan.band(dispersion, directions(setting)[way], math.inf)[0]
-    raise ModelError(
+    parts = (
         f"The model is ill-posed {where} {state}: waves with k above {lowest:.4g} grow, and the "
-        "shorter the faster, without bound, so a simulation would show only its own grid. "
-        f"{_reason(setting, dispersion.matrices[0])} Give the movement a finite range: inside "
-        "grad(), replace what it responds to, f, by conv(f, gaussian(s)) or smooth(f, eps); "
-        "pattern_range() finds the widths at which a pattern forms. To run it all the same, set "
-        "allow_ill_posed to true (--allow-ill-posed)."
+        "shorter the faster, without bound, so a simulation would show only its own grid.",
+        _reason(setting, dispersion.matrices[0]),
+        "Give the movement a finite range: inside grad(), replace what it responds to, f, by "
+        "conv(f, gaussian(s)) or smooth(f, eps).",
+        "pattern_range() finds the widths at which a pattern forms.",
+        "To run it all the same, pass allow_ill_posed=True, or --allow-ill-posed to the command.",
     )
+    raise ModelError("\n".join(parts))
 
 
 def _reason(setting: Setting, matrices: np.ndarray) -> str:

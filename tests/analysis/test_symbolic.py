@@ -1,3 +1,4 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -97,8 +98,12 @@ def test_kernels_and_flows_in_the_matrix(model):
 def test_a_call_that_never_ends_is_stopped_on_any_thread():
     def attempt():
         with Worker(1) as worker, pytest.raises(Unfinished):
-            worker.call(1, sp.factorint, 2**2048 + 2**1021 + 981)
+            worker.call(1, time.sleep, 1000)
         return "stopped"
 
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(attempt).result() == "stopped"
+
+
+def test_a_leading_minus_goes_into_the_bracket(ratio_dependent):
+    assert str(ratio_dependent.state["N"]) == "(-a*b + a*c + b)/b"

@@ -11,7 +11,9 @@ def check(model, *start):
 
 
 def test_the_message_gives_reason_and_remedy():
-    with pytest.raises(ModelError, match=r"above 0\.9811.*-0\.3276.*conv.*smooth.*allow_ill_posed"):
+    with pytest.raises(
+        ModelError, match=r"(?s)above 0\.9811.*-0\.3276.*conv.*smooth.*allow_ill_posed"
+    ):
         check(load("fitness-taxis", "strong"))
     check(load("fitness-taxis-kernel", "strong"))
 

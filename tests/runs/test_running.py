@@ -120,7 +120,7 @@ def test_a_domain_is_called_too_small_only_if_no_pattern_forms_in_it(stripes):
 
 def test_an_ill_posed_model_is_refused_unless_allowed(stripes):
     backwards = stripes.with_parameters(d=-1e-3)
-    with pytest.raises(ecopde.ModelError, match=r"ill-posed.*allow_ill_posed"):
+    with pytest.raises(ecopde.ModelError, match=r"(?s)ill-posed.*allow_ill_posed"):
         backwards.simulate()
     assert backwards.simulate(t_end=0.01, allow_ill_posed=True).status == "complete"
 
