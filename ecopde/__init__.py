@@ -38,7 +38,7 @@ __all__ = [
 def register() -> None:
     """Add ecopde's solvers and field operators to py-pde. `Model.to_pde()` does this too."""
     _import_module(".solvers.registry", __name__)
-    _import_module(".grids.field_operators", __name__)
+    _import_module(".linear.field_operators", __name__)
 
 
 def __getattr__(name: str) -> _Any:

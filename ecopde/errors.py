@@ -1,6 +1,7 @@
 """What ecopde raises and warns with."""
 
 import difflib
+import functools
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -43,9 +44,9 @@ def warn(message: str) -> None:
     if (messages := _collected.get()) is not None:
         messages.append(message)
         return
-    package = str(Path(__file__).parent)
+    ours = (str(Path(__file__).parent), functools.__file__)  # cached properties pass through it
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
+    while frame.f_back and frame.f_code.co_filename.startswith(ours):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, EcopdeWarning, stacklevel=level)
 

@@ -33,7 +33,7 @@ WEIGHT_ROW: Final = OPERAND_WEIGHT + MAX_OPERANDS
 INVERSE_WIDTH, PARAMETER = 0, 3
 
 # A row of the wall table, one for each face of a wall. A flag for each condition follows.
-CELL, INNER, AREA_PER_VOLUME, INVERSE_DISTANCE = range(4)
-NORMAL = 4  # *
-POSITION = 7  # *
-CONDITION = 10
+CELL, INNER, FURTHER, AREA_PER_VOLUME, INVERSE_DISTANCE = range(5)
+NORMAL = 5  # *
+POSITION = 8  # *
+CONDITION = 11

@@ -1,4 +1,4 @@
-"""The compiled time loop, which is the same for every model. `native.py` compiles this file.
+"""The compiled time loop, which is the same for every model. `native` compiles this file.
 
 A task is one sweep of one stage. `run_tasks` runs a number of them as a wavefront: each trails
 the one before by the stencil's reach, so that a few slabs pass through all of them while they
@@ -8,7 +8,7 @@ are in the cache. `abi.py` describes the arrays.
 from typing import Any
 
 from ecopde.codegen import abi
-from ecopde.codegen.runtime import call, inline, select, shifted
+from ecopde.native.runtime import call, inline, select, shifted
 
 
 @inline

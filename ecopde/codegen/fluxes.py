@@ -4,7 +4,7 @@ Face `shift` along an axis is the lower face of the cell `shift` cells on. Every
 here; `walls.py` adds what passes through the open ones.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 
 import sympy as sp
@@ -13,13 +13,17 @@ from ..language.operators import Term
 from .printer import Lookup, Value
 from .stencil import Stencil
 
+#: Values at a face that take the place of the mean.
+_Given = Mapping[sp.Symbol, Value] | None
+
 
 @cache
 def velocity(term: Term, species: sp.Symbol | None) -> sp.Expr | None:
     """The coefficient per individual, if `term` carries `species` along (taxis, advection)."""
     if species is None or term.potential == species:
         return None
-    if term.coefficient.xreplace({species: sp.S.Zero}) != 0:
+    others = {symbol: sp.Dummy(positive=True) for symbol in term.coefficient.free_symbols}
+    if term.coefficient.xreplace({**others, species: sp.S.Zero}) != 0:
         return None
     return sp.factor_terms(term.coefficient) / species
 
@@ -34,20 +38,20 @@ def transport(
 ) -> Value:
     """The sum of `terms` along `axis` at a face; on a weighted grid, times the face's area."""
     block, face = stencil.block, Face(stencil, axis, shift)
-    central, speeds, diffusivities = [], [], []
+    central, drifts, diffusivities = [], [], []
     for term in terms:
         if not term.acts_along(axis):
             continue
         per_individual = velocity(term, species) if stencil.scheme.order == 2 else None
         if per_individual is not None:
-            speeds.append(face.term(Term(per_individual, term.potential)))
+            drifts.append(Term(per_individual, term.potential))
         else:
             central.append(face.term(term))
             if species is not None and term.potential == species:
                 diffusivities.append(face.coefficient(term))
-    if speeds:
+    if drifts:
         assert species is not None
-        central.append(face.carried(species, block.total(speeds), block.total(diffusivities)))
+        central.append(face.carried(species, drifts, block.total(diffusivities)))
     total = block.total(central)
     if not stencil.scheme.weighted:
         return total
@@ -154,32 +158,33 @@ class Face:
             return near * 0.5
         return near * (9 / 16) - (self.cell(expr, -2) + self.cell(expr, 1)) * (1 / 16)
 
-    def term(self, term: Term) -> Value:
-        coefficient = self.coefficient(term)
+    def term(self, term: Term, given: _Given = None) -> Value:
+        coefficient = self.coefficient(term, given)
         if term.potential is None:
             return coefficient
         return self.step(term.potential) * (coefficient * self.inverse_distance())
 
-    def coefficient(self, term: Term) -> Value:
+    def coefficient(self, term: Term, given: _Given = None) -> Value:
         """The coefficient at the mean state, with the two cells' materials acting in series."""
         stencil, block = self.stencil, self.block
         is_layered = term.coefficient.free_symbols & stencil.spatial
         if not is_layered or term.potential is None or stencil.scheme.order == 4:
-            return block.expression(term.coefficient, self._lookup(None))
-        below, above = (block.expression(term.coefficient, self._lookup(side)) for side in (-1, 0))
+            return block.expression(term.coefficient, self._lookup(None, given))
+        below, above = (
+            block.expression(term.coefficient, self._lookup(side, given)) for side in (-1, 0)
+        )
         product, total = below * above, below + above
         across_zero = block.select(product < 0, total * 0.5, 0)
         return block.select(product > 0, product * 2 / total, across_zero)
 
-    def carried(self, species: sp.Symbol, speed: Value, diffusivity: Value) -> Value:
-        """`speed` times the density at the face, such that no cell can be drained below zero.
+    def carried(self, species: sp.Symbol, drifts: Sequence[Term], diffusivity: Value) -> Value:
+        """The speed of `drifts` times the density, such that no cell is drained below zero.
 
         Diffusion keeps a central mean safe up to a cell Péclet number of 2. Whatever speed is
         beyond that takes an upwind value with Koren's limiter.
         """
         block = self.block
-        safe = block.maximum(diffusivity, 0) * self.inverse_distance() * 2
-        central = block.maximum(block.minimum(speed, safe), -safe)
+        speed = block.total(map(self.term, drifts))
         below, above = self.cell(species, -1), self.cell(species, 0)
         behind = [below - self.cell(species, -2), above - self.cell(species, 1)]
         if self.stencil.scheme.weighted:
@@ -191,6 +196,17 @@ class Face:
         upwind = block.select(rises, below, above)
         ahead = block.select(rises, above, below) - upwind
         limited = upwind + self._koren(block.select(rises, *behind), ahead)
+        if any(drift.coefficient.has(species) for drift in drifts):
+            # Where a crowd ahead slows the flow, its density counts, so that a full cell stays so.
+            beyond = block.select(rises, *behind[::-1])
+            crowd = upwind + ahead + self._koren(beyond, -ahead)
+            slowed = block.total(self.term(drift, {species: crowd}) for drift in drifts)
+            is_slowed = block.write(
+                "({} > 0.0) & (({} - {}) * {} < 0.0)", ahead, slowed, speed, speed
+            )
+            speed = block.select(is_slowed, slowed, speed)
+        safe = block.maximum(diffusivity, 0) * self.inverse_distance() * 2
+        central = block.maximum(block.minimum(speed, safe), -safe)
         flow = central * self.mean(species) + (speed - central) * limited
         # Between two empty cells the speed may be 0/0.
         return block.select(block.write("({} == 0.0) & ({} == 0.0)", below, above), 0, flow)
@@ -202,12 +218,14 @@ class Face:
         least = block.minimum(block.maximum(behind, ahead), 0)
         return block.maximum(block.minimum(behind * (1 / 6) + ahead * (1 / 3), most), least)
 
-    def _lookup(self, side: int | None) -> Lookup:
+    def _lookup(self, side: int | None, given: _Given) -> Lookup:
         """Fields averaged onto the face; but the material is that of cell `side`, if given."""
         stencil = self.stencil
 
         def find(node: sp.Basic) -> Value | None:
-            is_material = stencil.is_static(node) or node in stencil.spatial
+            if given and node in given:
+                return given[node]
+            is_material = stencil.is_material(node)
             if not (is_material or node.is_Symbol):
                 return None
             value = self.cell(node, side or 0)

@@ -61,6 +61,7 @@ def wall_table(walls: tuple[Wall, ...], geometry: Geometry, padding: Padding) ->
         rows = np.zeros((len(faces.area), abi.CONDITION + len(walls)))
         rows[:, abi.CELL] = padding.flat_index(faces.cells)
         rows[:, abi.INNER] = padding.flat_index(faces.inner)
+        rows[:, abi.FURTHER] = padding.flat_index(faces.further)
         rows[:, abi.AREA_PER_VOLUME] = faces.area / volumes[faces.cells]
         rows[:, abi.INVERSE_DISTANCE] = 2 / faces.width
         rows[:, abi.NORMAL + faces.axis] = faces.direction

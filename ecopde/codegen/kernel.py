@@ -8,11 +8,11 @@ import numpy as np
 import sympy as sp
 
 from ..grids.faces import habitat
-from ..grids.nonlocal_operators import nonlocal_function
+from ..linear.operators import nonlocal_function
+from ..native.functions import address_of, native_file_function, native_function
 from . import abi
 from .inputs import in_habitat, wall_table, write_inputs
 from .memory import Memory, Padding
-from .native import address_of, native_file_function, native_function
 from .plan import Nonlocal, Sweep, plan_rates
 from .problem import Problem
 from .schedule import Schedule
@@ -135,8 +135,12 @@ class Kernel:
         sweep(*self._arrays, offsets.ctypes.data, time.ctypes.data, *self._padding.span)
         return float(self.view(scratch).max())
 
-    def moments(self, registers: Sequence[int], weights: Sequence[float]) -> list[Moments]:
-        """Of the first of four registers, and of their sum with these weights."""
+    def moments(
+        self, registers: Sequence[int], weights: Sequence[float], floors: Sequence[float] | None
+    ) -> list[Moments]:
+        """Of the first of four registers, and of their weighted sum; see `moments.py`."""
+        if floors is not None:
+            self._statistics.floors[:] = floors
         return self._statistics([self._register_offsets[r] for r in registers], weights)
 
     def _fields(self, register: int) -> slice:

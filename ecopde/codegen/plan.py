@@ -58,6 +58,7 @@ class Plan:
 @lru_cache(maxsize=64)
 def plan_rates(scheme: Scheme) -> Plan:
     planner = _Planner(scheme)
+    planner.materials()
     planner.auxiliaries()
     planner.rates()
     return planner.plan()
@@ -75,6 +76,22 @@ class _Planner:
 
     def stencil(self) -> Stencil:
         return Stencil(self.scheme, self.slots)
+
+    def materials(self) -> None:
+        """Store what varies in space and time, if faces would work it out again and again."""
+        stencil = self.stencil()
+
+        def found_in(expr: sp.Basic) -> list[sp.Expr]:
+            if expr.is_Atom or stencil.is_static(expr):
+                return []
+            return (
+                [expr] if stencil.is_material(expr) else [m for a in expr.args for m in found_in(a)]
+            )
+
+        if any(found_in(term.coefficient) for terms, _ in self.flows for term in terms):
+            self.cell_sweep(
+                [m for expr in self.scheme.system.expressions() for m in found_in(expr)]
+            )
 
     def auxiliaries(self) -> None:
         needed = [

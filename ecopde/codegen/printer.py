@@ -3,7 +3,7 @@
 Only names of our own making and numbers reach the source, never the user's text.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, reduce
 from operator import add, mul
@@ -12,8 +12,8 @@ import sympy as sp
 
 #: What source that holds printed lines must start with.
 IMPORTS = """import math
-from ecopde.codegen import elementary
-from ecopde.codegen.runtime import floor, load, select, store
+from ecopde.native import elementary
+from ecopde.native.runtime import floor, load, select, store
 """
 
 _RELATIONS = {sp.Lt: "<", sp.Le: "<=", sp.Gt: ">", sp.Ge: ">=", sp.Eq: "==", sp.Ne: "!="}
@@ -63,10 +63,11 @@ Lookup = Callable[[sp.Basic], Value | None]
 class Block:
     """The lines of one loop: `prologue` before it, `body` inside. Nothing is computed twice."""
 
-    def __init__(self, prefix: str = "v") -> None:
+    def __init__(self, prefix: str = "v", densities: Collection[sp.Symbol] | None = None) -> None:
+        """Only `densities`, by default all symbols, are guarded against dips below zero."""
         self.prologue: list[str] = []
         self.body: list[str] = []
-        self._prefix = prefix
+        self._prefix, self._densities = prefix, densities
         self._written: dict[str, Value] = {}
 
     def define(self, text: str, *, invariant: bool) -> Value:
@@ -144,7 +145,7 @@ class Block:
         if kind is sp.Heaviside:
             return self.select(args[0] > 0, 1, self.select(args[0] < 0, 0, args[1]))
         if kind is sp.log:
-            args = [self._clipped(node.args[0], args[0])]
+            args = [self._clipped(node.args[0], walk)]
         if kind in _MATH:
             return self.write(f"math.{kind.__name__}({{}})", *args)
         templates = {
@@ -158,8 +159,17 @@ class Block:
         }
         return self.write(templates[kind], *args)
 
-    def _clipped(self, expr: sp.Expr, value: Value) -> Value:
-        return self.maximum(value, 0) if is_nonnegative(expr) and not value.invariant else value
+    def _clipped(self, expr: sp.Expr, walk: Callable[[sp.Basic], Value]) -> Value:
+        """`expr` with its densities held at zero or above, if that makes it non-negative."""
+        if not is_nonnegative(expr):
+            return walk(expr)
+
+        def lookup(node: sp.Basic) -> Value | None:
+            if self._densities is not None and not node.has(*self._densities):
+                return walk(node)
+            return self.maximum(walk(node), 0) if node.is_Symbol else None
+
+        return self.expression(expr, lookup)
 
     def _mul(self, node: sp.Mul, walk: Callable[[sp.Basic], Value]) -> Value:
         regular, singular, divisors = [], [], []
@@ -189,7 +199,7 @@ class Block:
         is_small = exponent.is_Rational and exponent.q <= 2 and exponent <= 8
         if is_small and exponent.q == 1:
             return self.product([base] * int(exponent))
-        clipped = self._clipped(node.base, base)
+        clipped = self._clipped(node.base, walk)
         if is_small:
             return self.product([base] * int(exponent) + [self.write("math.sqrt({})", clipped)])
         power = walk(exponent)

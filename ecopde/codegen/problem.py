@@ -13,7 +13,7 @@ from ..errors import ModelError
 from ..grids.faces import sides
 from ..grids.geometry import Geometry
 from ..grids.series import Series
-from ..language.operators import AXES, COORDINATES, Divergence
+from ..language.operators import AXES, COORDINATES, TIME, Divergence, Partial
 from ..language.system import System
 from .inputs import spatial_values
 from .stencil import Scheme
@@ -50,6 +50,10 @@ class Problem:
         """The value of every symbol that does not change with time."""
         arrays = {sp.Symbol(n): f for n, f in self.fields.items() if not isinstance(f, Series)}
         return {**self.definition.values, **spatial_values(self.geometry), **arrays}
+
+    @cached_property
+    def has_changing_walls(self) -> bool:
+        return any(wall.expr.has(TIME, *self.series) for wall in self.definition.walls)
 
     def scheme(self, operands: int) -> Scheme:
         geometry, definition = self.geometry, self.definition
@@ -95,9 +99,19 @@ class Problem:
             obstacle = "a value or a flux at a wall"
         elif any(not geometry.periodic[term.axis or 0] for term in drifts):
             obstacle = "advection against a wall"
+        elif not all(geometry.periodic) and self._differences_a_slope():
+            obstacle = "a derivative inside a flux or another operator, between walls"
         else:
             return
         raise ModelError(
             f"run.order: fourth order works on boxes with closed or periodic walls, not with "
             f"{obstacle}. Use order = 2."
         )
+
+    def _differences_a_slope(self) -> bool:
+        """A slope is odd about a wall, and ghost cells mirror every field evenly."""
+        auxiliaries = self.system.auxiliaries
+        slopes = [a.symbol for a in auxiliaries if isinstance(a.operator, Partial)]
+        terms = [term for equation in self.system.equations for term in equation.transport]
+        readers = [*(e for t in terms for e in t.expressions), *(a.operator for a in auxiliaries)]
+        return any(expr.has(*slopes) for expr in readers)

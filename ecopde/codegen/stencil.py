@@ -47,18 +47,21 @@ class Stencil:
     """Reads for one sweep. A place is `shift` cells along `axis` from the cell at `index`."""
 
     def __init__(self, scheme: Scheme, slots: Slots) -> None:
-        self.scheme, self.slots, self.block = scheme, slots, Block()
-        system = scheme.system
+        self.scheme, self.slots, system = scheme, slots, scheme.system
+        self.block = Block(densities=[*system.species, *(a.symbol for a in system.auxiliaries)])
         self.spatial = {*COORDINATES, CURVATURE, *system.fields}
         self._steady = {*self.spatial, *system.constants} - {*scheme.series}
         self._auxiliaries = {a.symbol: a.operator for a in system.auxiliaries}
 
     def is_static(self, expr: sp.Basic) -> bool:
         """Whether `expr` varies in space alone, so that it is worked out once, beforehand."""
+        return self.is_material(expr) and expr.free_symbols <= self._steady
+
+    def is_material(self, expr: sp.Basic) -> bool:
+        """Whether `expr` varies in space, and perhaps in time, but not with the state."""
         symbols = expr.free_symbols
-        return (
-            isinstance(expr, sp.Expr) and symbols <= self._steady and bool(symbols & self.spatial)
-        )
+        is_free = symbols <= {*self._steady, *self.scheme.series, TIME}
+        return isinstance(expr, sp.Expr) and is_free and bool(symbols & self.spatial)
 
     def given(self, array: str, index: int) -> Value:
         return self.block.define(f"{array}[{index}]", invariant=True)
@@ -89,7 +92,8 @@ class Stencil:
             if self.is_static(node):
                 return self.slot(("static", node), axis, shift, index)
             if not node.is_Symbol:
-                return None
+                is_stored = ("cell", node) in self.slots.numbers and self.is_material(node)
+                return self.slot(("cell", node), axis, shift, index) if is_stored else None
             if node == TIME:
                 return self.given("weights", abi.TIME)
             if node in system.constants:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ..definition.boundary import Wall
-from ..language.operators import COORDINATES, Term
+from ..language.operators import COORDINATES, Divergence, Term
+from ..language.system import Equation, System
 from . import abi
 from .fluxes import velocity
 from .printer import Lookup, Value
@@ -25,6 +26,7 @@ class WallFace:
             f"row = {table} + face * {abi.CONDITION + len(self.walls)}",
             f"i = int(memory[row + {abi.CELL}])",
             f"inner = int(memory[row + {abi.INNER}])",
+            f"further = int(memory[row + {abi.FURTHER}])",
         ]
 
     def gain(self, terms: Sequence[Term], species: sp.Symbol | None) -> Value:
@@ -39,15 +41,24 @@ class WallFace:
         return inflow * self._entry(abi.AREA_PER_VOLUME)
 
     def divergence(self, term: Term) -> Value:
-        """What the wall adds to a divergence that stands outside of flux form."""
-        inflow, system = self.block.number(0), self.stencil.scheme.system
-        if term.potential is not None and self.stencil.is_static(term.potential):
-            inflow = self._transport(term, None)
-        for species in system.species:
-            if (term.coefficient if term.potential is None else term.potential).has(species):
-                for holds, wall in self._conditions(species):
-                    if wall.kind == "value":
-                        inflow = self.block.select(holds, self._transport(term, None), inflow)
+        """What the wall adds to a divergence that stands outside of flux form.
+
+        Where a species' wall condition says nothing about `term`, it is continued from inside.
+        """
+        system, block = self.stencil.scheme.system, self.block
+        subject = term.coefficient if term.potential is None else term.potential
+        equations = [equation for equation in system.equations if subject.has(equation.species)]
+        if self.stencil.is_material(subject):
+            return self._continued(term) * self._entry(abi.AREA_PER_VOLUME)
+        settled = [equation for equation in equations if _settles_own_walls(equation, system)]
+        is_sloped = any(own.potential != e.species for e in settled for own in e.transport)
+        inflow = self._continued(term) if is_sloped else block.number(0)
+        for equation in equations:
+            for holds, wall in self._conditions(equation.species):
+                if wall.kind == "value":
+                    inflow = block.select(holds, self._transport(term, None), inflow)
+                elif equation in settled:
+                    inflow = block.select(holds, self._continued(term), inflow)
         return inflow * self._entry(abi.AREA_PER_VOLUME)
 
     def derivative(self, expr: sp.Expr, axis: int) -> Value:
@@ -102,27 +113,60 @@ class WallFace:
         return self.block.expression(expr, lookup)
 
     def _outward_slope(self, expr: sp.Expr) -> Value:
-        step = self._value(expr, self._at_wall) - self._value(expr, self._cell)
+        """Towards a fixed value if `expr` holds one; otherwise continued from inside."""
+        cell = self._value(expr, self._cell)
+        step = (cell - self._value(expr, self._inner)) * 0.5
+        for index, wall in enumerate(self.walls):
+            if wall.kind == "value" and expr.has(wall.species):
+                holds = self._entry(abi.CONDITION + index) > 0
+                step = self.block.select(holds, self._value(expr, self._at_wall) - cell, step)
         return step * self._entry(abi.INVERSE_DISTANCE)
+
+    def _normal(self, term: Term) -> Value:
+        return self.block.number(1) if term.axis is None else self._entry(abi.NORMAL + term.axis)
+
+    def _continued(self, term: Term) -> Value:
+        """The outward component of `term`, from the cells alone."""
+        flow = self._value(term.coefficient, self._extrapolated) * self._normal(term)
+        if term.potential is None:
+            return flow
+        lookups = (self._cell, self._inner, self.stencil.lookup(index="further"))
+        cell, inner, further = (self._value(term.potential, lookup) for lookup in lookups)
+        has_three = self.block.define("further != inner", invariant=False)
+        step = cell - inner + self.block.select(has_three, cell - inner * 2 + further, 0)
+        return flow * self._normal(term) * step * self._entry(abi.INVERSE_DISTANCE) * 0.5
 
     def _transport(self, term: Term, species: sp.Symbol | None) -> Value:
         """The outward component of `term`, which is the inward flux."""
-        block = self.block
-        per_individual = velocity(term, species)
-        coefficient = term.coefficient if per_individual is None else per_individual
-        normal = 1.0 if term.axis is None else self._entry(abi.NORMAL + term.axis)
-        if term.potential is None:
-            flow = self._value(coefficient, self._at_wall) * normal
-        else:
-            slope = self._outward_slope(term.potential)
-            flow = self._value(coefficient, self._half_way) * slope * normal * normal
+        block, per_individual = self.block, velocity(term, species)
+
+        def flow(coefficient: sp.Expr, own: Value | None = None) -> Value:
+            rest = self._at_wall if term.potential is None else self._half_way
+            value = self._value(coefficient, lambda n: own if own and n == species else rest(n))
+            if term.potential is None:
+                return value * self._normal(term)
+            return (
+                value
+                * self._outward_slope(term.potential)
+                * self._normal(term)
+                * self._normal(term)
+            )
+
         if per_individual is None:
-            return flow
+            return flow(term.coefficient)
         # What leaves has the density that arrives, which a layer at the wall need not show.
         cell, wall, arriving = (
             self._value(species, at) for at in (self._cell, self._at_wall, self._extrapolated)
         )
         least, most = block.minimum(cell, wall), block.maximum(cell, wall)
         leaving = block.maximum(block.minimum(arriving, most), least)
-        density = block.select(flow > 0, wall, leaving)
-        return block.select(block.write("{} == 0.0", density), 0, flow * density)
+        inward, outward = (flow(term.coefficient, density) for density in (wall, leaving))
+        is_outflow = flow(per_individual, (cell + wall) * 0.5) < 0
+        return block.select(is_outflow, outward, inward)
+
+
+def _settles_own_walls(equation: Equation, system: System) -> bool:
+    """Whether diffusion in flux form already imposes this species' wall conditions."""
+    second = [a.symbol for a in system.auxiliaries if isinstance(a.operator, Divergence)]
+    potentials = [term.potential for term in equation.transport if term.potential is not None]
+    return equation.species in potentials and not any(p.has(*second) for p in potentials)

@@ -13,13 +13,17 @@ _Cells = tuple[np.ndarray, ...]
 
 @dataclass(frozen=True)
 class WallFaces:
-    """Walls of one side that face one way. `inner` is the cell behind, or the same if none is."""
+    """Walls of one side that face one way.
+
+    `inner` is the cell behind each, and `further` the one behind that; or the same, if none is.
+    """
 
     side: str
     axis: int
     direction: int
     cells: _Cells
     inner: _Cells
+    further: _Cells
     area: np.ndarray
     width: np.ndarray
 
@@ -59,10 +63,14 @@ def wall_faces(geometry: Geometry) -> Iterator[WallFaces]:
                 if not chosen.any():
                     continue
                 cells = tuple(index[chosen] for index in found)
-                behind = (cells[axis] - direction * neighbours[-direction][cells]) % count
-                face = cells[axis] + (direction > 0)
-                inner, faces = ((*cells[:axis], i, *cells[axis + 1 :]) for i in (behind, face))
-                yield WallFaces(side, axis, direction, cells, inner, areas[faces], widths[cells])
+                inner = _moved(cells, axis, -direction * neighbours[-direction][cells], count)
+                further = _moved(inner, axis, -direction * neighbours[-direction][inner], count)
+                area = areas[_moved(cells, axis, int(direction > 0), count + 1)]
+                yield WallFaces(side, axis, direction, cells, inner, further, area, widths[cells])
+
+
+def _moved(cells: _Cells, axis: int, steps: np.ndarray | int, count: int) -> _Cells:
+    return (*cells[:axis], (cells[axis] + steps) % count, *cells[axis + 1 :])
 
 
 def sides(geometry: Geometry) -> list[str]:

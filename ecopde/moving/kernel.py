@@ -1,16 +1,14 @@
 """Write and compile a model's kernel, and compile the residual that calls it."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
-from ..codegen.native import native_function
 from ..codegen.printer import IMPORTS, Block, Value
 from ..language import operators as op
+from ..native.functions import native_function
 from .compiled import codes
 from .local_form import LocalForm, slope_of
 
@@ -21,9 +19,7 @@ _SPAN = sp.Symbol("cell#span")
 
 @cache
 def residual_function() -> Any:
-    files = sorted(Path(codes.__file__).parent.glob("*.py"))
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-    source = f"# {digest}\nfrom {__package__}.compiled.residual import residual\n"
+    source = "from ecopde.moving.compiled.residual import residual\n"
     pointers = ["f8*"] * 3 + ["i8*"] * 3 + ["f8*"] + ["i8*"] * 2 + ["f8*"] * 9
     return native_function(source, "residual", f"i8(f8, {', '.join(pointers)})")
 

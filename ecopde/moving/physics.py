@@ -5,13 +5,13 @@ import math
 import numpy as np
 import sympy as sp
 
-from ..codegen.native import address_of
 from ..definition.boundary import wall_at
 from ..definition.definition import Definition
 from ..definition.domain import Box
 from ..errors import ModelError, warn
 from ..language import operators as op
 from ..language.evaluate import evaluate
+from ..native.functions import address_of
 from .compiled import codes
 from .kernel import CURVED_AXES, model_kernel
 from .local_form import local_form, localised, slope_of

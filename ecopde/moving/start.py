@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..definition.initial import EQUILIBRIUM, NOISE
+from ..definition.initial import DEFAULT_START, EQUILIBRIUM, NOISE
 from ..errors import ModelError, warn
 from ..language import operators as op
 from ..language.evaluate import evaluate
@@ -57,7 +57,7 @@ def warn_if_negative(names: tuple[str, ...], densities: np.ndarray) -> None:
 def _profile(physics: Physics, layout: Layout, species: int, random: Any) -> _Profile:
     name, definition = physics.names[species], physics.definition
     place = f"initial.{name}"
-    start = definition.initial.get(name, EQUILIBRIUM * (1 + NOISE / 100))
+    start = definition.initial.get(name, DEFAULT_START)
     ends = layout.positions[np.ravel(list(layout.patches(species)))]
     if not isinstance(start, sp.Expr):
         return _from_data(start, ends[0], ends[-1], place)

@@ -58,7 +58,11 @@ class ARK3(SplitMethod):
             known = np.zeros(rates[0].shape)
             for a, a_implicit, rate, part in zip(explicit, implicit, rates, linear, strict=True):
                 known += (h * a) * rate + (h * (a_implicit - a)) * part
-            increment = self.solve(h * _GAMMA, known)
+            forcing: float | np.ndarray = 0.0
+            if self._problem.has_changing_walls:  # as stiff as L, so it must be implicit with it
+                work.evaluate(t + time * h, STATE, B)
+                forcing = h * _GAMMA * (work[B] - work[RATE])
+            increment = self.solve(h * _GAMMA, known + forcing)
             linear.append((increment - known) / (h * _GAMMA))
             work[A] = work[STATE] + increment
             work.evaluate(t + time * h, A, B)

@@ -75,7 +75,7 @@ class Automatic(Method):
         self._implicit.restore(snapshot)
 
     def _explicit_choice(self, h: float, stiffness: Stiffness) -> Method:
-        is_advective = stiffness.outflow > stiffness.radius / 8
+        is_advective = stiffness.outflow > stiffness.radius / 4
         if is_advective or h <= 1.5 * self._explicit.limit(stiffness):
             return self._explicit
         return self._third_order if h * stiffness.radius < _MILD else self._stabilised

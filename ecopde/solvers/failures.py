@@ -1,9 +1,10 @@
 """Say when, where and most likely why a run cannot go on."""
 
 import numpy as np
+import sympy as sp
 
 from ..codegen.problem import Problem
-from ..errors import SimulationError
+from ..errors import SimulationError, warn
 from ..language.operators import AXES
 
 _UNDEFINED = (
@@ -39,6 +40,18 @@ def stalled(
         "likely its rate is singular or switches back and forth there, or it diffuses backward. "
         "Smooth any switch on a density (tanh for heaviside), and check the signs."
     )
+
+
+def warn_of_switches(problem: Problem, t: float) -> None:
+    """For a run that has taken very many steps."""
+    system = problem.system
+    switches = (s for e in system.expressions() for s in e.atoms(sp.Rel, sp.Heaviside))
+    if names := sorted({str(n) for s in switches for n in s.free_symbols & {*system.species}}):
+        warn(
+            f"The run is slow: it has only reached t = {t:.4g}. The equations switch on "
+            f"{names[0]}, and a solution that slides along a switch needs tiny steps. Smooth it, "
+            f"as in (1 + tanh(({names[0]} - threshold)/width))/2."
+        )
 
 
 def _place(problem: Problem, cell: list) -> str:

@@ -22,6 +22,8 @@ _REFRESH_EVERY = 25
 _SAFETY = 0.92
 #: An error this far above the allowance hints at instability, not just inaccuracy.
 _UNSTABLE = 4
+#: With fixed steps, the mean depth below zero that is still mended, over the species' size.
+_DEEPEST_DIP = 1e-3
 _HUGE = 1e100
 # A run is given up after so many steps in a row at a pace that would need so many more.
 _PATIENCE, _HOPELESS = 20_000, 1e10
@@ -50,7 +52,7 @@ class Integrator:
         self._evaluate()
         first = work.moments(STATE)
         self._first_sizes = [float(np.abs(field).max()) for field in work[STATE]]
-        self._tolerance, self._positivity = Tolerance(rtol, atol, first), Positivity(work)
+        self._tolerance, self._positivity = Tolerance(problem, rtol, atol, first), Positivity(work)
         self._stiffness, self._age, self._crawled = Stiffness(0.0, 0.0, 0.0), 0, 0
         self._last_ratio = 1.0
         seed_probe(work)
@@ -129,8 +131,7 @@ class Integrator:
             # Rather two even steps than a long one and a sliver.
             h = remaining if remaining <= proposed else min(proposed, remaining / 2)
             t_new = target if h == remaining else self.t + h
-            step = self.work.moments(NEW, self.method.attempt(self.t, h, self._stiffness))
-            ratios, mend = self._judge(step, h, t_new)
+            step, ratios, mend = self._try(h, t_new)
             ratio = max(*ratios, 1e-10)
             if ratio <= 1:
                 break
@@ -150,18 +151,23 @@ class Integrator:
         if self._crawled > _PATIENCE or max(self._tolerance.peaks) > _HUGE:
             raise self._stall(ratios)
         self._accept(t_new, step, 1, mend)
+        if self.steps == _PATIENCE:
+            failures.warn_of_switches(self._problem, self.t)
 
-    def _judge(self, step: Sequence[Moments], h: float, t_new: float) -> tuple[list[float], bool]:
-        """Each species' error over its allowance, and whether the step needs mending."""
+    def _try(self, h: float, t_new: float) -> tuple[list[Moments], list[float], bool]:
+        """A step's moments, each species' error over its allowance, and whether to mend it."""
         tolerance, positivity = self._tolerance, self._positivity
-        ratios = tolerance.ratios(step, self.method.rounding(h * self._stiffness.jitter))
+        estimate = self.method.attempt(self.t, h, self._stiffness)
+        rounding = self.method.rounding(h * self._stiffness.jitter)
+        step = self.work.moments(NEW, estimate, tolerance.growth_floors(rounding))
+        ratios = tolerance.ratios(step, rounding, positivity.densities)
         if h <= 1e-9 * self._span:  # growth from nothing has the same relative error at any step
             pairs = zip(ratios, tolerance.peaks, strict=True)
             ratios = [0.0 if peak == 0 and ratio < math.inf else ratio for ratio, peak in pairs]
         if max(ratios) > 1 or not positivity.prepare(t_new, step):
-            return ratios, False
-        rows = zip(ratios, step, positivity.densities, strict=True)
-        return [max(r, tolerance.deficit_ratio(m) * is_density) for r, m, is_density in rows], True
+            return step, ratios, False
+        rows = zip(ratios, tolerance.deficit_ratios(step), positivity.densities, strict=True)
+        return step, [max(r, dip * dense) for r, dip, dense in rows], True
 
     def _march(self, target: float, dt: float) -> None:
         if advice := self._instability(dt):
@@ -173,13 +179,19 @@ class Integrator:
         taken = self.method.march(self.t, h, steps, self._stiffness)
         t_new = target if taken == steps else self.t + taken * h
         step = self.work.moments(NEW)
-        if not max(self._sizes(step)) < _HUGE:
-            name = self._problem.system.names[int(np.argmax(self._sizes(step)))]
+        sound = [moments.size < _HUGE for moments in step]
+        mend = all(sound) and self._positivity.prepare(t_new, step)
+        if mend:  # mending a deep dip would pass an instability off as a result
+            pairs = zip(step, self._positivity.densities, strict=True)
+            sound = [not dense or m.deficit <= _DEEPEST_DIP * m.size for m, dense in pairs]
+        if not all(sound):
             raise SimulationError(
-                f"Between t = {self.t:.6g} and {t_new:.6g} {name} blows up or becomes NaN. Most "
-                f"likely dt = {dt:g} is too long: leave dt out, and the solver will choose."
+                f"Between t = {self.t:.6g} and {t_new:.6g} "
+                f"{self._problem.system.names[sound.index(False)]} blows up, swings below zero or "
+                f"becomes NaN. Most likely dt = {dt:g} is too long: leave dt out, and the solver "
+                "will choose."
             )
-        self._accept(t_new, step, taken, self._positivity.prepare(t_new, step))
+        self._accept(t_new, step, taken, mend)
 
     def _accept(self, t_new: float, step: Sequence[Moments], steps: int, mend: bool) -> None:
         if mend:
@@ -191,17 +203,13 @@ class Integrator:
         self._positivity.watch(t_new, step)
 
     def _instability(self, dt: float) -> str | None:
-        limit = self.method.limit(self._stiffness)
+        limit = min(self.method.limit(self._stiffness), self._stiffness.flow_limit)
         if dt <= limit * (1 + 1e-6):
             return None
         return (
             f"dt = {dt:g} is beyond the stability limit of {self.method.name} here, which is "
             f"{limit:.4g}. Use a shorter step, or leave dt out and the solver will choose."
         )
-
-    @staticmethod
-    def _sizes(step: Sequence[Moments]) -> list[float]:
-        return [moments.size if math.isfinite(moments.size) else math.inf for moments in step]
 
     def _stall(self, ratios: Sequence[float]) -> SimulationError:
         pairs = zip(self.state, self._first_sizes, strict=True)

@@ -1,6 +1,7 @@
 """Times that a step must not stride over, lest it miss a pulse or smear a switch."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -10,6 +11,7 @@ from ..language.evaluate import evaluate
 from ..language.operators import TIME
 
 _SAMPLES = 2**16
+_LEAST_STEPS = 500
 _SWITCHES = (sp.Rel, sp.Heaviside, sp.floor)
 
 _Signal = Callable[[np.ndarray], np.ndarray]
@@ -19,28 +21,40 @@ def landmarks(problem: Problem, start: float, end: float) -> np.ndarray:
     """Sorted times, ending in infinity. A switch gives two: the floats on either side of it."""
     found = [np.array([np.inf]), *(series.times for series in problem.series.values())]
     expressions = [*problem.system.expressions(), *(w.expr for w in problem.definition.walls)]
-    constants = problem.definition.values
-    parts = {part for e in expressions for part in _of_time_alone(e, {*constants, TIME})}
+    constants, known = problem.definition.values, problem.steady_values
+    parts = {part for e in expressions for part in _given_in_time(e, {*known, TIME})}
     times = np.linspace(start, end, _SAMPLES if parts else 0)
-
-    def signal(expr: sp.Basic) -> _Signal:
-        return lambda t: np.asarray(evaluate(expr, {**constants, TIME: t}), float)
-
-    for switch in {switch for part in parts for switch in part.atoms(*_SWITCHES)}:
-        if switch.has(TIME):
-            found.extend(_either_side_of_jumps(signal(switch), times))
-    found.extend(_swings(signal(part), times) for part in parts if part != TIME)
+    for part in parts - {TIME}:
+        varies = bool(part.free_symbols - {*constants, TIME})
+        for values in _in_some_cells(problem) if varies else [constants]:
+            signal = partial(_signal, values)
+            for switch in part.atoms(*_SWITCHES):
+                found.extend(_either_side_of_jumps(partial(signal, switch), times))
+            found.append(_swings(partial(signal, part), times))
+        if varies:  # the other cells may have times of their own
+            found.append(np.linspace(start, end, _LEAST_STEPS + 1))
     return np.unique(np.concatenate(found))
 
 
-def _of_time_alone(expr: sp.Basic, allowed: set[sp.Symbol]) -> Iterator[sp.Basic]:
+def _signal(values: Mapping[sp.Symbol, float], expr: sp.Basic, times: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(evaluate(expr, {**values, TIME: times}), times.shape).astype(float)
+
+
+def _in_some_cells(problem: Problem) -> Iterator[Mapping[sp.Symbol, float]]:
+    shape, cells = problem.geometry.shape, np.flatnonzero(problem.geometry.weights)
+    for share in (0.13, 0.51, 0.89):
+        cell = np.unravel_index(cells[int(share * len(cells))], shape)
+        yield {name: np.broadcast_to(v, shape)[cell] for name, v in problem.steady_values.items()}
+
+
+def _given_in_time(expr: sp.Basic, allowed: set[sp.Symbol]) -> Iterator[sp.Basic]:
     if not expr.has(TIME):
         return
     if expr.free_symbols <= allowed and not isinstance(expr, sp.Tuple):
         yield expr
     else:
         for arg in expr.args:
-            yield from _of_time_alone(arg, allowed)
+            yield from _given_in_time(arg, allowed)
 
 
 def _either_side_of_jumps(signal: _Signal, times: np.ndarray) -> list[np.ndarray]:

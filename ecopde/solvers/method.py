@@ -27,6 +27,13 @@ class Stiffness:
         rate = max(self.radius / real, self.outflow / courant)
         return 1 / rate if rate > 0 else math.inf
 
+    @property
+    def flow_limit(self) -> float:
+        """The longest step for explicit advection: one cell, or more where diffusion damps it."""
+        if self.outflow == 0:
+            return math.inf
+        return max(1.0, self.radius / (4 * self.outflow)) / self.outflow
+
 
 class Method:
     name: ClassVar[str]

@@ -19,7 +19,10 @@ class SemiImplicit(SplitMethod):
 
     def march(self, t: float, h: float, most: int, stiffness: Stiffness) -> int:
         work = self.work
-        work[NEW] = work[STATE] + self.solve(h, h * work[RATE])
+        rate = RATE
+        if self._problem.has_changing_walls:  # as stiff as L, so it must be implicit with it
+            work.evaluate(t + h, STATE, rate := A)
+        work[NEW] = work[STATE] + self.solve(h, h * work[rate])
         work.evaluate(t + h, NEW, NEW_RATE)
         return 1
 

@@ -14,10 +14,10 @@ import numpy as np
 import sympy as sp
 
 from ..definition.boundary import wall_at
-from ..grids.diffusion import Diffusion, FieldMap, diffusion
 from ..grids.faces import habitat, sides
 from ..language.evaluate import evaluate
 from ..language.operators import TIME
+from ..linear.diffusion import Diffusion, FieldMap, diffusion
 from .method import Method, Stiffness
 from .workspace import STATE, A, Workspace
 

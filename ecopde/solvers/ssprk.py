@@ -7,11 +7,12 @@ imaginary axis. So it suits advection, fast oscillation and problems that are no
 from .method import Method, Stiffness
 from .workspace import NEW, RATE, STATE, A, B, Blend, Program, Stage
 
+# 1/3 and 2/3 do not sum to 1 in floating point, which would lose mass at every step.
 _PROGRAM = Program(
     [
         Stage(A, STATE, operands={RATE: 1 / 2}),
         Stage(B, A, rate=1 / 2, time=1 / 2),
-        Stage(A, B, keep=1 / 3, rate=1 / 6, time=1.0, operands={STATE: 2 / 3}),
+        Stage(A, B, keep=1 - 2 / 3, rate=1 / 6, time=1.0, operands={STATE: 2 / 3}),
         Stage(NEW, A, rate=1 / 2, time=1 / 2),
     ]
 )

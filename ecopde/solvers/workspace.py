@@ -82,9 +82,12 @@ class Workspace:
     def outflow(self, t: float) -> float:
         return self.kernel.outflow(t, self._registers[STATE], self._registers[A])
 
-    def moments(self, role: int, blend: Blend | None = None) -> list[Moments]:
+    def moments(
+        self, role: int, blend: Blend | None = None, floors: Sequence[float] | None = None
+    ) -> list[Moments]:
         """Of one register, and of a blend of it with up to three others."""
         others = dict(blend or {})
         own, spare = others.pop(role, 0.0), 3 - len(others)
-        registers = [self._registers[other] for other in (role, *others, *[role] * spare)]
-        return self.kernel.moments(registers, [own, *others.values(), *[0.0] * spare])
+        history = (role,) * 3 if floors is None else (RATE, NEW_RATE, STATE)
+        registers = [self._registers[other] for other in (role, *others, *[role] * spare, *history)]
+        return self.kernel.moments(registers, [own, *others.values(), *[0.0] * spare], floors)

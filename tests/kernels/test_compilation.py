@@ -8,11 +8,11 @@ import pytest
 
 from ecopde import HabitatGrid, Model
 from ecopde.codegen import schedule
-from ecopde.codegen.native import native_function
+from ecopde.native.functions import native_function
 
 SCRIPT = """
 import sys
-from ecopde.codegen.native import native_function
+from ecopde.native.functions import native_function
 twice = native_function("def twice(a): return 2 * a", "twice", "f8(f8)")
 print(twice(21.0), "numba" in sys.modules)
 """

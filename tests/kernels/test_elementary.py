@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ecopde.codegen.native import native_function
+from ecopde.native.functions import native_function
 
 SOURCE = """
-from ecopde.codegen import elementary
+from ecopde.native import elementary
 def apply(x, y, out, count):
     for i in range(count):
         out[i] = elementary.exp(x[i])

@@ -148,3 +148,52 @@ def test_empty_cells_have_finite_rates(rates, equation, expected):
 def test_what_the_grid_lacks_is_refused(rates, tables, grid, words):
     with pytest.raises(ModelError, match=words):
         rates(Model({"u": "laplace(u)"}).with_tables(**tables), grid, 1.0)
+
+
+def test_a_flow_that_slows_to_nothing_still_leaves(final):
+    walls = {"x-": {"value": 1}, "x+": {"value": 0}}
+    model = Model({"u": "-d_dx(u^2/2)"}, boundary={"u": walls}, initial={"u": 1})
+    np.testing.assert_allclose(final(model, pde.CartesianGrid([[0, 1]], 50), t_end=5), 1, atol=1e-9)
+
+
+def test_volume_filling_taxis_never_overfills(final):
+    model = Model({"u": "0.01*laplace(u) - div(u*(1 - u)*grad(5*cos(x)))"}, initial={"u": 0.5})
+    u = model.simulate(pde.CartesianGrid([[0, 2 * np.pi]], 100), t_end=5).dataset.u.values
+    assert 0.999 < u.max() < 1 + 1e-6
+    assert u.min() >= 0
+
+
+def test_an_exponent_acts_the_same_as_a_parameter_or_a_number(rates):
+    grid, u = pde.CartesianGrid([[0, 6]], 60), np.arange(60) % 7 < 3
+    named = Model({"u": "-div(u^m*grad(cos(x)))"}, parameters={"m": 2})
+    written = Model({"u": "-div(u^2*grad(cos(x)))"})
+    np.testing.assert_allclose(rates(named, grid, u), rates(written, grid, u), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [("laplace(x^2)", 2), ("laplace(x^2*(1 + t))", 4), ("div(vector(x))", 1), ("laplace(v)", 2)],
+)
+def test_a_divergence_outside_flux_form_has_no_spike_at_a_wall(rates, text, expected):
+    grid = pde.CartesianGrid([[1, 2]], 20)
+    walls = {"v": {"x-": {"flux": -2}, "x+": {"flux": 4}}}
+    model = Model({"u": f"u*{text}", "v": "laplace(v)"}, boundary=walls)
+    np.testing.assert_allclose(rates(model, grid, 1.0, grid.axes_coords[0] ** 2, t=1)[0], expected)
+
+
+def test_a_coefficient_that_changes_in_time_acts_like_a_fixed_one(rates):
+    text = "div((1 + {0})*grad(u)) - div(({0})^2*u*grad(u^2)) + {0}"
+    u, grid = RANDOM.random((14, 12)), GRIDS["islands"]
+    changing, fixed = (Model({"u": text.format(f"exp(-{t}*y/9)")}) for t in ("t", "2"))
+    np.testing.assert_allclose(rates(changing, grid, u, t=2), rates(fixed, grid, u), atol=1e-13)
+
+
+def test_a_guard_hides_no_root_of_a_negative_parameter(rates):
+    model = Model({"u": "sqrt(u + b)"}, parameters={"b": -1})
+    assert np.isnan(rates(model, pde.UnitGrid([2]), 0.5)).all()
+
+
+def test_the_slope_of_a_logarithm_is_finite_at_a_wall(rates):
+    grid = pde.CartesianGrid([[0, 10]], 20)
+    found = rates(Model({"u": "u*d_dx(log(u))"}), grid, u := np.exp(-4 * grid.axes_coords[0]))
+    np.testing.assert_allclose(found[0], -4 * u)

@@ -23,9 +23,9 @@ SYMBOLS = {
 
 def convolved(grid, values, kernel, edge="closed"):
     from ecopde.definition.values import source
-    from ecopde.grids.convolution import convolution
     from ecopde.grids.geometry import geometry_of
     from ecopde.language.scope import Scope
+    from ecopde.linear.convolution import convolution
 
     node = Scope().read(source(kernel, "kernel"), wanted="kernel").value
     return convolution(node, edge, geometry_of(grid), {})(np.array(values, float))
@@ -155,3 +155,13 @@ def test_fields_of_py_pde_have_the_operators(backend):
     np.testing.assert_allclose(blurred.data, np.exp(-0.125) * field.data, atol=1e-9)
     smoothed = field.apply_operator("smooth", eps=1, **options)
     np.testing.assert_allclose(smoothed.data, field.data / 2, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:The kernel")
+@pytest.mark.parametrize("kernel", SYMBOLS)
+def test_a_coarse_axis_does_not_shrink_the_kernel_along_a_fine_one(kernel):
+    grid = pde.CartesianGrid([[0, 2 * np.pi], [0, 10]], [100, 2], periodic=True)
+    mode = np.cos(2 * grid.cell_coords[..., 0])
+    np.testing.assert_allclose(
+        convolved(grid, mode, kernel), SYMBOLS[kernel](2, 2) * mode, atol=5e-3
+    )

@@ -4,7 +4,7 @@ import numpy as np
 import pde
 import pytest
 
-from ecopde import EcopdeWarning, Model, SimulationError, load
+from ecopde import EcopdeWarning, Model, ModelError, SimulationError, load
 
 POINT = pde.UnitGrid([2])
 
@@ -55,6 +55,8 @@ def test_a_pulled_front_is_not_overtaken_by_rounding(solver):
         ("exp(-(t - 700)^2/0.25)", np.sqrt(np.pi) / 2),
         ("mod(t, 100) < 0.001", 0.01),
         ("max(0, t - 999)^3", 0.25),
+        ("exp(-(t - 705)^2/0.5 - (x - 1)^2)", np.sqrt(np.pi / 2) * np.exp(-0.25)),
+        ("337.3 + x < t < 338.1 + x", 0.8),
     ],
 )
 def test_no_pulse_is_stepped_over(final, forcing, total):
@@ -96,3 +98,54 @@ def test_a_failure_names_time_and_species_and_keeps_the_frames(equation, words):
     with pytest.raises(SimulationError, match=words) as failure:
         model.simulate(POINT, t_end=20, frames=101)
     assert np.isfinite(failure.value.result.dataset.u[:3]).all()
+
+
+@pytest.mark.parametrize("founders", [1e-5, 1e-9])
+def test_a_few_founders_beside_a_large_population_grow_at_their_own_rate(final, founders):
+    model = Model(
+        {"u": "div((abs(x - 5) > 0.3)*grad(u)) + u*(1 - u)"},
+        initial={"u": f"ifelse(x < 5, 1, {founders})"},
+    )
+    u = final(model, pde.CartesianGrid([[0, 10]], 100), t_end=-np.log(founders))[0]
+    assert u[-1] == pytest.approx(0.5, abs=0.005)
+
+
+@pytest.mark.parametrize("solver", ["rkc", "rock3", "ark3", "semi-implicit"])
+def test_no_solver_takes_a_fixed_step_across_several_cells_of_flow(final, solver):
+    model = Model({"u": "0.001*laplace(u) - d_dx(u)"}, initial={"u": "exp(-(x - 3)^2)"})
+    with pytest.raises(ModelError, match="stability limit"):
+        final(
+            model, pde.CartesianGrid([[0, 10]], 200, periodic=True), t_end=4, dt=0.1, solver=solver
+        )
+
+
+def test_a_fixed_step_that_overshoots_zero_is_not_mended(final):
+    model = Model({"u": "-(1 + x)*u"}, initial={"u": 1})
+    with pytest.raises(SimulationError, match="below zero"):
+        final(model, POINT, t_end=0.5, dt=0.5, solver="euler")
+
+
+def test_a_population_that_crashes_recovers_on_time(final):
+    model = Model({"u": "u*ifelse(t < 80, -1, 1)*(1 - u)"}, initial={"u": 0.5})
+    np.testing.assert_allclose(final(model, POINT, t_end=160), 0.5, atol=0.005)
+
+
+@pytest.mark.parametrize(("solver", "diffusivity"), [("auto", 10), ("auto", 1e6), ("ark3", 1)])
+def test_a_wall_that_changes_does_not_stall_the_run(solver, diffusivity):
+    model = Model(
+        {"u": "D*laplace(u)"},
+        parameters={"D": diffusivity},
+        boundary={"u": {"value": "2 + sin(t)"}},
+        initial={"u": 2},
+    )
+    data = model.simulate(pde.CartesianGrid([[0, 1]], 100), t_end=10, solver=solver).dataset
+    k = np.sqrt(1j / diffusivity)
+    exact = 2 + np.imag(np.exp(10j) * np.cosh(k * (data.x.values - 0.5)) / np.cosh(k / 2))
+    np.testing.assert_allclose(data.u[-1], exact, atol=2e-4)
+    assert data.attrs["steps"] < 1500
+
+
+def test_sliding_along_a_switch_is_named_as_the_cause_of_a_slow_run(final):
+    model = Model({"u": "u*(1 - u) - (u > 0.5)"}, initial={"u": "0.4 + x/100"})
+    with pytest.warns(EcopdeWarning, match="switch on u"):
+        np.testing.assert_allclose(final(model, POINT, t_end=2), 0.5, atol=1e-3)

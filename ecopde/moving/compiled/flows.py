@@ -4,7 +4,7 @@ A flow is the transport plus density times the edge's velocity, through the edge
 a cell gains its upper edge's flow and loses its lower edge's.
 """
 
-from ...codegen.runtime import inline
+from ...native.runtime import inline
 from .codes import (
     ABSENT,
     AREA,

@@ -3,7 +3,7 @@
 import math
 from collections import namedtuple
 
-from ...codegen.runtime import call, inline
+from ...native.runtime import call, inline
 from .codes import AREA, DEPTH, EDGE, HEAD, REACH, VARIANCE, VELOCITY, VOLUME
 
 #: Region j holds the cells from first[j] up to first[j + 1]. `ends` and `exponents` are indexed

@@ -7,7 +7,7 @@ to the power of the density that falls in a straight line.
 
 import math
 
-from ...codegen.runtime import inline
+from ...native.runtime import inline
 from .codes import (
     AREA,
     DEPTH,

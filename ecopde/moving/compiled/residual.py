@@ -10,7 +10,7 @@ from typing import Any
 
 from numba import carray
 
-from ...codegen.runtime import inline, shifted
+from ...native.runtime import inline, shifted
 from . import codes as c
 from .flows import add_through_flows, end_flows, front_speed, inner_flows
 from .frame import Frame, ask, measure, measure_last_edge, put

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import ModelError
+from ...grids.faces import habitat
+from ...grids.geometry import Geometry
 from ..diffusion import FieldMap
-from ..faces import habitat
-from ..geometry import Geometry
 from .profile import Profile
 
 _MAX_PAIRS = 100_000_000

@@ -18,7 +18,7 @@ import llvmlite.binding as llvm
 from . import cache as disk
 
 _C_TYPES: dict[str, Any] = {"void": None, "f8": ctypes.c_double, "i8": ctypes.c_int64}
-_SUPPORT = ("native.py", "runtime.py", "elementary.py", "abi.py")
+_ROOT = Path(__file__).parent.parent
 _LOCK = threading.RLock()
 
 
@@ -28,10 +28,10 @@ def native_function(source: str, name: str, signature: str) -> Any:
 
     `signature` reads like "void(f8*, i8*, f8, i8)". Pass `array.ctypes.data` for a pointer, and
     index it as `p[i]`, or wrap it with `numba.carray`. `source` is a module of ours, never text
-    of the user's. It may import `ecopde.codegen.runtime`, and must neither allocate nor raise.
+    of the user's. It may use `from ecopde... import`, and must neither allocate nor raise.
     """
     with _LOCK:
-        key = hashlib.sha256("\0".join([source, name, signature, _platform()]).encode()).hexdigest()
+        key = _key(source, name, signature)
         if (entry := disk.read(key)) is None:
             entry = _compile(source, name, signature)
             disk.write(key, entry)
@@ -60,10 +60,16 @@ def _host() -> tuple[str, str]:
 
 
 @cache
-def _platform() -> str:
-    """All but the source that the machine code depends on."""
-    ours = [Path(__file__).with_name(name).read_text("utf-8") for name in _SUPPORT]
-    return repr([llvm.get_process_triple(), llvm.llvm_version_info, _host(), ours])
+def _package_text(package: str) -> str:
+    return "".join(file.read_text("utf-8") for file in sorted((_ROOT / package).rglob("*.py")))
+
+
+def _key(source: str, name: str, signature: str) -> str:
+    """A digest of all that the machine code depends on, the packages that it imports included."""
+    packages = sorted({"native", *re.findall(r"^from ecopde\.(\w+)", source, re.MULTILINE)})
+    machine = repr([llvm.get_process_triple(), llvm.llvm_version_info, _host()])
+    parts = [source, name, signature, machine, *map(_package_text, packages)]
+    return hashlib.sha256("\0".join(parts).encode()).hexdigest()
 
 
 def _machine() -> Any:

@@ -83,17 +83,18 @@ class Profile:
 
     def _quadrant(self, radii: Sequence[int], widths: Sequence[float]) -> np.ndarray:
         """Samples of a Gaussian, which are spectrally accurate; cell averages of anything else."""
-        parts, stretch = 1, 1.0
+        parts = 1
         if not self.is_gaussian:
             budget = _SAMPLES / math.prod(radius + 1 for radius in radii)
             parts = int(np.clip(budget ** (1 / len(radii)), 1, 256))
+        if self.variance > 0:
             # Averaging over a cell adds variance, which a slightly narrower kernel offsets.
-            added = max(widths) ** 2 / 12 * (1 - parts**-2)
-            stretch = max(1 - added / self.variance, 0.25) ** -0.5 if self.variance > 0 else 1.0
+            added = (1 - parts**-2) / (12 * self.variance)
+            widths = [width * max(1 - added * width**2, 0.25) ** -0.5 for width in widths]
         squares = [
             (((np.arange((radius + 1) * parts) + 0.5) / parts - 0.5) * width) ** 2
             for radius, width in zip(radii, widths, strict=True)
         ]
-        samples = self.weight(stretch * np.sqrt(reduce(np.add.outer, squares)))
+        samples = self.weight(np.sqrt(reduce(np.add.outer, squares)))
         blocks = samples.reshape([n for radius in radii for n in (radius + 1, parts)])
         return np.asarray(blocks.mean(axis=tuple(range(1, blocks.ndim, 2))))

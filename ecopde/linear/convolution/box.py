@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ...codegen.native import native_file_function
+from ...grids.faces import habitat
+from ...grids.geometry import Geometry
+from ...native.functions import native_file_function
 from ..diffusion import LOOPS, FieldMap
-from ..faces import habitat
-from ..geometry import Geometry
 from ..transforms import Transform, without_noise
 from .profile import MAX_WEIGHTS, Profile
 

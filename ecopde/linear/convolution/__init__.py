@@ -9,9 +9,9 @@ import numpy as np
 import sympy as sp
 
 from ...errors import warn
+from ...grids.geometry import Geometry
 from ...language.operators import Kernel
 from ..diffusion import FieldMap
-from ..geometry import Geometry
 from .box import on_box, over_gaps
 from .pairs import by_pairs, by_shells
 from .polynomial import by_polynomial

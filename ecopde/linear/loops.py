@@ -1,8 +1,8 @@
-"""Two inner loops that scipy runs several times slower. `native.py` compiles this file."""
+"""Two inner loops that scipy runs several times slower. `native` compiles this file."""
 
 from typing import Any
 
-from ecopde.codegen.runtime import shifted
+from ecopde.native.runtime import shifted
 
 
 def correlate(

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..codegen.native import native_file_function
-from .faces import either_side, habitat, links, wall_faces
-from .geometry import Geometry
+from ..grids.faces import either_side, habitat, links, wall_faces
+from ..grids.geometry import Geometry
+from ..native.functions import native_file_function
 
 FieldMap = Callable[[np.ndarray], np.ndarray]
 

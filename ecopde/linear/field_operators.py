@@ -18,10 +18,10 @@ from pde.grids.base import GridBase
 
 from ..definition.values import Reader, choice, source
 from ..errors import ModelError
+from ..grids.geometry import geometry_of
 from ..language.operators import EDGES, Convolution, Integral, Operator, Smooth
 from ..language.scope import Scope
-from .geometry import geometry_of
-from .nonlocal_operators import nonlocal_function
+from .operators import nonlocal_function
 
 _FIELD = sp.Symbol("field")
 

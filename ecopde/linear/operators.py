@@ -6,10 +6,10 @@ from functools import singledispatch
 import numpy as np
 import sympy as sp
 
+from ..grids.geometry import Geometry
 from ..language.evaluate import evaluate
 from ..language.operators import Convolution, Integral, Operator, Smooth
 from .diffusion import FieldMap, SparseDiffusion, SpectralDiffusion
-from .geometry import Geometry
 
 _Values = Mapping[sp.Symbol, float]
 

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 from scipy import fft
 
+from ..grids.geometry import Geometry
 from ..language.operators import AXES
-from .geometry import Geometry
 
 # By whether the lower and the upper wall hold the value at zero: the transform, its inverse, its
 # type, and the number of half waves in its first mode.

@@ -8,8 +8,8 @@ keeps each patch's mass, and is positive for the Gaussian and the exponential.
 import numpy as np
 from scipy import fft, sparse
 
+from ...grids.geometry import Geometry
 from ..diffusion import FieldMap, SparseDiffusion
-from ..geometry import Geometry
 from .profile import Profile
 
 _MAX_DEGREE = 20_000

@@ -1,0 +1,1 @@
+"""Linear operators on a geometry: convolutions, and solves with diffusion."""

@@ -1,0 +1,1 @@
+"""numba source to machine code, kept on disk."""
