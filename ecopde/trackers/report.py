@@ -12,7 +12,7 @@ from .frames import Frames
 from .measures.cells import average, inhabited, lengths
 from .measures.growth import Growth, departures, fit_growth
 from .measures.rhythm import Rhythm, rhythm, sites
-from .measures.shapes import Shape, classify
+from .measures.shapes import EXTINCT, Shape, classify
 from .measures.spectrum import modes_of
 from .prediction import uniform_state
 
@@ -88,6 +88,8 @@ def report(definition: Definition, dataset: "xarray.Dataset", species: str | Non
     modes = modes_of(values[row], geometry)
     shape = classify(values[row], geometry, modes, greatest)
     name = frames.species[row]
+    if np.abs(inhabited(values[row], geometry)).max() <= EXTINCT * greatest:
+        note += f" {name} has died out." if greatest else f" {name} was absent throughout."
     growth = _growth(dataset, frames.times, samples)
     moment = np.argmin(np.abs(frames.times - np.mean(growth.times)))
     at_equilibrium = state is not None and _is_near(state, means[moment], greatest)
@@ -192,6 +194,8 @@ def _period(state: Any, shape: Shape, ending: Rhythm, times: np.ndarray) -> Comp
     if ending.behaviour == "oscillating":
         remark = "the prediction is for small oscillations" if predicted else ""
         return Comparison(predicted, ending.period, _joined(["oscillating", remark]))
+    if ending.behaviour == "changing" and predicted and predicted < 10 * np.diff(times).max():
+        return Comparison(predicted, None, "still changing; store more frames to see a cycle")
     words = {
         "stationary": "stationary",
         "changing": "still changing, with no cycle seen",

@@ -209,3 +209,13 @@ def test_value_at_a_point():
     assert value_at(plane, geometry, [0, 11.1]) == pytest.approx(30 + 111)
     assert value_at(plane, geometry, [7.3, 60]) == pytest.approx(7.3 + 585)
     assert np.isnan(value_at(plane, geometry, [7.3, 60.1]))
+
+
+@pytest.mark.parametrize("sharpness", [1, 2, 3, 5, 8])
+def test_sparse_samples_of_sharp_bands_do_not_give_a_multiple_of_the_period(sharpness):
+    geometry, times = box(200, periodic=True), np.linspace(0, 200, 51)
+    (x,) = geometry.coordinates
+    for period in np.linspace(17, 45, 57):
+        bands = [np.exp(sharpness * np.cos(2 * np.pi * (x / 12 - t / period))) for t in times]
+        found = rhythm(times, np.array([sites(band[None], geometry) for band in bands])).period
+        assert np.isnan(found) or found == pytest.approx(period, rel=0.05)

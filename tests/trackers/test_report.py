@@ -110,3 +110,14 @@ def test_the_spectrum_peaks_in_the_predicted_band(spots):
     assert 0.406932 < k[share.argmax()] < 0.827289
     assert share.sum() == pytest.approx(1)
     assert fastest.get_xdata()[0] == pytest.approx(0.588762, rel=1e-5)
+
+
+def test_a_population_that_is_washed_out_is_said_to_be():
+    river = ecopde.Model(
+        {"u": "laplace(u) - q*d_dx(u) + u*(1 - u)"},
+        parameters={"q": 3},
+        domain={"x": [0, 5], "cells": 50},
+        boundary={"u": {"value": 0}},
+    )
+    assert "u has died out" in river.simulate(t_end=20).report().note
+    assert "died" not in river.with_parameters(q=1).simulate(t_end=20).report().note

@@ -70,14 +70,17 @@ def _period(times: np.ndarray, series: np.ndarray) -> float:
     t, step = np.linspace(times[0], times[-1], 4 * len(times), retstep=True)
     coarse = _autocorrelation(rates(t))[: len(t) // 2 + 2]
     turned = np.minimum.accumulate(coarse) < 0
-    peaks = (coarse[1:-1] >= np.maximum(coarse[:-2], coarse[2:])) & (coarse[1:-1] > _REPEATS)
-    if not (found := np.flatnonzero(peaks & turned[1:-1])).size:
+    peaks = (coarse[1:-1] >= np.maximum(coarse[:-2], coarse[2:])) & turned[1:-1]
+    if not (found := np.flatnonzero(peaks & (coarse[1:-1] > _REPEATS))).size:
         return np.nan
     lag = (found[0] + 1) * step
     # Samples too sparse to trace the cycle can repeat at a multiple of its period.
     first_turn = np.argmax(turned) * step
     interval = span / (len(times) - 1)
     if lag < _LEAST_SAMPLES_PER_PERIOD * interval or first_turn < 0.8 * interval:
+        return np.nan
+    # So can those that blur a sharp cycle, which then nearly repeats sooner.
+    if first_turn < 2 * interval and (peaks & (coarse[1:-1] > 0.5))[: found[0]].any():
         return np.nan
     bounds, options = (lag - step, lag + step), {"xatol": 1e-7 * lag}
     return float(minimize_scalar(lambda s: -correlation(s), bounds=bounds, options=options).x)
