@@ -119,6 +119,8 @@ def _reason(setting: Setting, matrices: np.ndarray) -> str:
     linear = linearisation_of(setting.system)
     if LAPLACE in linear.products and linear.degrees.max() == 2:
         diffusion = matrices[linear.products.index(LAPLACE)]
+        if len(diffusion) == 1 and diffusion[0, 0] < 0:
+            return f"Its effective diffusion is {diffusion[0, 0]:.4g}: is a sign wrong?"
         if (least := spectrum(diffusion).real.min()) < 0:
             return (
                 "Movement up gradients outweighs spreading: the matrix of effective diffusion "

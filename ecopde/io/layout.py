@@ -26,10 +26,9 @@ def frame_at(dataset: "xarray.Dataset", time: float | None = None) -> "xarray.Da
     if time is None:
         return dataset.isel(time=-1)
     times = dataset["time"].values
-    inside = isinstance(time, numbers.Real) and (
-        times[0] <= time <= times[-1] or math.isclose(time, times[-1], rel_tol=1e-4)
-    )
-    if not inside:
+    if not isinstance(time, numbers.Real):
+        raise ModelError(f"time: give one number, not {time!r}.")
+    if not (times[0] <= time <= times[-1] or math.isclose(time, times[-1], rel_tol=1e-4)):
         raise ModelError(f"time: the frames run from {times[0]:g} to {times[-1]:g}, not {time!r}.")
     return dataset.isel(time=int(abs(times - time).argmin()))
 

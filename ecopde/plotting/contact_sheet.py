@@ -139,7 +139,7 @@ def _thumbnail(axes: Axes, run: xarray.Dataset, name: str, x: float, y: float) -
         return
     values = run[name].values
     values = values[..., values.shape[2] // 2] if values.ndim == 3 else values
-    if run[f"pattern_{name}"] == "uniform":
+    if is_uniform := bool(run[f"pattern_{name}"] == "uniform"):
         scaled = 0.5 + 0 * values
     else:
         scaled = (values - np.nanmin(values)) / (np.nanmax(values) - np.nanmin(values))
@@ -154,7 +154,8 @@ def _thumbnail(axes: Axes, run: xarray.Dataset, name: str, x: float, y: float) -
         spans[0] *= math.cos(math.radians(float(run["y"].mean())))
     width, height = _HALF * np.maximum(spans / spans.max(), 0.25)
     extent = (x - width, x + width, y - height, y + height)
-    axes.imshow(scaled.T, COLOUR_MAP, origin="lower", extent=extent, vmin=0, vmax=1, zorder=2)
+    colours = ListedColormap(["#CFCFCF"]) if is_uniform else COLOUR_MAP
+    axes.imshow(scaled.T, colours, origin="lower", extent=extent, vmin=0, vmax=1, zorder=2)
 
 
 def _thinned(dataset: xarray.Dataset, side: str, most: int) -> xarray.Dataset:

@@ -32,6 +32,8 @@ def plot(
     time: float | None = None,
 ) -> Figure:
     names = species_of(dataset, species)
+    if kind in species_of(dataset) and kind not in ("mass", "spectrum", "fields", "disc"):
+        raise ModelError(f"'{kind}' is a species, not a kind of plot. Write species='{kind}'.")
     if kind in ("mass", "space-time") and time is not None:
         raise ModelError(f"time: a {kind} plot shows all times. Leave it out.")
     if kind == "mass":

@@ -48,6 +48,11 @@ def start_on(
         for axis in sorted(map(str, formulas[name].free_symbols - own.keys())):
             raise ModelError(f"initial.{name}: this uses {axis}, but the grid has no {axis} axis.")
         state[...] = evaluate(formulas[name], own)
+        if formulas[name].has(X, Y, Z) and not state[_habitat(geometry)].any():
+            warn(
+                f"initial.{name}: this is 0 at the centre of every cell, so {name} starts absent. "
+                "If a patch is meant, put it inside the domain and make it wider than a cell."
+            )
     if geometry.mask is not None:
         start[:, ~geometry.mask] = 0.0
     _require_finite(start, names, geometry)

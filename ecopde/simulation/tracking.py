@@ -21,7 +21,8 @@ class Tracking:
             self._trackers = TrackerCollection.from_data(trackers).trackers
         except (TypeError, ValueError) as error:
             raise ModelError(
-                f"trackers: {error} Give a list of trackers, such as pde.CallbackTracker(f, 1)."
+                f"trackers: {str(error).rstrip('.')}. Give a list of trackers, such as "
+                "pde.CallbackTracker(f, 1)."
             ) from None
         for tracker in self._trackers:
             if isinstance(tracker.interrupt, ConstantInterrupts) and not tracker.interrupt.dt > 0:

@@ -84,7 +84,8 @@ def sweep(
         else:
             results = run_on_cluster(task, jobs, client)
         quiet = not wants_progress(progress)
-        bar = tqdm(total=len(plan.jobs), initial=len(records), unit="run", disable=quiet)
+        shown: dict[str, Any] = {"disable": True} if quiet else {}  # else TQDM_DISABLE decides
+        bar = tqdm(total=len(plan.jobs), initial=len(records), unit="run", **shown)
         with suppress(KeyboardInterrupt), closing(results), bar:
             for job, record in results:
                 if journal is not None and record is not None:

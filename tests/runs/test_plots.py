@@ -109,3 +109,11 @@ def test_a_notebook_shows_a_figure_once(growth, monkeypatch):
     monkeypatch.setattr(pyplot, "get_backend", lambda: "module://matplotlib_inline.backend_inline")
     figure._repr_mimebundle_(include=None, exclude=None)
     assert not pyplot.fignum_exists(figure.number)
+
+
+def test_slips_in_asking_for_a_plot(growth):
+    result = growth.simulate()
+    with pytest.raises(ecopde.ModelError, match="species='u'"):
+        result.plot("u")
+    with pytest.raises(ecopde.ModelError, match="one number"):
+        result.plot(time=[0, 1])

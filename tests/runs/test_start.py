@@ -76,3 +76,9 @@ def test_a_level_that_the_equations_leave_free_is_pointed_out():
 def test_a_start_that_cannot_be_made_is_refused(initial, message):
     with pytest.raises(ecopde.ModelError, match=message):
         ecopde.Model({"u": "laplace(u) - u"}, initial=initial).initial_state(pde.UnitGrid([4]))
+
+
+@pytest.mark.parametrize("patch", ["x == 0.5", "x < 0.05", "x > 2"])
+def test_a_patch_that_misses_every_cell_is_pointed_out(growth, patch):
+    with pytest.warns(ecopde.EcopdeWarning, match="u starts absent"):
+        growth.with_tables(initial={"u": patch}).initial_state()
