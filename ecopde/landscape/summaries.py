@@ -36,7 +36,7 @@ def totals(dataset: xr.Dataset, regions: Any = None) -> xr.Dataset:
             for name in _species(dataset)
         },
         {
-            "time": dataset["time"].variable,
+            **_times(dataset),
             "region": list(cells),
             "region_area": ("region", sums(np.ones(grid.shape))),
         },
@@ -52,7 +52,7 @@ def occupied_area(dataset: xr.Dataset, threshold: Any) -> xr.Dataset:
         name: ("time", [weights[f > level].sum() for f in _frames(dataset, name)], units)
         for name, level in _thresholds(dataset, threshold).items()
     }
-    return xr.Dataset(areas, {"time": dataset["time"].variable})
+    return xr.Dataset(areas, _times(dataset))
 
 
 def arrival_time(dataset: xr.Dataset, threshold: Any) -> xr.Dataset:
@@ -71,6 +71,11 @@ def arrival_time(dataset: xr.Dataset, threshold: Any) -> xr.Dataset:
         arrivals[name] = dataset[name].isel(time=0, drop=True).copy(data=arrival)
         arrivals[name].attrs["long_name"] = f"time at which {name} passes {level:g}"
     return xr.Dataset(arrivals)
+
+
+def _times(dataset: xr.Dataset) -> dict[str, xr.Variable]:
+    names = ("time", "calendar_year")
+    return {name: dataset[name].variable for name in names if name in dataset.coords}
 
 
 def _species(dataset: xr.Dataset) -> list[str]:

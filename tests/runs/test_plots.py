@@ -99,6 +99,8 @@ def test_a_run_keeps_its_dates(growth, output):
         1999.875,
         2000,
     ]
+    assert result.totals()["calendar_year"][-1] == 2000
+    assert result.occupied_area(0)["calendar_year"][-1] == 2000
     assert result.plot("fields").get_suptitle() == "t = 1 (year 2000)"
 
 
