@@ -18,5 +18,9 @@ def measure() -> float:
     return min(times)
 
 
-if __name__ == "__main__":
+def main() -> None:
     print(f"200 × 200 map of bazykin, with its boundaries: {measure():.2f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -136,11 +136,11 @@ class Kernel:
         return float(self.view(scratch).max())
 
     def moments(
-        self, registers: Sequence[int], weights: Sequence[float], floors: Sequence[float] | None
+        self, registers: Sequence[int], weights: list[float], floors: Sequence[float] | None
     ) -> list[Moments]:
         """Of the first of four registers, and of their weighted sum; see `moments.py`."""
         if floors is not None:
-            self._statistics.floors[:] = floors
+            self._statistics.floors[:] = list(floors)
         return self._statistics([self._register_offsets[r] for r in registers], weights)
 
     def _fields(self, register: int) -> slice:

@@ -2,10 +2,9 @@
 
 import ctypes
 import math
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,7 +56,7 @@ class Statistics:
             (ctypes.c_int64 * 7)(*extent, *padding.span),
         )
 
-    def __call__(self, offsets: Sequence[int], weights: Sequence[float]) -> list[Moments]:
+    def __call__(self, offsets: list[Any], weights: list[Any]) -> list[Moments]:
         self._offsets[:], self._weights[:] = offsets, weights
         self._measure()
         return list(map(Moments._make, self._out.tolist()))

@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import ModelError
 from ..language.operators import AXES
 from .landscape import LANDSCAPE_KEYS, Landscape, read_landscape, read_mask
+from .settings import SETTINGS
 from .values import Reader, brief, choice, flag, table
 
 DIMENSIONS = {"polar": 2, "spherical": 3}
@@ -46,6 +47,8 @@ def merged_domain(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, A
 
 
 def read_domain(written: Mapping[str, Any], reader: Reader) -> Domain:
+    for key in written.keys() & set(SETTINGS):
+        raise ModelError(f"domain: {key} belongs under [run]. Move it there.")
     table(written, "domain", dict.fromkeys((*_BOX_KEYS, *LANDSCAPE_KEYS)))
     if "raster" in written:
         for key in written.keys() - LANDSCAPE_KEYS:

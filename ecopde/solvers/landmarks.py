@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -40,7 +41,7 @@ def _signal(values: Mapping[sp.Symbol, float], expr: sp.Basic, times: np.ndarray
     return np.broadcast_to(evaluate(expr, {**values, TIME: times}), times.shape).astype(float)
 
 
-def _in_some_cells(problem: Problem) -> Iterator[Mapping[sp.Symbol, float]]:
+def _in_some_cells(problem: Problem) -> Iterator[Mapping[sp.Symbol, Any]]:
     shape, cells = problem.geometry.shape, np.flatnonzero(problem.geometry.weights)
     for share in (0.13, 0.51, 0.89):
         cell = np.unravel_index(cells[int(share * len(cells))], shape)

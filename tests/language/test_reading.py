@@ -117,6 +117,7 @@ def test_a_mistake_is_marked_and_explained(text, marked, words):
         ({"parameters": {"f": "2*u"}}, "Move anything else"),
         ({"parameters": {"f": float("nan")}}, "finite"),
         ({"parameters": {"f": 1, "u": 2}}, "both"),
+        ({"where": {"f": 1}, "domain": {"t_end": 1}}, "belongs under .run."),
         ({"where": {"f": 1}, "run": {"tend": 1}}, "'t_end'"),
         ({"where": {"f": 1}, "boundary": {"u": {"x-": 0}}}, "value = "),
         ({"where": {"f": 1}, "initial": {"U": 0}}, "'u'"),
