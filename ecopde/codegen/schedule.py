@@ -8,13 +8,17 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
+from time import perf_counter
 
 from ..errors import ModelError
 
-_CACHE_BYTES = 600_000
-_CELLS_PER_CALL = 1_500
+_CACHE_BYTES = 800_000
+_CELLS_PER_CALL = 4_000
 #: Waking a thread takes as long as updating about a fifth of this many cells.
 _CELLS_PER_THREAD = 400_000
+
+#: Two processors may be one core, or busy. So both ways are timed, the slower one this seldom.
+_RETRY_EVERY = 24
 
 #: `run_tasks` of `driver.py`, without its arrays.
 Runner = Callable[..., None]
@@ -44,12 +48,27 @@ class Schedule:
         self._is_small = cached_slabs >= slabs
         self.block = slabs if self._is_small else max(1, _CELLS_PER_CALL // slab_cells)
         self._depth = max(8, (cached_slabs - self.block) // reach)
+        self._calls, self._seconds_per_task = 0, {False: 0.0, True: 0.0}
 
     def run(self, runner: Runner, first: int, last: int) -> None:
         work = (last - first) * self._slabs * self._slab_cells
         strips = min(self._threads, work // _CELLS_PER_THREAD, self._slabs // (16 * self._reach))
-        if strips > 1 or (self._periodic and not self._is_small):
-            self._run_strips(runner, first, last, max(1, strips))
+        if strips < 2:
+            self._run_alone(runner, first, last)
+            return
+        seconds, self._calls = self._seconds_per_task, self._calls + 1
+        threaded = (seconds[True] <= seconds[False]) != (self._calls % _RETRY_EVERY == 0)
+        began = perf_counter()
+        if threaded:
+            self._run_strips(runner, first, last, strips)
+        else:
+            self._run_alone(runner, first, last)
+        latest = (perf_counter() - began) / (last - first)
+        seconds[threaded] = (latest + (seconds[threaded] or latest)) / 2
+
+    def _run_alone(self, runner: Runner, first: int, last: int) -> None:
+        if self._periodic and not self._is_small:
+            self._run_strips(runner, first, last, 1)
         else:
             runner(first, last, 1 if self._is_small else self._depth, 0, self._slabs, 0, 0)
 

@@ -12,7 +12,7 @@ from ..codegen.statistics import Moments
 from ..errors import ModelError, SimulationError
 from . import failures
 from .landmarks import landmarks
-from .method import Method, Stiffness
+from .method import Method, Stiffness, coarsely
 from .positivity import Positivity
 from .stiffness import measure_stiffness, seed_probe
 from .tolerance import Tolerance
@@ -126,7 +126,7 @@ class Integrator:
     def _adapt(self, target: float) -> None:
         growth, power = 4.0, 1 / self.method.estimate_power
         while True:
-            proposed = self.method.propose(self._h, self._stiffness)
+            proposed = self.method.propose(coarsely(self._h), self._stiffness)
             remaining = target - self.t
             # Rather two even steps than a long one and a sliver.
             h = remaining if remaining <= proposed else min(proposed, remaining / 2)

@@ -10,6 +10,12 @@ import numpy as np
 from .workspace import Blend, Workspace
 
 
+def coarsely(h: float) -> float:
+    """`h` cut to eight bits, so that a change in the last digit of an input changes no step."""
+    mantissa, exponent = math.frexp(h)
+    return math.ldexp(mantissa * 256 // 1 / 256, exponent) if h < math.inf else h
+
+
 @dataclass(frozen=True)
 class Stiffness:
     """The spectral radius of the rates' Jacobian, and the fastest outflow from a cell.
@@ -52,7 +58,7 @@ class Method:
 
     def propose(self, h: float, stiffness: Stiffness) -> float:
         """The step to take when accuracy allows `h`."""
-        return min(h, 0.9 * self.limit(stiffness))
+        return min(h, coarsely(0.9 * self.limit(stiffness)))
 
     def attempt(self, t: float, h: float, stiffness: Stiffness) -> Blend:
         """From STATE and RATE, fill NEW and NEW_RATE, and say where the error estimate is."""
