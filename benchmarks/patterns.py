@@ -10,7 +10,7 @@ from .workloads import Workload, error, w1, w2, w3
 
 TARGET = 1e-3
 _TOLERANCES = (5e-3, 2e-3, 1e-3, 5e-4, 2e-4, 1e-4, 1e-5)
-_SCIPY_BUDGET = 150
+_SCIPY_BUDGET = 60
 
 _Points = dict[str, list[tuple[float, float]]]
 

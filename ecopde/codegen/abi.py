@@ -37,3 +37,6 @@ CELL, INNER, FURTHER, AREA_PER_VOLUME, INVERSE_DISTANCE = range(5)
 NORMAL = 5  # *
 POSITION = 8  # *
 CONDITION = 11
+
+# A job for a thread fills two cache lines; see `handover.py`.
+JOB_ROW = 16

@@ -33,6 +33,13 @@ def is_diffusive(terms: Sequence[Term], species: sp.Symbol | None) -> bool:
     return all(term.potential is not None and velocity(term, species) is None for term in terms)
 
 
+def may_skip_limiter(terms: Sequence[Term], species: sp.Symbol | None) -> bool:
+    """Whether a face gives the same without the limiter whenever diffusion outweighs the flow."""
+    speeds = [speed for term in terms if (speed := velocity(term, species)) is not None]
+    diffuses = any(term.potential == species for term in terms)
+    return not speeds or (diffuses and not any(speed.has(species) for speed in speeds))
+
+
 def transport(
     stencil: Stencil, terms: Sequence[Term], species: sp.Symbol | None, axis: int, shift: int = 0
 ) -> Value:
@@ -186,6 +193,12 @@ class Face:
         block = self.block
         speed = block.total(map(self.term, drifts))
         below, above = self.cell(species, -1), self.cell(species, 0)
+        # Between two empty cells the speed may be 0/0.
+        is_empty = block.write("({} == 0.0) & ({} == 0.0)", below, above)
+        safe = block.maximum(diffusivity, 0) * self.inverse_distance() * 2
+        if self.stencil.needs_limiter is not None:
+            self.stencil.needs_limiter.append(block.write("abs({}) > {}", speed, safe))
+            return block.select(is_empty, 0, speed * self.mean(species))
         behind = [below - self.cell(species, -2), above - self.cell(species, 1)]
         if self.stencil.scheme.weighted:
             behind = [
@@ -205,11 +218,9 @@ class Face:
                 "({} > 0.0) & (({} - {}) * {} < 0.0)", ahead, slowed, speed, speed
             )
             speed = block.select(is_slowed, slowed, speed)
-        safe = block.maximum(diffusivity, 0) * self.inverse_distance() * 2
         central = block.maximum(block.minimum(speed, safe), -safe)
         flow = central * self.mean(species) + (speed - central) * limited
-        # Between two empty cells the speed may be 0/0.
-        return block.select(block.write("({} == 0.0) & ({} == 0.0)", below, above), 0, flow)
+        return block.select(is_empty, 0, flow)
 
     def _koren(self, behind: Value, ahead: Value) -> Value:
         """The third-order step from the upwind cell to the face, kept within both differences."""

@@ -17,6 +17,7 @@ from .plan import Nonlocal, Sweep, plan_rates
 from .problem import Problem
 from .schedule import Schedule
 from .statistics import Moments, Statistics
+from .stencil import INSIDE
 
 #: A register holds one value for each species and cell.
 REGISTERS = 7
@@ -39,19 +40,18 @@ class Kernel:
         has_walls = any(sweep.wall_source for sweep in sweeps)
         walls = wall_table(problem.definition.walls, geometry, padding) if has_walls else _NO_WALLS
 
-        self._inside = len(plan.slots)
-        fields = self._inside + 1 + REGISTERS * self._species
+        fields = len(plan.slots) + REGISTERS * self._species
         self._memory = memory = Memory(padding, fields, walls.size)
-        self._first_fields = self._inside + 1 + self._species * np.arange(REGISTERS)
+        self._first_fields = len(plan.slots) + self._species * np.arange(REGISTERS)
         self._offsets = self._first_fields * padding.size
-        memory.cells[self._inside] = habitat(geometry)
+        memory.cells[plan.slots[INSIDE]] = habitat(geometry)
         memory.flat[fields * padding.size :][: walls.size] = walls.ravel()
         write_inputs(memory, plan.slots, geometry, problem.steady_values)
 
         self._schedule = Schedule(
             padding.slabs,
             padding.slab,
-            len(plan.slots) + (operands + 1) * self._species,
+            len(plan.slots) - 1 + (operands + 1) * self._species,
             plan.reach,
             padding.has_slabs and geometry.periodic[0],
         )
@@ -74,7 +74,7 @@ class Kernel:
         self._run_tasks = partial(native_file_function(*_RUN_TASKS), *arrays)
         self._sweeps = len(sweeps)
         self._register_offsets = self._offsets.tolist()
-        self._statistics = Statistics(memory, self._inside, self._species)
+        self._statistics = Statistics(memory, plan.slots[INSIDE], self._species)
 
     def view(self, register: int) -> np.ndarray:
         """A register's cells, as (species, *shape). Change them only through `write`."""

@@ -16,7 +16,7 @@ from ..language.operators import Divergence, Operator, Partial, Term
 from ..language.system import Auxiliary
 from . import abi, fluxes
 from .printer import IMPORTS, Value
-from .stencil import Scheme, Slots, Stencil
+from .stencil import INSIDE, Scheme, Slots, Stencil
 from .walls import WallFace
 
 #: A sum of terms whose divergence is wanted, and the species that it moves, if it is one's flux.
@@ -153,16 +153,33 @@ class _Planner:
         return not flow[0] or (self.scheme.order == 2 and fluxes.is_diffusive(*flow))
 
     def face_sweep(self, flows: Sequence[_Flow]) -> None:
-        stencil, stores, outputs = self.stencil(), {}, []
-        for flow in flows:
-            if not self.is_direct(flow):
-                self.reach = 2
-                for axis in range(self.scheme.axes):
-                    key = ("face", (flow, axis))
-                    stores[stencil.slot_offset(key)] = fluxes.transport(stencil, *flow, axis)
-                    outputs.append((self.slots[key], axis))
-        if stores:
-            self.steps.append(Sweep(_source(stencil, stores), outputs=tuple(outputs)))
+        """Store face fluxes. Without the limiter first, since most rows of most runs need none."""
+        flows = [flow for flow in flows if not self.is_direct(flow)]
+        if not flows:
+            return
+        faces = [(flow, axis) for flow in flows for axis in range(self.scheme.axes)]
+        self.reach = 2
+
+        def stores(stencil: Stencil) -> dict[Value, Value]:
+            return {
+                stencil.slot_offset(("face", (flow, axis))): fluxes.transport(stencil, *flow, axis)
+                for flow, axis in faces
+            }
+
+        full, quick = self.stencil(), Stencil(self.scheme, self.slots, prefix="q")
+        quick.needs_limiter = []
+        lines, quick_stores = _loop(full, stores(full)), stores(quick)
+        if quick.needs_limiter and all(fluxes.may_skip_limiter(*flow) for flow in flows):
+            anywhere = " | ".join(value.text for value in quick.needs_limiter)
+            count = f"steep += ({anywhere}) & ({quick.slot(INSIDE).text} > 0.0)"
+            lines = [
+                "steep = 0",
+                *_loop(quick, quick_stores, count),
+                "if steep:",
+                *_indented(lines),
+            ]
+        outputs = tuple((self.slots["face", face], face[1]) for face in faces)
+        self.steps.append(Sweep(_function(lines), outputs=outputs))
 
     def divergence(self, stencil: Stencil, flow: _Flow) -> Value:
         if self.is_direct(flow):
@@ -210,20 +227,26 @@ def _potentials(flows: Sequence[_Flow]) -> list[sp.Expr]:
 
 
 def _source(stencil: Stencil, stores: Mapping[Value, Value]) -> str:
+    return _function(_loop(stencil, stores))
+
+
+def _loop(stencil: Stencil, stores: Mapping[Value, Value], *more: str) -> list[str]:
     writes = [f"store(memory, {at.text} + i, {value.text})" for at, value in stores.items()]
-    return _function(stencil.block.prologue, "i", [*stencil.block.body, *writes])
+    body = [*stencil.block.body, *writes, *more]
+    return [*stencil.block.prologue, "for i in range(start, stop):", *_indented(body)]
 
 
 def _wall_source(wall: WallFace, gains: Mapping[Value, Value]) -> str | None:
     if not gains:
         return None
-    header = wall.header()
     writes = [f"memory[{at.text} + i] += {value.text}" for at, value in gains.items()]
-    return _function(wall.block.prologue, "face", [*header, *wall.block.body, *writes])
+    body = [*wall.header(), *wall.block.body, *writes]
+    return _function([*wall.block.prologue, "for face in range(start, stop):", *_indented(body)])
 
 
-def _function(prologue: Sequence[str], counter: str, body: Sequence[str]) -> str:
-    lines = [*prologue, f"for {counter} in range(start, stop):", *(f"    {line}" for line in body)]
-    return f"{IMPORTS}\ndef sweep({abi.SWEEP_ARGUMENTS}):\n" + "".join(
-        f"    {line}\n" for line in lines
-    )
+def _indented(lines: Sequence[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def _function(lines: Sequence[str]) -> str:
+    return "\n".join([IMPORTS, f"def sweep({abi.SWEEP_ARGUMENTS}):", *_indented(lines), ""])

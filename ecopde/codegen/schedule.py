@@ -3,25 +3,31 @@
 Every cell goes through the same arithmetic however the work is cut, so the cut changes no bit.
 """
 
+import ctypes
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache, partial
 from itertools import pairwise
-from time import perf_counter
+from pathlib import Path
+
+import numpy as np
 
 from ..errors import ModelError
+from ..native.functions import address_of, native_file_function
+from . import abi
 
 _CACHE_BYTES = 800_000
 _CELLS_PER_CALL = 4_000
-#: Waking a thread takes as long as updating about a fifth of this many cells.
-_CELLS_PER_THREAD = 400_000
+_CELLS_PER_THREAD = 100_000
+#: One thread fills in the seams, which grow with a batch. So many rows of a strip allow one task.
+_ROWS_PER_TASK = 10
+#: How often an idle helper looks for work before it sleeps: for about two milliseconds.
+_PATIENCE = 4_000_000
+_HANDOVER = Path(__file__).with_name("handover.py")
 
-#: Two processors may be one core, or busy. So both ways are timed, the slower one this seldom.
-_RETRY_EVERY = 24
 
-#: `run_tasks` of `driver.py`, without its arrays.
-Runner = Callable[..., None]
+#: `run_tasks` of `driver.py`, with the addresses of its five arrays.
+Runner = partial[None]
 
 
 def thread_count() -> int:
@@ -48,27 +54,14 @@ class Schedule:
         self._is_small = cached_slabs >= slabs
         self.block = slabs if self._is_small else max(1, _CELLS_PER_CALL // slab_cells)
         self._depth = max(8, (cached_slabs - self.block) // reach)
-        self._calls, self._seconds_per_task = 0, {False: 0.0, True: 0.0}
+        self._jobs = np.zeros((self._threads, abi.JOB_ROW), np.int64)
+        self._helpers: dict[int, Future[None]] = {}
 
     def run(self, runner: Runner, first: int, last: int) -> None:
         work = (last - first) * self._slabs * self._slab_cells
         strips = min(self._threads, work // _CELLS_PER_THREAD, self._slabs // (16 * self._reach))
-        if strips < 2:
-            self._run_alone(runner, first, last)
-            return
-        seconds, self._calls = self._seconds_per_task, self._calls + 1
-        threaded = (seconds[True] <= seconds[False]) != (self._calls % _RETRY_EVERY == 0)
-        began = perf_counter()
-        if threaded:
-            self._run_strips(runner, first, last, strips)
-        else:
-            self._run_alone(runner, first, last)
-        latest = (perf_counter() - began) / (last - first)
-        seconds[threaded] = (latest + (seconds[threaded] or latest)) / 2
-
-    def _run_alone(self, runner: Runner, first: int, last: int) -> None:
-        if self._periodic and not self._is_small:
-            self._run_strips(runner, first, last, 1)
+        if strips > 1 or (self._periodic and not self._is_small):
+            self._run_strips(runner, first, last, max(1, strips))
         else:
             runner(first, last, 1 if self._is_small else self._depth, 0, self._slabs, 0, 0)
 
@@ -77,21 +70,29 @@ class Schedule:
         edges = [self._slabs * strip // strips for strip in range(strips + 1)]
         seams = edges[0 if self._periodic else 1 : -1]
         is_seam = {edge: int(self._periodic or edge in seams) for edge in edges}
-        deepest = min(self._depth, max(1, edges[1] // (2 * self._reach) - 1))
+        deepest = min(self._depth, max(1, edges[1] // (_ROWS_PER_TASK * self._reach)))
         batches = -((first - last) // deepest)
         for batch in range(batches):
             start, stop = (first + (last - first) * n // batches for n in (batch, batch + 1))
             tasks = (start, stop, stop - start)
-            self._together(
-                runner, [(*tasks, a, b, is_seam[a], -is_seam[b]) for a, b in pairwise(edges)]
-            )
+            calls = [(*tasks, a, b, is_seam[a], -is_seam[b]) for a, b in pairwise(edges)]
+            if strips > 1:
+                self._together(runner, calls)
+            else:
+                runner(*calls[0])
             for seam in seams:
                 runner(*tasks, seam, seam, -1, 1)
 
     def _together(self, runner: Runner, calls: list[tuple[int, ...]]) -> None:
-        others = [_pool(os.getpid(), self._threads).submit(runner, *call) for call in calls[1:]]
-        try:
-            runner(*calls[0])
-        finally:
-            for other in others:
-                other.result()
+        jobs, head = self._jobs, (address_of(runner.func), *runner.args)
+        for job, call in zip(jobs, calls, strict=False):
+            job[1 : 1 + len(head) + len(call)] = head + call
+        for number in range(1, len(calls)):
+            if number not in self._helpers or self._helpers[number].done():
+                assist = native_file_function(_HANDOVER, "assist", "void(i8*, i8)")
+                # This pointer keeps the table alive for as long as the helper looks at it.
+                row = jobs[number].ctypes.data_as(ctypes.c_void_p)
+                self._helpers[number] = _pool(os.getpid(), self._threads).submit(
+                    assist, row, _PATIENCE
+                )
+        native_file_function(_HANDOVER, "lead", "void(i8*, i8)")(jobs.ctypes.data, len(calls))

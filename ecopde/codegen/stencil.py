@@ -11,6 +11,9 @@ from ..language.system import System
 from . import abi
 from .printer import Block, Lookup, Value
 
+#: The slot that is 1 in the habitat, and 0 outside it and in the padding.
+INSIDE = ("inside", None)
+
 
 @dataclass(frozen=True)
 class Scheme:
@@ -37,7 +40,7 @@ class Slots:
     ("first", field) or ("slope", field) of a series, or a measure such as ("area", axis).
     """
 
-    numbers: dict[Hashable, int] = field(default_factory=dict)
+    numbers: dict[Hashable, int] = field(default_factory=lambda: {INSIDE: 0})
 
     def __getitem__(self, key: Hashable) -> int:
         return self.numbers.setdefault(key, len(self.numbers))
@@ -46,9 +49,11 @@ class Slots:
 class Stencil:
     """Reads for one sweep. A place is `shift` cells along `axis` from the cell at `index`."""
 
-    def __init__(self, scheme: Scheme, slots: Slots) -> None:
+    def __init__(self, scheme: Scheme, slots: Slots, prefix: str = "v") -> None:
         self.scheme, self.slots, system = scheme, slots, scheme.system
-        self.block = Block(densities=[*system.species, *(a.symbol for a in system.auxiliaries)])
+        self.block = Block(prefix, [*system.species, *(a.symbol for a in system.auxiliaries)])
+        #: If this is a list, faces skip the limiter, and enter here whether they needed it.
+        self.needs_limiter: list[Value] | None = None
         self.spatial = {*COORDINATES, CURVATURE, *system.fields}
         self._steady = {*self.spatial, *system.constants} - {*scheme.series}
         self._auxiliaries = {a.symbol: a.operator for a in system.auxiliaries}

@@ -98,6 +98,26 @@ def shifted(typing: Any, pointer: Any, count: Any) -> _Typed:
 
 
 @intrinsic
+def observe(typing: Any, pointer: Any) -> _Typed:
+    """An integer that another thread may be changing."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(args[0], "acquire", 8, typ=ir.IntType(64))
+
+    return numba.int64(pointer), emit
+
+
+@intrinsic
+def exchange_if(typing: Any, pointer: Any, expected: Any, new: Any) -> _Typed:
+    """Atomically replace an integer if it is the one expected, and say whether it was."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_value(builder.cmpxchg(*args, "seq_cst"), 1)
+
+    return numba.boolean(pointer, numba.int64, numba.int64), emit
+
+
+@intrinsic
 def call(typing: Any, address: Any, arguments: Any) -> _Typed:
     """Call the native function at `address` with a tuple of arguments."""
 
