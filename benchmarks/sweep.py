@@ -34,7 +34,7 @@ if __name__ == "__main__":
 
         workload = w1(64)
         start = dict(zip("uv", workload.start, strict=True))
-        model = ecopde.load("bazykin").with_tables(initial=start, run={"t_end": 100})
+        model = ecopde.load("bazykin").with_tables(initial=start, run={"t_end": 100, "frames": 2})
         swept = model.sweep({"Dv": VALUES}, grid=workload.grid, progress=False)
         assert np.isfinite(swept.u).all()
         print(0)

@@ -18,7 +18,8 @@ from . import abi
 
 _CACHE_BYTES = 800_000
 _CELLS_PER_CALL = 4_000
-_CELLS_PER_THREAD = 100_000
+#: A thread pays only with this many cells to itself, and this many updates of them in one run.
+_CELLS_PER_THREAD, _UPDATES_PER_THREAD = 16_000, 100_000
 #: One thread fills in the seams, which grow with a batch. So many rows of a strip allow one task.
 _ROWS_PER_TASK = 10
 #: How often an idle helper looks for work before it sleeps: for about two milliseconds.
@@ -48,8 +49,9 @@ def _pool(process: int, workers: int) -> ThreadPoolExecutor:
 
 class Schedule:
     def __init__(self, slabs: int, slab_cells: int, fields: int, reach: int, periodic: bool):
-        self._slabs, self._slab_cells, self._reach = slabs, slab_cells, reach
+        self._slabs, self._cells, self._reach = slabs, slabs * slab_cells, reach
         self._periodic, self._threads = periodic, thread_count()
+        self._strips = min(self._threads, self._cells // _CELLS_PER_THREAD, slabs // (16 * reach))
         cached_slabs = _CACHE_BYTES // (8 * fields * slab_cells)
         self._is_small = cached_slabs >= slabs
         self.block = slabs if self._is_small else max(1, _CELLS_PER_CALL // slab_cells)
@@ -58,8 +60,7 @@ class Schedule:
         self._helpers: dict[int, Future[None]] = {}
 
     def run(self, runner: Runner, first: int, last: int) -> None:
-        work = (last - first) * self._slabs * self._slab_cells
-        strips = min(self._threads, work // _CELLS_PER_THREAD, self._slabs // (16 * self._reach))
+        strips = min(self._strips, (last - first) * self._cells // _UPDATES_PER_THREAD)
         if strips > 1 or (self._periodic and not self._is_small):
             self._run_strips(runner, first, last, max(1, strips))
         else:

@@ -84,6 +84,7 @@ def test_blocking_and_threads_change_no_bit(monkeypatch, final, grid):
     monkeypatch.setattr(schedule, "_CACHE_BYTES", 30_000)
     monkeypatch.setattr(schedule, "_CELLS_PER_CALL", 70)
     monkeypatch.setattr(schedule, "_CELLS_PER_THREAD", 1)
+    monkeypatch.setattr(schedule, "_UPDATES_PER_THREAD", 1)
     for threads in ("1", "3"):
         monkeypatch.setenv("ECOPDE_THREADS", threads)
         np.testing.assert_array_equal(final(model, grid, t_end=2), plain)
