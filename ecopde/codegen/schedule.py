@@ -5,6 +5,7 @@ Every cell goes through the same arithmetic however the work is cut, so the cut 
 
 import ctypes
 import os
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
 from itertools import pairwise
@@ -84,7 +85,7 @@ class Schedule:
             for seam in seams:
                 runner(*tasks, seam, seam, -1, 1)
 
-    def _together(self, runner: Runner, calls: list[tuple[int, ...]]) -> None:
+    def _together(self, runner: Runner, calls: Sequence[tuple[int, ...]]) -> None:
         jobs, head = self._jobs, (address_of(runner.func), *runner.args)
         for job, call in zip(jobs, calls, strict=False):
             job[1 : 1 + len(head) + len(call)] = head + call
