@@ -68,7 +68,7 @@ class Integrator:
     def aim_at(self, end: float) -> None:
         """Look ahead, from now to `end`, for switches and pulses."""
         self._span = end - self.t
-        self._landmarks = landmarks(self._problem, self.t, end)
+        self._landmarks = landmarks(self._problem, self.t, end, pulses=self._dt is None)
 
     def step(self, t_stop: float) -> None:
         landmark = self._landmarks[np.searchsorted(self._landmarks, self.t, "right")]
@@ -104,9 +104,8 @@ class Integrator:
         work[STATE], work[RATE], work[PROBE] = (snapshot[k] for k in ("state", "rate", "probe"))
         self.t, self._h, self._last_ratio, *stiffness = snapshot["control"].tolist()
         self._stiffness = Stiffness(*stiffness)
-        self.steps, self.rejections, work.kernel.evaluations, self._age = snapshot[
-            "counts"
-        ].tolist()
+        counts = snapshot["counts"].tolist()
+        self.steps, self.rejections, work.kernel.evaluations, self._age = counts
         self._tolerance.peaks = snapshot["peaks"].tolist()
         self._positivity.densities = snapshot["densities"].astype(bool).tolist()
         self.method.restore(snapshot)

@@ -18,8 +18,11 @@ _SWITCHES = (sp.Rel, sp.Heaviside, sp.floor)
 _Signal = Callable[[np.ndarray], np.ndarray]
 
 
-def landmarks(problem: Problem, start: float, end: float) -> np.ndarray:
-    """Sorted times, ending in infinity. A switch gives two: the floats on either side of it."""
+def landmarks(problem: Problem, start: float, end: float, *, pulses: bool) -> np.ndarray:
+    """Sorted times, ending in infinity. A switch gives two: the floats on either side of it.
+
+    Without `pulses` there are only the switches and the frames of data.
+    """
     found = [np.array([np.inf]), *(series.times for series in problem.series.values())]
     expressions = [*problem.system.expressions(), *(w.expr for w in problem.definition.walls)]
     constants, known = problem.definition.values, problem.steady_values
@@ -31,8 +34,11 @@ def landmarks(problem: Problem, start: float, end: float) -> np.ndarray:
             signal = partial(_signal, values)
             for switch in part.atoms(*_SWITCHES):
                 found.extend(_either_side_of_jumps(partial(signal, switch), times))
-            found.append(_swings(partial(signal, part), times))
-        if varies:  # the other cells may have times of their own
+            if pulses:
+                found.append(_swings(partial(signal, part), times))
+        # The other cells may have times of their own.
+        timed = (atom.free_symbols for atom in part.atoms(sp.exp, sp.tanh, *_SWITCHES))
+        if pulses and any(TIME in used and used - {*constants, TIME} for used in timed):
             found.append(np.linspace(start, end, _LEAST_STEPS + 1))
     return np.unique(np.concatenate(found))
 

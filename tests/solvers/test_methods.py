@@ -115,3 +115,9 @@ def test_every_mode_up_to_the_limit_is_damped(name, radius):
     work.evaluate(0, STATE, RATE)
     method.attempt(0, min(1.0, method.limit(stiffness)), stiffness)
     assert np.abs(work[NEW]).max() <= 1 + 1e-15
+
+
+def test_a_fixed_step_is_kept_under_smooth_forcing():
+    model = Model({"u": "sin(9*t) + exp(-x*t)"}, initial={"u": 1})
+    result = model.simulate(GRID, t_end=1, frames=2, dt=0.1, solver="rkc")
+    assert result.dataset.attrs["steps"] == 10
