@@ -3,7 +3,7 @@
 Only names of our own making and numbers reach the source, never the user's text.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from functools import cache, reduce
 from operator import add, mul
@@ -227,13 +227,3 @@ def _can_be_infinite(expr: sp.Expr, walk: Callable[[sp.Basic], Value]) -> bool:
     poles = [p.base for p in expr.atoms(sp.Pow) if not (p.exp.is_Rational and p.exp > 0)]
     parts = poles + [logarithm.args[0] for logarithm in expr.atoms(sp.log)]
     return any(map(may_vanish, sorted(parts, key=sp.default_sort_key)))
-
-
-def assignments(
-    targets: Mapping[str, sp.Expr], names: Mapping[sp.Symbol, str], prefix: str = "v"
-) -> list[str]:
-    """Lines that set each target, given the source text that stands for each symbol."""
-    block = Block(prefix)
-    bound = {symbol: Value(block, text, False) for symbol, text in names.items()}
-    results = [f"{name} = {block.expression(e, bound.get).text}" for name, e in targets.items()]
-    return [*block.prologue, *block.body, *results]

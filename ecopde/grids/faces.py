@@ -87,15 +87,15 @@ def sides(geometry: Geometry) -> list[str]:
 
 
 def patches(geometry: Geometry) -> np.ndarray:
-    """A number for each cell, shared by the cells that open faces join."""
-    from scipy import sparse
+    """The pieces of habitat that share no side, numbered from 1, and 0 outside."""
+    from scipy.ndimage import label
+    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    numbers = np.arange(np.prod(geometry.shape)).reshape(geometry.shape)
-    pairs = [
-        np.array(either_side(geometry, numbers, axis))[:, links(geometry, axis)[1] > 0]
-        for axis in range(numbers.ndim)
-    ]
-    below, above = np.concatenate(pairs, axis=1)
-    graph = sparse.coo_array((np.ones(len(below)), (below, above)), (numbers.size,) * 2)
-    return np.asarray(connected_components(graph, directed=False)[1]).reshape(geometry.shape)
+    labels, count = label(habitat(geometry))
+    pairs = np.zeros((2, 0), int)
+    for axis in np.flatnonzero(geometry.periodic):
+        ends = np.moveaxis(labels, axis, 0)[[0, -1]].reshape(2, -1)
+        pairs = np.hstack([pairs, ends[:, ends.all(axis=0)]])
+    seams = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(count + 1, count + 1))
+    return connected_components(seams, directed=False)[1][labels]

@@ -15,6 +15,7 @@ from ..definition.measures import read_length
 from ..definition.values import brief
 from ..errors import ModelError
 from .crs import LONLAT, Crs, read_crs
+from .faces import patches
 from .geometry import Geometry, geometry_of
 from .ground import Measures, box_measures, map_measures
 
@@ -98,17 +99,7 @@ class HabitatGrid(GridBase):
     @property
     def patches(self) -> np.ndarray:
         """The pieces of habitat that share no side, numbered from 1, and 0 outside."""
-        from scipy.ndimage import label
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
-        labels, count = label(self._mask)
-        pairs = np.zeros((2, 0), int)
-        for axis in np.flatnonzero(self.periodic):
-            ends = np.moveaxis(labels, axis, 0)[[0, -1]].reshape(2, -1)
-            pairs = np.hstack([pairs, ends[:, ends.all(axis=0)]])
-        links = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(count + 1, count + 1))
-        return connected_components(links, directed=False)[1][labels]
+        return patches(geometry_of(self))
 
     def integrate(self, data: Any, axes: int | Sequence[int] | None = None) -> Any:
         """The integral over the habitat, whatever the cells outside it hold."""

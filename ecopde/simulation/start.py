@@ -8,6 +8,7 @@ import sympy as sp
 from ..definition.definition import Definition
 from ..definition.initial import DEFAULT_START, EQUILIBRIUM, NOISE
 from ..errors import ModelError, warn
+from ..grids.faces import habitat
 from ..grids.geometry import Geometry
 from ..grids.series import Series
 from ..language.evaluate import evaluate
@@ -48,7 +49,7 @@ def start_on(
         for axis in sorted(map(str, formulas[name].free_symbols - own.keys())):
             raise ModelError(f"initial.{name}: this uses {axis}, but the grid has no {axis} axis.")
         state[...] = evaluate(formulas[name], own)
-        if formulas[name].has(X, Y, Z) and not state[_habitat(geometry)].any():
+        if formulas[name].has(X, Y, Z) and not state[habitat(geometry)].any():
             warn(
                 f"initial.{name}: this is 0 at the centre of every cell, so {name} starts absent. "
                 "If a patch is meant, put it inside the domain and make it wider than a cell."
@@ -64,16 +65,12 @@ def varying_in_habitat(
 ) -> dict[str, np.ndarray]:
     """The coordinates and data that the equations use, over the cells of the habitat."""
     used = definition.system().symbols
-    cells = _habitat(geometry)
+    cells = habitat(geometry)
     return {
         symbol.name: np.broadcast_to(values, geometry.shape)[cells]
         for symbol, values in local.items()
         if symbol in used
     }
-
-
-def _habitat(geometry: Geometry) -> np.ndarray:
-    return np.ones(geometry.shape, bool) if geometry.mask is None else geometry.mask
 
 
 def _equilibrium(
@@ -114,7 +111,7 @@ def _equilibrium(
             f"so the equilibrium of {listed} is taken as 0 there. {remedy}"
         )
     states = np.zeros((cells.shape[1], *geometry.shape))
-    states[:, _habitat(geometry)] = np.nan_to_num(cells).T
+    states[:, habitat(geometry)] = np.nan_to_num(cells).T
     return dict(zip(definition.system().names, states, strict=True))
 
 
