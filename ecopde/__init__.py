@@ -37,8 +37,8 @@ __all__ = [
 
 def register() -> None:
     """Add ecopde's solvers and field operators to py-pde. `Model.to_pde()` does this too."""
-    _import_module(".solvers.registry", __name__)
-    _import_module(".linear.field_operators", __name__)
+    _import_module(".interop.solvers", __name__)
+    _import_module(".interop.field_operators", __name__)
 
 
 def __getattr__(name: str) -> _Any:

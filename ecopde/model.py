@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .analysis import Analysis
-    from .analysis.maps import StabilityMap
     from .analysis.setting import Setting
+    from .analysis.thresholds.stability_map import StabilityMap
     from .result import Result
-    from .studies.local import LocalAnalysis
+    from .studies.local_analysis import LocalAnalysis
 
 _Table = Mapping[Any, Any] | None
 
@@ -138,7 +138,7 @@ class Model:
         If there are several, the lowest, with a warning that lists them. The keywords are those
         of `analyze`.
         """
-        from .analysis.thresholds import threshold
+        from .analysis.thresholds.one_parameter import threshold
 
         return threshold(self._setting(grid, at), parameter, low, high, state)
 
@@ -153,7 +153,7 @@ class Model:
         at: _Table = None,
     ) -> list[tuple[float, float]]:
         """The ranges of a parameter, such as a kernel's width, in which a pattern or wave grows."""
-        from .analysis.thresholds import pattern_range
+        from .analysis.thresholds.one_parameter import pattern_range
 
         return pattern_range(self._setting(grid, at), parameter, low, high, state)
 
@@ -169,7 +169,7 @@ class Model:
 
         Each name maps to a range `(low, high)` or to an array of values.
         """
-        from .analysis.maps import StabilityMap
+        from .analysis.thresholds.stability_map import StabilityMap
 
         return StabilityMap(self._setting(grid, at), parameters, state)
 
@@ -239,15 +239,17 @@ class Model:
 
     def to_pde(self) -> Any:
         """The model as a `pde.PDEBase`, for py-pde's solvers, trackers and storage."""
-        from .solvers.bridge import ModelPDE
+        from . import register
+        from .interop.model_pde import ModelPDE
 
+        register()
         return ModelPDE(self._definition)
 
     def convergence(
         self, grid: Any = None, *, refine: str = "space", levels: int = 4, exact: _Table = None
     ) -> Any:
         """Run at finer and finer "space" or "time" steps, and tabulate errors and orders."""
-        from .studies.convergence import convergence
+        from .studies.convergence.study import convergence
 
         return convergence(self._definition, grid, refine=refine, levels=levels, exact=exact)
 
@@ -269,7 +271,7 @@ class Model:
         `parameters` maps names to values, for every combination of them, or is a list of such
         settings. `client` is a Dask client or a scheduler's address.
         """
-        from .studies.sweep import sweep
+        from .studies.sweep.driver import sweep
 
         return sweep(
             self._definition,
@@ -292,7 +294,7 @@ class Model:
 
     def local_analysis(self, grid: Any = None, *, t: float = 0.0) -> "LocalAnalysis":
         """For each cell, the equilibrium and the verdict of the parameter values found there."""
-        from .studies.local import local_analysis
+        from .studies.local_analysis import local_analysis
 
         return local_analysis(self._definition, grid, t=t)
 

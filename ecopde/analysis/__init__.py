@@ -1,8 +1,8 @@
 """Equilibria and their stability, from the same normal form that is simulated."""
 
-from .cells import local_verdicts
+from .dispersion.verdicts import VERDICTS
+from .dispersion.well_posed import require_well_posed
 from .overview import Analysis, analyze
-from .verdicts import VERDICTS
-from .well_posed import require_well_posed
+from .thresholds.local_verdicts import local_verdicts
 
 __all__ = ["VERDICTS", "Analysis", "analyze", "local_verdicts", "require_well_posed"]

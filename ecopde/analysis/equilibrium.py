@@ -8,18 +8,18 @@ import numpy as np
 
 from ..definition.values import brief
 from ..errors import ModelError
-from . import scan
-from .dispersion import Dispersion
-from .kinds import interactions, kind_of
-from .search import Root
+from .dispersion import scan
+from .dispersion.relation import DispersionRelation
+from .dispersion.verdicts import VERDICTS, Verdicts, dispersion_at, judge
+from .equilibria.classification import interactions, kind_of
+from .equilibria.search import Root
 from .setting import Setting
-from .verdicts import VERDICTS, Verdicts, dispersion_at, judge
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .amplitude import AmplitudeEquations
-    from .modes import Modes
+    from .amplitude.equations import AmplitudeEquations
+    from .dispersion.modes import Modes
 
 
 class Equilibrium:
@@ -29,7 +29,7 @@ class Equilibrium:
         self._setting, self._root = setting, root
 
     @cached_property
-    def _dispersion(self) -> Dispersion:
+    def _dispersion(self) -> DispersionRelation:
         return dispersion_at(self._setting, self._setting.values, self._root.state[None])
 
     @cached_property
@@ -141,7 +141,7 @@ class Equilibrium:
 
     def modes(self) -> "Modes":
         """The modes that the domain, its cells and its walls admit, and their growth rates."""
-        from .modes import admitted_modes
+        from .dispersion.modes import admitted_modes
 
         return admitted_modes(self)
 
@@ -151,7 +151,7 @@ class Equilibrium:
         The coefficients are those at the nearest onset along `parameter`. Without one they are
         taken at the fastest mode of this state, which is as good close to onset.
         """
-        from .amplitude import amplitude_equations
+        from .amplitude.equations import amplitude_equations
 
         return amplitude_equations(self, parameter)
 

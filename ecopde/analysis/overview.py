@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 from ..definition.definition import Definition
 from ..definition.domain import Box
 from ..errors import ModelError
+from .equilibria.states import coexistence, named_root, preferred, roots_of
 from .equilibrium import Equilibrium
 from .setting import Setting
-from .states import coexistence, named_root, preferred, roots_of
 from .text import describe, notes_on
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .invasion import Invasion
-    from .symbolic import Symbolic
+    from .invasion.spread import Invasion
+    from .symbolic.formulas import Symbolic
 
 
 class Analysis:
@@ -62,7 +62,7 @@ class Analysis:
         It invades the named state, or else the equilibrium that the others reach without it.
         With no species, the front is that of any disturbance of an unstable state.
         """
-        from .invasion import invade
+        from .invasion.spread import invade
 
         return invade(self, species)
 
@@ -71,7 +71,7 @@ class Analysis:
 
         `keep` names the parameters that stay symbols, by default all; the rest become numbers.
         """
-        from .derivation import derive
+        from .symbolic.derivation import derive
 
         return derive(self, keep, seconds)
 
@@ -88,7 +88,7 @@ class Analysis:
         at their values in the coexistence state.
         """
         from ..plotting.phase_plane import plot_phase_plane
-        from .portrait import portrait
+        from .equilibria.phase_portrait import portrait
 
         return plot_phase_plane(portrait(self, species, limits, starts), ax)
 

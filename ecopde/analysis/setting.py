@@ -11,14 +11,14 @@ import sympy as sp
 
 from ..definition.definition import Definition
 from ..definition.domain import Box
-from ..definition.initial import EQUILIBRIUM, NOISE
+from ..definition.initial_conditions import EQUILIBRIUM, NOISE
 from ..definition.values import table
 from ..errors import ModelError
 from ..language import operators as op
 from ..language.evaluate import evaluate
 from ..language.system import System
-from .balance import balance_of
-from .kinetics import VOLUME
+from .equilibria.kinetics import VOLUME
+from .equilibria.newton import newton_solver_of
 from .program import Values
 
 PLACES = {**dict(zip(op.AXES, op.COORDINATES, strict=True)), "t": op.TIME}
@@ -102,7 +102,7 @@ class Setting:
     def values(self) -> Values:
         """A value for every symbol but the species."""
         values = {**self.definition.values, **self.frozen, VOLUME: self.volume or 1.0}
-        balance = balance_of(self.system)
+        balance = newton_solver_of(self.system)
         if not len(balance.kinetics.laws):
             return values
         # Fronts and open walls let mass in and out.

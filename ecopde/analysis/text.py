@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from ..errors import ModelError
 from ..language import operators as op
+from .dispersion.linearisation import linearisation_of
+from .dispersion.modes import flows_along
+from .equilibria.search import EXHAUSTIVE_UP_TO, MOST_EQUILIBRIA
 from .equilibrium import Equilibrium
-from .linearisation import linearisation_of
-from .modes import flows_along
-from .search import EXHAUSTIVE_UP_TO, MOST_EQUILIBRIA
 
 if TYPE_CHECKING:
     from .overview import Analysis

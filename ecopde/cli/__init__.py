@@ -21,7 +21,7 @@ _EXAMPLES = """examples:
   ecopde run mine.toml --set run.t_end=50 -o mine.nc"""
 
 
-class _Parser(argparse.ArgumentParser):
+class _ArgumentParser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break with the next option added.
         super().__init__(**{**options, "allow_abbrev": False})
@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: list[str]) -> int:
-    parser = _Parser(
+    parser = _ArgumentParser(
         prog="ecopde",
         description="Spatial ecology from a few lines of equations.",
         epilog=_EXAMPLES,

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..definition.definition import Definition
-from ..definition.landscape import is_raster_path, with_raster
-from ..definition.settings import SETTINGS
+from ..definition.rasters import is_raster_path, with_raster
+from ..definition.run_settings import SETTINGS
 from ..definition.tables import MAX_NESTING, TABLES
 from ..errors import ModelError, unknown
 from ..io.toml_text import parse_toml

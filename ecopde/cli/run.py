@@ -95,7 +95,7 @@ def _analysis(definition: "Definition") -> str:
     grid = prepare(definition).grid
     try:
         if definition.fields and grid is not None:
-            from ..studies.local import local_analysis
+            from ..studies.local_analysis import local_analysis
 
             if grid.num_cells > _MOST_CELLS_ANALYSED:
                 return "This map is large, so its cells are not analysed. See local_analysis()."

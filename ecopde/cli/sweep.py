@@ -55,7 +55,7 @@ def _sweep(args: argparse.Namespace) -> int:
     if seeds is not None:
         seeds = _items(seeds) if "," in seeds else definition.reader.count(seeds, "--seeds")
 
-    from ..studies.sweep import sweep
+    from ..studies.sweep.driver import sweep
 
     dataset = sweep(
         definition,
@@ -90,7 +90,7 @@ def varied(text: str, definition: "Definition") -> tuple[str, Any]:
     """The name and the values of one `--vary`."""
     import numpy as np
 
-    from ..studies.sweep_plan import MAX_RUNS
+    from ..studies.sweep.plan import MAX_RUNS
 
     name, _, values = (part.strip() for part in text.partition("="))
     place, parts = f"--vary {name}", [part.strip() for part in values.split(":")]

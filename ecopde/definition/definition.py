@@ -16,14 +16,14 @@ from ..language.operators import TIME, Convolution, Operator, Smooth
 from ..language.scope import Scope
 from ..language.system import System, build_system
 from ..language.tokens import Source, tokenize
-from .boundary import Wall, read_boundary
+from .boundary_conditions import BoundaryCondition, read_boundary
 from .domain import Domain, read_domain
 from .fronts import Fronts, read_fronts
-from .initial import read_initial
-from .landscape import is_raster_path, with_raster
-from .settings import Settings, read_settings
+from .initial_conditions import read_initial
+from .rasters import is_raster_path, with_raster
+from .run_settings import RunSettings, read_settings
 from .tables import Tables, overridden, plain_tables
-from .thermal import check_thermal_limits
+from .thermal_limits import check_thermal_limits
 from .values import Reader, brief, is_formula, source
 
 MAX_SPECIES = 64
@@ -45,9 +45,9 @@ class Definition:
     constants: Mapping[str, float]
     fields: Mapping[str, Any]
     domain: Domain | None
-    walls: tuple[Wall, ...]
+    walls: tuple[BoundaryCondition, ...]
     initial: Mapping[str, Any]
-    settings: Settings
+    settings: RunSettings
     fronts: Fronts | None
 
     @property

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..errors import ModelError
 from ..language.operators import AXES
-from .landscape import LANDSCAPE_KEYS, Landscape, read_landscape, read_mask
-from .settings import SETTINGS
+from .rasters import LANDSCAPE_KEYS, Landscape, read_landscape, read_mask
+from .run_settings import SETTINGS
 from .values import Reader, brief, choice, flag, table
 
 DIMENSIONS = {"polar": 2, "spherical": 3}

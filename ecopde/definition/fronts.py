@@ -22,7 +22,7 @@ End = str | float
 
 
 @dataclass(frozen=True)
-class Front:
+class FreeBoundary:
     """`kind` is "speed", "balance" or, for a front that moves with the population, "drift"."""
 
     name: str
@@ -35,7 +35,7 @@ class Front:
 class Fronts:
     """`ranges` holds the patches, from left to right, of the species that are not everywhere."""
 
-    fronts: Mapping[str, Front]
+    fronts: Mapping[str, FreeBoundary]
     ranges: Mapping[str, tuple[tuple[End, End], ...]]
 
     @property
@@ -78,7 +78,7 @@ def read_fronts(
     return whole
 
 
-def _front(name: str, entry: Any, positions: Mapping[str, sp.Expr], reader: Reader) -> Front:
+def _front(name: str, entry: Any, positions: Mapping[str, sp.Expr], reader: Reader) -> FreeBoundary:
     place = f"fronts.{name}"
     if name in ("x", "t"):
         raise ModelError(f"{place}: '{name}' is a coordinate. Give the front another name.")
@@ -89,11 +89,11 @@ def _front(name: str, entry: Any, positions: Mapping[str, sp.Expr], reader: Read
         raise ModelError(f"{place}: give a speed or a balance, not both.")
     start = reader.number(entry["start"], f"{place}.start")
     if not kinds:
-        return Front(name, start, "drift", sp.S.Zero)
+        return FreeBoundary(name, start, "drift", sp.S.Zero)
     law = reader.scope.read(source(entry[kinds[0]], f"{place}.{kinds[0]}"), positions)
     if law.axes > 1 and not positions.keys() & {"y", "z"}:
         raise ModelError(f"{place}.{kinds[0]}: fronts move along x alone, so y and z are unknown.")
-    return Front(name, start, kinds[0], law.value)
+    return FreeBoundary(name, start, kinds[0], law.value)
 
 
 def _patches(
@@ -141,7 +141,7 @@ def _in_order(species: str, whole: Fronts) -> tuple[tuple[End, End], ...]:
     return tuple(patches)
 
 
-def _check_use(front: Front, whole: Fronts) -> None:
+def _check_use(front: FreeBoundary, whole: Fronts) -> None:
     place, bounded = f"fronts.{front.name}", whole.bounded_by(front.name)
     if not bounded:
         raise ModelError(

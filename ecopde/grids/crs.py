@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..definition.measures import metres_in
+from ..definition.units import metres_in
 from ..definition.values import brief
 from ..errors import ModelError
 

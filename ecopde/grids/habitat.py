@@ -11,7 +11,7 @@ import numpy as np
 import pde
 from pde.grids.base import GridBase
 
-from ..definition.measures import read_length
+from ..definition.units import read_length
 from ..definition.values import brief
 from ..errors import ModelError
 from .crs import LONLAT, Crs, read_crs

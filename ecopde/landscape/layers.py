@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..definition.definition import Definition
-from ..definition.landscape import Layer
+from ..definition.rasters import Layer
 from ..errors import warn
 from ..grids.habitat import crs_of, edges_of, mask_of
 from ..grids.series import Series
-from .align import Alignment, align, coincide
-from .dates import chosen_frames, describe_times, frame_text, model_times
 from .places import cell_text, positions
-from .raster import Raster, extent_text
-from .reading import open_raster, read_field
+from .rasters.dates import chosen_frames, describe_times, frame_text, model_times
+from .rasters.raster import Raster, extent_text
+from .rasters.reading import open_raster, read_field
+from .rasters.resampling import Alignment, align, coincide
 
 _TEMPERATURE = re.compile(r"parameters\.(t|temp\w*|tas\w*|tmean|tmax|tmin|sst)", re.IGNORECASE)
 

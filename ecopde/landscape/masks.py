@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
-from ..definition.landscape import VALUE
+from ..definition.rasters import VALUE
 from ..errors import ModelError
 from ..grids.habitat import mask_of
 from ..language.evaluate import evaluate

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..definition.landscape import read_point
+from ..definition.rasters import read_point
 from ..definition.values import Reader, table
 from ..errors import ModelError
 from ..grids.crs import LONLAT
 from ..grids.geometry import geometry_of
 from ..grids.habitat import HabitatGrid, crs_of, edges_of, mask_of
-from .raster import extent_text
+from .rasters.raster import extent_text
 
 
 def distance_field(written: Mapping[str, Any], grid: Any, reader: Reader, place: str) -> np.ndarray:

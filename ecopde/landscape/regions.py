@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..definition.definition import define
-from ..definition.landscape import LAYER_KEYS, is_raster_path, read_mask
+from ..definition.rasters import LAYER_KEYS, is_raster_path, read_mask
 from ..definition.values import brief
 from ..errors import ModelError
 from ..grids.habitat import HabitatGrid, crs_of, lonlat_of, mask_of

@@ -7,16 +7,16 @@ import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
-from ..definition.landscape import VALUE, Landscape
+from ..definition.rasters import VALUE, Landscape
 from ..errors import ModelError, warn
 from ..grids.crs import LONLAT, Crs, read_crs
 from ..grids.geometry import geometry_of
 from ..grids.ground import map_measures
 from ..grids.habitat import HabitatGrid, worst_skew
-from .align import align
 from .masks import mask_on
-from .raster import MAX_CELLS, Axis, Raster, extent_text
-from .reading import open_raster, read_field
+from .rasters.raster import MAX_CELLS, Axis, Raster, extent_text
+from .rasters.reading import open_raster, read_field
+from .rasters.resampling import align
 
 #: Degrees from a right angle at which a grid's axes earn a warning, and an error.
 _SKEW_WARNING, _SKEW_LIMIT = 2.0, 10.0
@@ -56,7 +56,7 @@ def _grid(mask: np.ndarray, raster: Raster, domain: Landscape) -> HabitatGrid:
 def _values(raster: Raster, domain: Landscape) -> np.ndarray:
     frames = [0]
     if raster.times is not None or domain.layer.date or domain.layer.period:
-        from .dates import chosen_frames, describe_times
+        from .rasters.dates import chosen_frames, describe_times
 
         chosen = chosen_frames(raster, domain.layer)
         if chosen is None and isinstance(domain.mask, sp.Basic) and domain.mask.has(VALUE):

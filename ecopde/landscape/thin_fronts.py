@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
-from ..definition.measures import METRES, quantity
+from ..definition.units import METRES, quantity
 from ..errors import warn
 from ..grids.geometry import Geometry, geometry_of
 from ..grids.habitat import HabitatGrid, mask_of

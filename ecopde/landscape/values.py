@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..definition.definition import Definition
-from ..definition.landscape import read_layer
+from ..definition.rasters import read_layer
 from ..definition.values import brief
 from ..errors import ModelError
 from ..grids.habitat import crs_of, mask_of

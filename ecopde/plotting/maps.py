@@ -14,14 +14,7 @@ from ..errors import ModelError
 from ..landscape import is_map
 from . import style
 from .coast import draw_coast
-from .panels import (
-    COLOUR_MAP,
-    add_colour_bar,
-    edges,
-    height_to_width,
-    limits,
-    panel_grid,
-)
+from .panels import COLOUR_MAP, add_colour_bar, edges, height_to_width, limits, panel_grid
 
 
 def plot_local(dataset: xarray.Dataset, names: Sequence[str]) -> Figure:

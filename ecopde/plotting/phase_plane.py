@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from .style import FAINT, INK, SPECIES_COLOURS, panel
 
 if TYPE_CHECKING:
-    from ..analysis.portrait import Portrait
+    from ..analysis.equilibria.phase_portrait import Portrait
 
 
 def plot_phase_plane(portrait: "Portrait", ax: Axes | None) -> Figure:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ..errors import ModelError
 from ..io.stored_model import stored_definition
-from ..trackers.frames import Frames
+from ..trackers.frames import FrameReader
 from ..trackers.measures.spectrum import modes_of
 from ..trackers.prediction import uniform_state
 from . import style
@@ -23,7 +23,7 @@ _DECADES = 6
 def plot(
     dataset: xarray.Dataset, species: str | Sequence[str] | None = None, time: float | None = None
 ) -> Figure:
-    frames = Frames(dataset)
+    frames = FrameReader(dataset)
     names = [species] if isinstance(species, str) else species or frames.species
     frame = -1 if time is None else int(np.argmin(np.abs(frames.times - time)))
     values, geometry = frames[frame]

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..analysis.verdicts import ILL_POSED, VERDICTS
+from ..analysis.dispersion.verdicts import ILL_POSED, VERDICTS
 from ..errors import ModelError
 from .style import FAINT, INK, VERDICT_COLOURS, figure, panel
 
 if TYPE_CHECKING:
-    from ..analysis.maps import StabilityMap
+    from ..analysis.thresholds.stability_map import StabilityMap
 
 _LINES = {
     "turing": "#00553D",

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import landscape
-from ..definition.measures import DAYS
-from ..definition.settings import Settings
+from ..definition.run_settings import RunSettings
+from ..definition.units import DAYS
 from ..engine import Engine, Variables
 from ..grids.habitat import HabitatGrid
 from ..io.stored_model import model_record
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import xarray
 
 
-class Frames:
+class FrameBuffer:
     """Up to `capacity` frames in memory."""
 
     def __init__(self, problem: Problem, capacity: int) -> None:
@@ -84,7 +84,7 @@ class Frames:
         return attributes, inputs
 
 
-def _years(settings: Settings, times: np.ndarray) -> np.ndarray | None:
+def _years(settings: RunSettings, times: np.ndarray) -> np.ndarray | None:
     """The dates of `times` as decimal years, in which all months are equally long."""
     if settings.start_date is None or settings.time_unit is None:
         return None

@@ -62,10 +62,10 @@ class Problem:
     @cached_property
     def engine(self) -> Engine:
         if self.grid is None:
-            from ..moving.engine import MovingEngine
+            from ..moving_mesh.engine import MovingEngine
 
             return MovingEngine(self.definition)
-        from ..solvers.engine import GridEngine
+        from ..fixed_grid.engine import GridEngine
 
         return GridEngine(self.definition, self.grid, self.start, self.fields)
 
@@ -97,7 +97,7 @@ def prepare(definition: Definition, grid: Any = None, *, frames_in_memory: int =
             # Even the coordinates of an absurd grid would fill the memory.
             require_memory(3 * 8 * species * math.prod(domain.cells))
         grid = landscape.grid_for(definition)
-    from ..solvers.engine import working_memory
+    from ..fixed_grid.engine import working_memory
 
     frame = 8 * species * (math.prod(grid.shape) + 2)
     require_memory(working_memory(definition, grid) + 2 * frame, frames_in_memory * frame)

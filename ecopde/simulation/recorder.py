@@ -5,7 +5,7 @@ from typing import Any
 
 from ..engine import Variables
 from ..result import Result
-from .frames import Frames
+from .frames import FrameBuffer
 from .problem import Problem
 from .tracking import Tracking
 
@@ -22,7 +22,7 @@ class Outcome:
 class Recorder:
     def __init__(self, problem: Problem, tracking: Tracking, capacity: int) -> None:
         self.engine, self.tracking = problem.engine, tracking
-        self.frames = Frames(problem, capacity)
+        self.frames = FrameBuffer(problem, capacity)
         self.count = 0
 
     def add_frame(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
-from ..definition.initial import DEFAULT_START, EQUILIBRIUM, NOISE
+from ..definition.initial_conditions import DEFAULT_START, EQUILIBRIUM, NOISE
 from ..errors import ModelError, warn
 from ..grids.faces import habitat
 from ..grids.geometry import Geometry

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _DEFAULT_SAMPLES = 200
 
 
-class Recorder(TrackerBase):
+class SeriesTracker(TrackerBase):
     """Takes a record, a few named arrays, at each of its `interrupts`.
 
     `interrupts` is a time interval, a list of times, or any of py-pde's interrupts. By default
@@ -123,7 +123,7 @@ class Recorder(TrackerBase):
         return ModelError(f"{type(self).__name__}: {message}")
 
 
-class SpeciesRecorder(Recorder):
+class SpeciesTracker(SeriesTracker):
     """Follows one species, by default the first."""
 
     def __init__(self, species: str | None = None, *, interrupts: Any = None) -> None:

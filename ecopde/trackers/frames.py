@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import xarray
 
 
-class Frames:
+class FrameReader:
     def __init__(self, dataset: "xarray.Dataset") -> None:
         self._dataset = dataset
         self.species: list[str] = dataset.attrs["species"].split()

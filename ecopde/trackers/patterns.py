@@ -6,14 +6,14 @@ import numpy as np
 
 from ..engine import Variables
 from ..grids.geometry import Geometry
-from .base import Recorder, SpeciesRecorder
+from .base import SeriesTracker, SpeciesTracker
 from .measures.cells import evenly, inhabited
 from .measures.growth import Growth, departures, fit_growth
 from .measures.shapes import CONTRAST, classify
 from .measures.spectrum import modes_of
 
 
-class Spectrum(SpeciesRecorder):
+class Spectrum(SpeciesTracker):
     """The radial power spectrum of one species, and its dominant wavelength.
 
     Adds `spectrum_power`, the variance in each shell of wavenumbers `spectrum_k`, and
@@ -48,7 +48,7 @@ class Spectrum(SpeciesRecorder):
         }
 
 
-class Pattern(SpeciesRecorder):
+class Pattern(SpeciesTracker):
     """The class of one species' pattern, and the number of its spots, holes or stripes.
 
     A field is uniform if its standard deviation is below `contrast` times its mean. Adds
@@ -84,7 +84,7 @@ class Pattern(SpeciesRecorder):
         return {name: self._over_time(self._series(name)) for name in ("class", "count")}
 
 
-class GrowthRate(Recorder):
+class GrowthRate(SeriesTracker):
     """The rate at which the fastest small departure from a uniform state grows or decays.
 
     Adds `growth_amplitude_<species>`, the standard deviation over space, and `growth_rate`.

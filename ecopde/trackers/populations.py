@@ -11,13 +11,13 @@ from ..definition.values import brief, choice, flag
 from ..engine import Variables
 from ..grids.geometry import Geometry
 from ..language.operators import AXES
-from .base import Recorder, SpeciesRecorder
+from .base import SeriesTracker, SpeciesTracker
 from .measures.cells import evenly, inhabited, total
 from .measures.places import front_position, ground_scale, late_speed, travelled, value_at
 from .measures.shapes import EXTINCT
 
 
-class Mass(Recorder):
+class Mass(SeriesTracker):
     """Each species' total, and when it died out.
 
     A species is extinct below `threshold` times its greatest total so far. With `stop`, the first
@@ -61,7 +61,7 @@ class Mass(Recorder):
         return found
 
 
-class Front(SpeciesRecorder):
+class Front(SpeciesTracker):
     """The farthest point in a `direction`, such as "x+" or "y-", where a species exceeds `level`.
 
     `level` is by default half the species' greatest density at the time. Adds `front_position`,
@@ -108,7 +108,7 @@ class Front(SpeciesRecorder):
         return {"position": self._over_time(positions), "speed": self._over_time(speeds)}
 
 
-class Probe(Recorder):
+class Probe(SeriesTracker):
     """Every species at one `point`, given in the x, y and z of the equations.
 
     Adds `probe_value_<species>`, which is 0 while a moving mesh does not reach the point.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..definition.definition import Definition
 from ..errors import ModelError
-from .frames import Frames
+from .frames import FrameReader
 from .measures.cells import average, inhabited, lengths
 from .measures.growth import Growth, departures, fit_growth
 from .measures.rhythm import Rhythm, rhythm, sites
@@ -67,7 +67,7 @@ class Report:
 
 def report(definition: Definition, dataset: "xarray.Dataset", species: str | None = None) -> Report:
     """Measures from the frames, or from the finer series of a tracker if the result has them."""
-    frames = Frames(dataset)
+    frames = FrameReader(dataset)
     row = frames.index(species)
     greatest, samples, series, means = 0.0, [], [], []
     for values, geometry in frames:

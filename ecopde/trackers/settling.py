@@ -8,7 +8,7 @@ from pde.trackers.base import FinishedSimulation
 
 from ..engine import Variables
 from ..grids.geometry import Geometry
-from .base import Recorder
+from .base import SeriesTracker
 from .measures.cells import ROUNDING, evenly, inhabited, lengths
 from .measures.rhythm import Rhythm, rhythm, sites
 
@@ -18,7 +18,7 @@ _DIED_OUT = 1e-4
 _NEGLIGIBLE = 1e-9
 
 
-class Oscillation(Recorder):
+class Oscillation(SeriesTracker):
     """Whether the run ends stationary or oscillating, and with what period.
 
     Sample at least five times in a period. Adds `oscillation_behaviour`, `oscillation_period`
@@ -52,7 +52,7 @@ class Oscillation(Recorder):
         }
 
 
-class Settled(Recorder):
+class Settled(SeriesTracker):
     """Stops the run once no species has changed by more than `tolerance` for a time `window`.
 
     Change is measured against the species' own variation in space, so a pattern that is still

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...grids.geometry import Geometry
 from .cells import average, inhabited, lengths, spacings
-from .spectrum import Modes
+from .spectrum import GridModes
 
 #: A field is uniform if its standard deviation is below this share of its mean.
 CONTRAST = 0.01
@@ -35,7 +35,11 @@ class Shape:
 
 
 def classify(
-    field: np.ndarray, geometry: Geometry, modes: Modes, greatest: float, contrast: float = CONTRAST
+    field: np.ndarray,
+    geometry: Geometry,
+    modes: GridModes,
+    greatest: float,
+    contrast: float = CONTRAST,
 ) -> Shape:
     """`modes` are those of `field`, and `greatest` is its greatest magnitude in the run so far."""
     values, mean = inhabited(field, geometry), float(average(field, geometry))

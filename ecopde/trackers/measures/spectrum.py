@@ -16,7 +16,7 @@ _LEAST_CORRELATION = 0.25
 
 
 @dataclass(frozen=True)
-class Modes:
+class GridModes:
     """The modes that a grid admits: the wavenumber of each, and the variance that it holds.
 
     `step` is the least wavenumber above zero. `correlation` is that of neighbouring cells.
@@ -55,7 +55,7 @@ class Modes:
         return float(2 * np.pi / k)
 
 
-def modes_of(field: np.ndarray, geometry: Geometry) -> Modes:
+def modes_of(field: np.ndarray, geometry: Geometry) -> GridModes:
     """Expand a field on equal cells in cosines, or in Fourier modes along periodic axes.
 
     Weighting by the root of the volume leaves out what is not habitat. In radial symmetry it
@@ -81,4 +81,4 @@ def modes_of(field: np.ndarray, geometry: Geometry) -> Modes:
     cosines = [np.sum(variance * np.cos(phase)) for phase in grids if phase.size > 1]
     correlation = float(np.mean(cosines) / variance.sum()) if variance.any() else 1.0
     step = float(k[k > 0].min()) if k.size > 1 else 1.0
-    return Modes(k.ravel(), variance.ravel(), step, correlation)
+    return GridModes(k.ravel(), variance.ravel(), step, correlation)

@@ -1,0 +1,1 @@
+"""Weakly nonlinear analysis: the amplitude equations of stripes and hexagons."""

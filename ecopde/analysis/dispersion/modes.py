@@ -1,0 +1,185 @@
+"""The waves that fit a finite domain."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...definition.boundary_conditions import condition_at
+from ...definition.domain import Box
+from ...errors import ModelError
+from ...language import operators as op
+from ...language.evaluate import evaluate
+from . import scan
+from .linearisation import SLOPES
+from .relation import ALONG_X
+from .verdicts import directions
+
+if TYPE_CHECKING:
+    from ..equilibrium import Equilibrium
+
+MOST_MODES = 500_000
+_FEWEST = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """One entry for each admitted mode, in order of `k`, out to well beyond the last that grows.
+
+    `index` counts half waves along each axis; on a periodic axis, whole waves.
+    `smallest_domain` is the longest side, or the radius, of the smallest domain of this shape
+    and with these walls on which a pattern grows. It is None if none does.
+    """
+
+    index: np.ndarray
+    k: np.ndarray
+    growth_rate: np.ndarray
+    frequency: np.ndarray
+    smallest_domain: float | None
+
+    @property
+    def growing(self) -> np.ndarray:
+        """Which of the modes grow."""
+        return self.growth_rate > 0
+
+    def __repr__(self) -> str:
+        count, best = self.growing.sum(), self.growth_rate.argmax()
+        text = "on this domain no mode grows"
+        if count:
+            text = (
+                f"on this domain {count} {'modes grow' if count > 1 else 'mode grows'}, fastest "
+                f"({', '.join(f'{i:g}' for i in self.index[best])}) at {self.growth_rate[best]:.6g}"
+            )
+        if self.smallest_domain:
+            text += f"; a pattern needs a size above {self.smallest_domain:.6g}"
+        return text
+
+
+def admitted_modes(state: "Equilibrium") -> Modes:
+    state._require_linearisation()
+    box, dispersion = _plain_box(state), state._dispersion
+    highest = max(scan.band(dispersion, way, math.inf)[1] for way in directions(state._setting))
+    reach = 2 * (highest or dispersion.scales[1][0])
+    axes = [_along(state, box, axis, reach) for axis in range(len(box.bounds))]
+    if math.prod(len(index) for index, _ in axes) > MOST_MODES:
+        raise ModelError(
+            f"The domain admits more than {MOST_MODES} modes of interest, so it is as good as "
+            "infinite. Use the band and k_max."
+        )
+    index, vectors = (
+        np.stack(np.meshgrid(*parts, indexing="ij"), axis=-1).reshape(-1, len(axes))
+        for parts in zip(*axes, strict=True)
+    )
+    k = np.linalg.norm(vectors, axis=1)
+    # A wave and its mirror image are one mode.
+    is_first = index[np.arange(len(k)), (index != 0).argmax(axis=1)] >= 0
+    order = np.flatnonzero(is_first)[np.argsort(k[is_first], kind="stable")]
+    index, k, vectors = index[order], k[order], np.pad(vectors[order], ((0, 0), (0, 3 - len(axes))))
+    units = np.where(k[:, None] > 0, vectors / np.where(k > 0, k, 1)[:, None], ALONG_X)
+    leading = dispersion.eigenvalues(k[None], units[None])[0, :, 0]
+    growth = dispersion.growth(k[None], units[None])[0]
+    smallest = _smallest(state, box, k, units) if highest else None
+    return Modes(index, k, growth, np.abs(leading.imag), smallest)
+
+
+def _smallest(state: "Equilibrium", box: Box, k: np.ndarray, units: np.ndarray) -> float | None:
+    """Shrinking the domain raises every k alike, until the last mode leaves the band."""
+    lowest = np.flatnonzero(k)[: 24 if state._dispersion.linear.marked_axes else 1]
+    room = max(
+        (scan.band(state._dispersion, units[i], math.inf)[1] / k[i] for i in lowest), default=0
+    )
+    is_radial = box.geometry != "cartesian"
+    size = max(upper if is_radial else upper - lower for lower, upper in box.bounds)
+    return float(size / room) if room else None
+
+
+def _plain_box(state: "Equilibrium") -> Box:
+    setting = state._setting
+    if setting.definition.fronts is not None:
+        raise ModelError("A domain with moving fronts has no fixed modes.")
+    if setting.box is None or setting.box.mask is not None:
+        raise ModelError("Modes are known for boxes, discs and balls. Pass such a grid to analyze.")
+    filters = state._dispersion.linear.filters.values()
+    is_open = any(isinstance(node, op.Convolution) and node.edge == "open" for node in filters)
+    if is_open and not all(setting.box.periodic):
+        raise ModelError(
+            "A kernel that loses mass over the edge mixes the modes. Simulate instead."
+        )
+    return setting.box
+
+
+def flows_along(state: "Equilibrium", axis: int) -> bool:
+    products = state._dispersion.linear.products
+    odd = [product.as_powers_dict()[SLOPES[axis]] % 2 == 1 for product in products]
+    return bool(state._dispersion.matrices[0, odd].any())
+
+
+def _along(
+    state: "Equilibrium", box: Box, axis: int, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The indices and wavenumbers on one axis, up to `reach` or to what the cells can hold."""
+    (lower, upper), cells = box.bounds[axis], box.cells[axis]
+    linear = state._dispersion.linear
+    count = int(min(cells, reach * (upper - lower) / math.pi + _FEWEST))
+    if box.periodic[axis]:
+        index = np.arange(-((count - 1) // 2) if linear.has_drift else 0, count // 2 + 1)
+        return index, 2 * math.pi * index / (upper - lower)
+    if flows_along(state, axis):
+        raise ModelError(
+            f"A flow along {op.AXES[axis]} meets a wall, where no uniform state stays uniform. "
+            "Make that axis periodic to have modes."
+        )
+    has_centre = box.geometry != "cartesian" and lower == 0
+    first = not has_centre and _is_fixed(state, op.AXES[axis] + "-")
+    last = _is_fixed(state, op.AXES[axis] + "+")
+    halves = np.arange(count) + (first + last) / 2
+    if box.geometry == "cartesian":
+        return halves, math.pi * halves / (upper - lower)
+    return np.ceil(halves), _radial(box, (first, last), count)
+
+
+def _is_fixed(state: "Equilibrium", side: str) -> bool:
+    """Whether the densities are held at `side`, rather than free behind a closed wall."""
+    setting, kinds = state._setting, set()
+    for equation, value in zip(setting.system.equations, state._root.state, strict=True):
+        wall = condition_at(setting.definition.walls, equation.species, side)
+        if wall is not None:
+            is_number = wall.expr.free_symbols <= setting.values.keys()
+            given = evaluate(wall.expr, setting.values) if is_number else math.nan
+            if wall.kind == "flux" or not math.isclose(given, value, rel_tol=1e-4):
+                raise ModelError(
+                    f"The wall at {side} does not hold {equation.species} at this state's "
+                    f"{value:.6g}, so the steady state is not uniform. Simulate instead."
+                )
+        if wall is not None or equation.transport:
+            kinds.add(wall is not None)
+    if len(kinds) > 1 or (True in kinds and setting.system.auxiliaries):
+        raise ModelError(
+            f"At {side} some fields are fixed and others closed in, so they share no modes. "
+            "Simulate instead."
+        )
+    return True in kinds
+
+
+def _radial(box: Box, fixed: tuple[bool, bool], count: int) -> np.ndarray:
+    """The wavenumbers of the Bessel functions that meet both walls."""
+    from scipy.special import jv, yv
+
+    inner, outer = box.bounds[0]
+    # The slope of the radial wave of one order is the wave of the next.
+    near, far = (box.dimension / 2 - is_fixed for is_fixed in fixed)
+
+    def mismatch(k: np.ndarray) -> np.ndarray:
+        if inner == 0:
+            return jv(far, k * outer)
+        return jv(far, k * outer) * yv(near, k * inner) - yv(far, k * outer) * jv(near, k * inner)
+
+    k = (np.arange(8 * count + 16) + 1e-3) * math.pi / (8 * (outer - inner))
+    crossings = np.flatnonzero(np.diff(np.signbit(mismatch(k))))
+    low, high = k[crossings], k[crossings + 1]
+    for _ in range(45):
+        middle = (low + high) / 2
+        is_below = np.signbit(mismatch(middle)) == np.signbit(mismatch(low))
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return np.concatenate([[] if any(fixed) else [0.0], low])[:count]

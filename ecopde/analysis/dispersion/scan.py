@@ -1,0 +1,165 @@
+"""Search all wavenumbers for the fastest-growing wave, in many states at once."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .relation import DispersionRelation
+
+#: Beyond a state's own scales, these multiples of them are enough.
+_BELOW = np.array([1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1])
+_ABOVE = np.array([10, 30, 100, 1e3, 1e5, 1e7])
+_RINGS = np.arange(1.0, 30, 0.7)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Samples for each decade of k, and the rounds and samples by which a peak is narrowed."""
+
+    density: int
+    rounds: int
+    samples: int
+
+
+#: One state takes little longer with many samples than with few; a map does.
+CAREFUL, QUICK = Effort(40, 4, 8), Effort(7, 6, 1)
+
+
+def wavenumbers(dispersion: DispersionRelation, effort: Effort) -> np.ndarray:
+    """Ascending samples of k for each row, which cover everything that can happen."""
+    least, greatest = (scale[:, None] for scale in dispersion.scales)
+    span = np.log10(20 * greatest / least)
+    steps = np.linspace(0, 1, math.ceil(effort.density * min(span.max(), 12)))
+    parts = [least * _BELOW, least / 4 * 10 ** (span * steps), greatest * _ABOVE]
+    for each in dispersion.filters.values():
+        if each.rings:
+            parts.append(_RINGS / np.where(each.length > 0, each.length, 1 / greatest))
+    return np.sort(np.concatenate(parts, axis=1), axis=1)
+
+
+def runs_away(dispersion: DispersionRelation, direction: np.ndarray) -> np.ndarray:
+    """Whether growth rates rise without bound with k."""
+    rings = any(each.rings for each in dispersion.filters.values())
+    phases = np.sqrt(np.linspace(1, 2, 16 if rings else 1))
+    k = dispersion.scales[1][:, None] * np.outer(_ABOVE[-3:], phases).ravel()
+    near, far, farthest = dispersion.growth(k, direction).reshape(len(k), 3, -1).max(axis=2).T
+    # A rate of exactly zero is one that rounding hides.
+    return np.where(farthest == 0, far > 5 * np.maximum(near, 0), farthest > 5 * np.maximum(far, 0))
+
+
+def fastest(dispersion: DispersionRelation, direction: np.ndarray, effort: Effort) -> np.ndarray:
+    """For each row, the k > 0 that grows fastest and its rate.
+
+    k is 0 or infinite where the rate is largest in the limit of long or of short waves.
+    """
+    k = wavenumbers(dispersion, effort)
+    rates = dispersion.growth(k, direction)
+    rows = np.arange(len(k))[:, None]
+    inner = rates[:, 1:-1]
+    is_peak = (inner >= rates[:, :-2]) & (inner > rates[:, 2:]) & (inner != 0)
+    peaks = 1 + np.argsort(np.where(is_peak, -inner, np.inf), axis=1, kind="stable")
+    peaks = peaks[:, : 1 + (is_peak.sum(axis=1) > 1).any()]
+    centre = np.concatenate([k[rows, peaks], _most_singular(dispersion, k, direction)], axis=1)
+    width = np.log(
+        np.maximum(k[rows, peaks + 1] / k[rows, peaks], k[rows, peaks] / k[rows, peaks - 1])
+    )
+    width = np.concatenate([width, np.full((len(k), 1), 1 / effort.density)], axis=1)
+    centre, height = _climb(dispersion, direction, centre, width, effort)
+    best = height.argmax(axis=1)[:, None]
+    k_max, rate = centre[rows, best][:, 0], height[rows, best][:, 0]
+    last = rates[rows[:, 0], -1 - (rates[:, ::-1] != 0).argmax(axis=1)]
+    for limit, end in ((np.inf, last), (0.0, rates[:, 0])):
+        is_highest = (end > 0) & (end >= rate * (1 - (1e-4 if limit else 1e-9)))
+        k_max, rate = np.where(is_highest, limit, k_max), np.where(is_highest, end, rate)
+    k_faint, faint = _faint_long_waves(dispersion, direction)
+    return np.where((rate <= 0) & (faint > 0), [k_faint, faint], [k_max, rate])
+
+
+def _faint_long_waves(dispersion: DispersionRelation, direction: np.ndarray) -> np.ndarray:
+    """The peak of a rate a k² - b k⁴, or NaN.
+
+    Where a total is conserved, an instability begins so, and long before the peak shows itself.
+    """
+    k = 3e-3 * dispersion.scales[0]
+    rates, noise = dispersion.growth_and_noise(k[:, None] * [1, 2], direction)
+    a, b = (16 * rates[:, 0] - rates[:, 1]) / 12, (4 * rates[:, 0] - rates[:, 1]) / 12
+    a = np.where((a > 0.01 * noise[:, 0]) & (b > noise[:, 0]), a, np.nan)
+    return np.array([k * np.sqrt(a / (2 * b)), a * a / (4 * b)])
+
+
+def _most_singular(
+    dispersion: DispersionRelation, k: np.ndarray, direction: np.ndarray
+) -> np.ndarray:
+    """Where det(-M) dips lowest.
+
+    A narrow peak of one eigenvalue can hide below another between samples; this dip is broad.
+    """
+    matrix = dispersion.matrix(k[:, : -len(_ABOVE) + 1], direction)
+    with np.errstate(all="ignore"):
+        if matrix.shape[-1] == 2:
+            det = matrix[..., 0, 0] * matrix[..., 1, 1] - matrix[..., 0, 1] * matrix[..., 1, 0]
+        else:
+            det = np.linalg.det(-matrix / np.abs(matrix[:, :1]).max(axis=(2, 3), keepdims=True))
+        det = np.nan_to_num(det.real, nan=np.inf)
+        around = det[:, 1:-1].argmin(axis=1)[:, None] + np.arange(3)
+        (a, b, c), (p, q, r) = (np.take_along_axis(t, around, axis=1).T for t in (k * k, det))
+        left, right = (q - p) / (b - a), (r - q) / (c - b)
+        vertex = (a + b) / 2 - left * (c - a) / (2 * (right - left))
+    return np.sqrt(np.where((vertex > a) & (vertex < c), vertex, b))[:, None]
+
+
+def _climb(
+    dispersion: DispersionRelation,
+    direction: np.ndarray,
+    k: np.ndarray,
+    width: np.ndarray,
+    effort: Effort,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move each k to the highest rate within `width` of it, in log k."""
+    height = dispersion.growth_and_noise(k, direction)[0]
+    side = np.arange(1, effort.samples + 1)
+    offsets = np.concatenate([-side, side])
+    for _ in range(effort.rounds):
+        width = width / (effort.samples + 1)
+        trials = k[..., None] * np.exp(width[..., None] * offsets)
+        rates = dispersion.growth_and_noise(trials.reshape(len(k), -1), direction)[0]
+        for trial, rate in zip(trials.T, rates.reshape(trials.shape).T, strict=True):
+            k, height = np.where(height < rate.T, trial.T, k), np.fmax(rate.T, height)
+    # Comparing heights finds a peak to half the digits; a parabola through it finds the rest.
+    width = np.maximum(width, 2e-5)
+    left, right = (
+        dispersion.growth_and_noise(k * np.exp(w), direction)[0] for w in (-width, width)
+    )
+    with np.errstate(all="ignore"):
+        shift = (left - right) / (2 * (left + right - 2 * height))
+    k = k * np.exp(width * np.where(np.abs(shift) < 1, shift, 0))
+    return k, dispersion.growth(k, direction)
+
+
+def band(
+    dispersion: DispersionRelation, direction: np.ndarray, around: float
+) -> tuple[float, float]:
+    """The interval of growing wavenumbers of a single state that holds, or is nearest, `around`."""
+    k = wavenumbers(dispersion, CAREFUL)[0]
+    k = np.sort(np.append(k, around)) if 0 < around < np.inf else k
+    rates = dispersion.growth(k[None], direction)[0]
+    growing = np.flatnonzero(rates > 0)
+    if not len(growing):
+        return 0.0, 0.0
+    inside = growing[np.abs(k[growing] - min(around, k[-1])).argmin()]
+    below, above = np.flatnonzero(rates[:inside] < 0), inside + np.flatnonzero(rates[inside:] < 0)
+    return (
+        _edge(dispersion, direction, k[inside], k[below[-1]]) if len(below) else 0.0,
+        _edge(dispersion, direction, k[inside], k[above[0]]) if len(above) else math.inf,
+    )
+
+
+def _edge(
+    dispersion: DispersionRelation, direction: np.ndarray, inside: float, outside: float
+) -> float:
+    for _ in range(8):
+        k = np.exp(np.linspace(math.log(inside), math.log(outside), 65))
+        decays = np.append(dispersion.growth(k[None, 1:-1], direction)[0] < 0, True).argmax()
+        inside, outside = k[decays], k[decays + 1]
+    return float(inside)

@@ -1,0 +1,1 @@
+"""Uniform steady states: the kinetics without space, Newton's method, and their branches."""

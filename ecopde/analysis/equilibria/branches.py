@@ -1,0 +1,210 @@
+"""Follow an equilibrium through many sets of parameter values at once."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ...errors import ModelError, unknown
+from ...language.evaluate import evaluate
+from ..program import Values, distinct_rows, rows_of
+from ..setting import PLACES, Setting
+from .kinetics import VOLUME
+from .newton import newton_solver_of
+from .search import Root, distinct, nearby_factors, same, wide_starts
+from .states import coexistence, instability, named_root, preferred, roots_of
+
+#: The number of cells that are searched from scratch; the others start from their roots.
+_SCOUTS = 96
+_MOST_BRANCHES = 6
+
+
+class Branches:
+    """The equilibria that have the same species present as `root`; all of them, if it is None.
+
+    `varying` maps the names of parameters, coordinates or the time to one value for each cell.
+    """
+
+    def __init__(self, setting: Setting, root: Root | None) -> None:
+        self.setting, self.root = setting, root
+        self.is_named = root is not None and root.is_named
+        self.balance = newton_solver_of(setting.system)
+        count = len(setting.system.species)
+        self.held = np.zeros(count, bool) if root is None else root.held
+        self.signs = np.ones(count) if root is None else np.sign(root.state)
+
+    def cells(self, varying: Mapping[str, np.ndarray]) -> tuple[Values, np.ndarray]:
+        """The values in each cell, and there the densities of any species that can be chosen."""
+        setting = self.setting
+        declared = {*setting.definition.constants, *setting.definition.fields}
+        symbols = {n: sp.Symbol(n) if n in declared else PLACES[n] for n in varying}
+        values = {**setting.values, **{symbols[name]: v for name, v in varying.items()}}
+        count = len(next(iter(varying.values())))
+        start = np.tile(setting.start, (count, 1))
+        if indirect := [symbols[name] for name in varying if name in self._indirect]:
+            rows, which = distinct_rows(values, indirect, count)
+            changes = ({s.name: float(values[s][row]) for s in indirect} for row in rows)
+            each = [
+                replace(setting, definition=setting.definition.with_parameters(c)) for c in changes
+            ]
+            start = np.array([other.start for other in each])[which]
+            for symbol in setting.values.keys() - {*setting.definition.values, *symbols.values()}:
+                values[symbol] = np.array([other.values[symbol] for other in each])[which]
+        chosen = np.ones(len(self.held)) if self.root is None else self.root.state
+        if self.is_named:
+            values = dict(self.balance.conserving(values, chosen))
+            return values, np.tile(chosen, (count, 1))
+        return values, np.where(np.isfinite(start), start, chosen)
+
+    @cached_property
+    def _indirect(self) -> set[str]:
+        """The parameters that act through the start or through the size of the domain."""
+        definition, names = self.setting.definition, set()
+        if self.held.any() or len(self.balance.kinetics.laws):
+            starts = [e for e in definition.initial.values() if isinstance(e, sp.Expr)]
+            names |= {symbol.name for start in starts for symbol in start.free_symbols}
+        if any(VOLUME in e.free_symbols for e in self.balance.kinetics.uniform.values()):
+            for name, value in definition.constants.items():
+                # A count of cells cannot be nudged, and does not change the size.
+                with suppress(ModelError):
+                    moved = definition.with_parameters({name: value * (1 + 1e-12) or 1e-12})
+                    names |= {name} if Setting(moved).box != Setting(definition).box else set()
+        return names & definition.constants.keys()
+
+    def solve(self, values: Values, chosen: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """The roots reached from `starts`, which is (cells, starts, species)."""
+        rows = np.repeat(np.arange(len(starts)), starts.shape[1])
+        flat = starts.reshape(len(rows), -1)
+        flat = np.where(self.held & np.isfinite(flat), chosen[rows], flat)
+        return self.balance.solve(rows_of(values, rows), flat, self.held).reshape(starts.shape)
+
+    def candidates(self, values: Values, chosen: np.ndarray) -> np.ndarray:
+        """Every root in each cell, as (cells, branches, species), padded with NaN."""
+        pinned = {sp.Dummy(): column for column in chosen.T[self.held]}
+        inputs = [*self.balance.program.inputs, *pinned]
+        rows, which = distinct_rows({**values, **pinned}, inputs, len(chosen))
+        values, chosen = rows_of(values, rows), chosen[rows]
+        columns = [values[s] for s in self.balance.program.inputs if np.ndim(values.get(s, 0))]
+        ranks = [np.unique(c, return_inverse=True)[1] for c in (*columns, *chosen.T[self.held])]
+        place = np.array([rank / (1 + rank.max()) for rank in ranks]).reshape(-1, len(rows)).T
+        scouts, distances = _scouts(place)
+        found = self._search(rows_of(values, scouts), chosen[scouts])
+        if len(scouts) == len(rows):
+            return found[np.argsort(scouts)][which]
+        counts = np.isfinite(found[..., 0]).sum(axis=1)
+        generic = self.signs * np.ones((len(rows), 1, 1))
+        starts = [generic] if not counts.any() else []
+        # From the nearest scout with one root or more, the nearest with two or more, and so on.
+        for count in np.unique(counts[counts > 0]):
+            able = np.flatnonzero(counts >= count)
+            starts.append(found[able[distances[able].argmin(axis=0)], :count])
+        roots = _without_repeats(self.solve(values, chosen, np.concatenate(starts, axis=1)))
+        return (roots if roots.shape[1] == 1 else self._spread(values, chosen, place, roots))[which]
+
+    def _spread(
+        self, values: Values, chosen: np.ndarray, place: np.ndarray, roots: np.ndarray
+    ) -> np.ndarray:
+        """Hand branches on to neighbouring cells: near a fold they are hard to find from afar."""
+        from scipy.spatial import KDTree
+
+        def add(rows: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+            if len(rows):
+                found = self.solve(rows_of(values, rows), chosen[rows], seeds)
+                merged = _without_repeats(np.concatenate([roots[rows], found], axis=1))
+                roots[rows, : merged.shape[1]] = merged[:, : roots.shape[1]]
+            return np.isfinite(roots[..., 0]).sum(axis=1)
+
+        # Two of three roots have the last one between them or beside them.
+        pairs = np.flatnonzero((np.isfinite(roots[..., 0]).sum(axis=1) == 2) & (roots.shape[1] > 2))
+        weights = np.array([-1, -0.3, 0.2, 0.5, 0.8, 1.3, 2])[:, None]
+        one, other = np.abs(roots[pairs, :1]), np.abs(roots[pairs, 1:2])
+        with np.errstate(all="ignore"):
+            counts = add(pairs, self.signs * np.nan_to_num(one * (other / one) ** weights))
+        for level in np.unique(counts[counts > 1])[::-1]:
+            for _ in range(20):
+                rich, poor = np.flatnonzero(counts >= level), np.flatnonzero(counts < level)
+                gaps, nearest = KDTree(place[rich]).query(place[poor], distance_upper_bound=0.05)
+                close = np.argsort(gaps)[: min(1000, np.isfinite(gaps).sum())]
+                counts = add(poor[close], roots[rich[nearest[close]]])
+                if (counts[poor] < level).all():
+                    break
+        return roots
+
+    def _search(self, values: Values, chosen: np.ndarray) -> np.ndarray:
+        count, species = chosen.shape
+        starts = self.signs * wide_starts(16, species)
+        starts = starts if self.root is None else np.vstack([self.root.state, starts])
+        found = _without_repeats(self.solve(values, chosen, np.tile(starts, (count, 1, 1))))
+        nearby = (found[:, :2, None] * nearby_factors(species)[::3]).reshape(count, -1, species)
+        # A branch that one scout stumbled on may well exist for the others.
+        shared = distinct(found.reshape(-1, species))
+        shared = np.tile(shared[:: 1 + len(shared) // 8], (count, 1, 1))
+        more = self.solve(values, chosen, np.concatenate([nearby, shared], axis=1))
+        return _without_repeats(np.concatenate([found, more], axis=1))
+
+    def instabilities(self, values: Values, candidates: np.ndarray) -> np.ndarray:
+        """How unwelcome each candidate is: its `instability`, and 3 for padding."""
+        found = np.full(candidates.shape[:2], 3)
+        rows, branches = np.nonzero(np.isfinite(candidates[..., 0]))
+        states = candidates[rows, branches]
+        found[rows, branches] = instability(self.setting, rows_of(values, rows), states)
+        return np.array([2, 2, 0, 3])[found] if self._follows_saddle else found
+
+    @cached_property
+    def _follows_saddle(self) -> bool:
+        if self.root is None or not self.is_named:
+            return False
+        return instability(self.setting, self.setting.values, self.root.state[None])[0] == 2
+
+
+def branches_for(setting: Setting, names: Iterable[str], state: Any) -> Branches:
+    """Those of the named `state`, or of coexistence, with `names` as plain numbers to be varied."""
+    definition = setting.definition
+    written = definition.tables.get("parameters", {})
+    for name in names:
+        if name not in written:
+            raise unknown("parameter", name, written)
+        if name not in definition.constants:
+            definition = definition.with_parameters({name: _typical(setting, name)})
+    at = {name: value for name, value in setting.at.items() if name not in definition.constants}
+    setting = replace(setting, definition=definition, at=at)
+    if state is not None:
+        return Branches(setting, named_root(setting, state))
+    roots = roots_of(setting)
+    # An epidemic has no coexistence at any parameter values, but a family of healthy states.
+    families = [root for root in roots if root.is_family]
+    return Branches(setting, coexistence(setting, roots) or preferred(setting, families))
+
+
+def _typical(setting: Setting, name: str) -> float:
+    """The value, where the analysis is frozen, of a parameter that is a formula or data."""
+    expr = setting.definition.scope.lookup(name).value
+    return (
+        float(evaluate(expr, setting.values)) if expr.free_symbols <= setting.values.keys() else 1.0
+    )
+
+
+def _scouts(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cells as far from each other as can be, and every cell's squared distance from each."""
+    scouts, distances = [0], []
+    nearest = np.full(len(place), np.inf, np.float32)
+    columns = place.T.astype(np.float32)
+    for _ in range(min(len(place), _SCOUTS)):
+        distances.append(((columns - columns[:, scouts[-1], None]) ** 2).sum(axis=0))
+        nearest = np.minimum(nearest, distances[-1])
+        nearest[scouts[-1]] = -1
+        scouts.append(int(nearest.argmax()))
+    return np.array(scouts[:-1]), np.array(distances)
+
+
+def _without_repeats(roots: np.ndarray) -> np.ndarray:
+    """The different roots of each cell, moved to the front."""
+    kept: list[np.ndarray] = []
+    while not kept or (np.isfinite(roots).any() and len(kept) < _MOST_BRANCHES):
+        kept.append(roots[np.arange(len(roots)), np.isfinite(roots[..., 0]).argmax(axis=1)])
+        roots = np.where(same(roots, kept[-1][:, None])[..., None], np.nan, roots)
+    return np.stack(kept, axis=1)

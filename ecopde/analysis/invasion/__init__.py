@@ -1,0 +1,1 @@
+"""Linear theory of a rare species: spreading speed, reproduction number, critical patch size."""

@@ -1,0 +1,179 @@
+"""Whether and how fast a rare species spreads."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...errors import ModelError, unknown
+from ..dispersion.eigenvalues import spectrum
+from ..dispersion.linearisation import SLOPES
+from ..dispersion.relation import ALONG_X, ROUNDING, DispersionRelation
+from .reproduction_number import reproduction_number
+from .resident import growing_others, resident_state
+
+if TYPE_CHECKING:
+    from ..overview import Analysis
+
+#: The first zero of the radial wave in one, two and three dimensions.
+_FIRST_ZERO = {1: math.pi / 2, 2: 2.404825557695773, 3: math.pi}
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """The linear theory of `invaders` in the `resident` state. `notes` explain each None.
+
+    `speed` is that of a front moving toward larger x, and `backward_speed` toward smaller x; they
+    differ in a flow. A population persists between lethal edges more than `critical_length`
+    apart, or in a disc or ball of more than `critical_radius`.
+    """
+
+    invaders: tuple[str, ...]
+    resident: dict[str, float]
+    growth_rate: float
+    reproduction_number: float | None
+    speed: float | None
+    backward_speed: float | None
+    critical_length: float | None
+    critical_radius: float | None
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        state = ", ".join(f"{name} = {value:.6g}" for name, value in self.resident.items())
+        is_even = self.speed is None or math.isclose(self.speed, self.backward_speed or 0)
+        figures = {
+            "growth rate when rare": self.growth_rate,
+            "reproduction number": self.reproduction_number,
+            "spreading speed": self.speed,
+            "spreading speed toward smaller x": None if is_even else self.backward_speed,
+            "critical length between lethal edges": self.critical_length,
+            "critical radius": self.critical_radius,
+        }
+        lines = [f"{label}: {value:.6g}" for label, value in figures.items() if value is not None]
+        lines += [f"Note: {note}" for note in self.notes]
+        return "\n  ".join([f"Invasion of {state} by {' and '.join(self.invaders)}", *lines])
+
+
+class _Invaders:
+    """The part of the linearisation that belongs to the species `group`."""
+
+    def __init__(self, dispersion: DispersionRelation, group: np.ndarray) -> None:
+        self.dispersion, self.group = dispersion, group
+        self.matrices = dispersion.matrices[0][:, group[:, None], group]
+        least, greatest = (scale[0] for scale in dispersion.scales)
+        self.range = (1e-4 * least, 1e3 * greatest)
+
+    def growth(self, k: np.ndarray) -> np.ndarray:
+        matrix = self.dispersion.matrix(k.reshape(1, -1), ALONG_X)[0]
+        rates = spectrum(matrix[:, self.group[:, None], self.group]).real.max(axis=-1)
+        return np.where(np.isfinite(rates), rates, np.inf).reshape(k.shape)
+
+    def envelope(self, decay: np.ndarray) -> np.ndarray:
+        """The fastest growth of any wave under the envelope exp(-decay x)."""
+        waves, _ = _least(
+            lambda k: -self.growth(k + 1j * decay[:, None]), *self.range, len(decay), 48
+        )
+        return np.maximum(self.growth(1j * decay), -waves)
+
+    def run_away(self) -> bool:
+        near, far = self.growth(self.range[1] * np.array([0.1, 10.0]))
+        return bool(far > 5 * max(near, self.dispersion.local_rate[0, 0]))
+
+    def speed(self, sign: int) -> float:
+        """The least speed at which an exponential tail can travel."""
+        speed, decay = _least(lambda d: self.growth(1j * sign * d) / d, *self.range, 1, 120)
+        # Only if a tail with ripples would outrun that smooth one must every ripple be tried.
+        if self.envelope(sign * decay)[0] / decay[0] > speed[0] + 1e-9 * abs(speed[0]):
+            speed, _ = _least(lambda d: self.envelope(sign * d[0])[None] / d, *self.range, 1, 120)
+        return float(speed[0])
+
+    def widest_wavenumber(self, has_flow: bool) -> float | None:
+        """The k of the half wave that just persists; None if none does."""
+
+        def growth(k: float) -> float:
+            if not has_flow:
+                return float(self.growth(np.array([k]))[0])
+            # In a flow the half wave is skewed, by the envelope under which it grows least.
+            skews = np.array([[1j], [-1j]])
+            return float(_least(lambda d: self.growth(k + skews * d), *self.range, 2, 60)[0].min())
+
+        low, high = self.range
+        if growth(low) <= 0 or growth(high) > 0:
+            return None if growth(low) <= 0 else math.inf
+        for _ in range(50):
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if growth(middle) > 0 else (low, middle)
+        return low
+
+
+def _least(
+    function: Callable[[np.ndarray], np.ndarray], low: float, high: float, rows: int, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least value of `function` over each row of positive arguments, and where it is."""
+    points = np.tile(np.geomspace(low, high, count), (rows, 1))
+    width = math.log(high / low) / (count - 1)
+    for _ in range(8):
+        heights = function(points)
+        best = np.take_along_axis(points, heights.argmin(axis=1)[:, None], axis=1)
+        points, width = best * np.exp(width * np.linspace(-1, 1, 13)), width / 6
+    return heights.min(axis=1), best[:, 0]
+
+
+def invade(analysis: "Analysis", species: str | None) -> Invasion:
+    setting, names = analysis._setting, analysis._setting.system.names
+    if species is not None and species not in names:
+        raise unknown("species", species, names)
+    index = None if species is None else names.index(species)
+    resident, dispersion, group = resident_state(analysis, index)
+    invaders, notes = _Invaders(dispersion, group), list(analysis.notes)
+    growth = float(invaders.envelope(np.zeros(1))[0])
+    is_rare = not resident._root.state[group].any()
+    if resident._root.state.any() and growing_others(dispersion, group):
+        notes.append("The residents do not stay at this state by themselves, so it may mislead.")
+    number = None
+    if index is not None or (is_rare and len(group) == 1):
+        number = reproduction_number(
+            setting, dispersion.state[0], group, group[0] if index is None else index
+        )
+        if number is None:
+            notes.append("There is no reproduction number, as no term stands for deaths alone.")
+    speed = backward = length = radius = None
+    if invaders.run_away():
+        raise ModelError(f"The model is ill-posed at {resident._label}, so no front has a speed.")
+    if growth <= ROUNDING * dispersion.local_rate[0, 0]:
+        notes.append("Nothing grows from rarity. Any front is pushed from behind: simulate it.")
+    elif not invaders.matrices[1:].any():
+        if any(setting.system.equations[member].transport for member in group):
+            notes.append("Movement vanishes at low density, so the front is sharp: simulate it.")
+        else:
+            speed = backward = 0.0
+    else:
+        speed, backward = invaders.speed(1), invaders.speed(-1)
+        length, radius = _patch(invaders, setting.dimension, is_rare, notes)
+    members = tuple(names[member] for member in group)
+    return Invasion(
+        members, resident.values, growth, number, speed, backward, length, radius, tuple(notes)
+    )
+
+
+def _patch(
+    invaders: _Invaders, dimension: int, is_rare: bool, notes: list[str]
+) -> tuple[float | None, float | None]:
+    linear = invaders.dispersion.linear
+    used = invaders.matrices.any(axis=(1, 2))
+    products = [product for product, is_used in zip(linear.products, used, strict=True) if is_used]
+    has_flow = bool((linear.degrees[used] % 2).any())
+    if not is_rare:
+        return None, None
+    if linear.degrees[used].max() > 2 or any(p.has(*linear.filters) for p in products):
+        notes.append("With a kernel or higher derivatives, a critical size needs a simulation.")
+    elif has_flow and len(invaders.group) > 1:
+        notes.append("For several stages in a flow, a critical size needs a simulation.")
+    elif (k := invaders.widest_wavenumber(has_flow)) is None:
+        notes.append("However long a patch is, the population does not persist in it as a whole.")
+    else:
+        is_round = dimension > 1 and not any(p.has(*SLOPES) for p in products)
+        return math.pi / k, _FIRST_ZERO[dimension] / k if is_round else None
+    return None, None

@@ -1,0 +1,1 @@
+"""The analysis as formulas, derived by sympy under a time limit."""

@@ -1,0 +1,1 @@
+"""Where the verdict changes: along one parameter, over several, or over a map."""

@@ -1,0 +1,161 @@
+"""The verdict over one, two or three parameters."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...definition.definition import Definition
+from ...definition.values import brief, table
+from ...errors import ModelError, warn
+from ...language.tokens import canonical_name
+from ..dispersion import scan
+from ..dispersion.linearisation import LAPLACE, linearisation_of
+from ..dispersion.verdicts import ILL_POSED, NONE, VERDICTS
+from ..equilibria.branches import branches_for
+from ..setting import Setting
+from .stability_boundaries import Crossings, Survey
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+    from matplotlib.figure import Figure
+
+MOST_POINTS = 4_000_000
+#: The number of values on each axis that is given as a range, by the number of axes.
+_DEFAULT_COUNTS = {1: (400,), 2: (200, 200), 3: (80, 80, 11)}
+_COLUMNS = (
+    *("verdict", "k_max", "growth_rate", "frequency", "branches", "state", "species"),
+    *("boundary", "below", "above"),
+)
+
+
+class StabilityMap:
+    """The verdict on one equilibrium, followed through a grid of parameter values."""
+
+    def __init__(self, setting: Setting, parameters: Any, state: Any = None) -> None:
+        axes = _axes(parameters, setting)
+        self._survey = Survey(branches_for(setting, axes, state), axes, scan.QUICK)
+        if (self._survey.verdicts.verdict == NONE).all():
+            warn("The state exists nowhere on this map. Move it, or name another with state=.")
+
+    @cached_property
+    def _crossings(self) -> Crossings:
+        is_line = len(self._survey.shape) == 1
+        return self._survey.crossings(*((16, 6) if is_line else (2, 16)))
+
+    @cached_property
+    def _diffusion(self) -> np.ndarray | None:
+        """The trace and determinant of two species' diffusion, if it is anywhere ill-posed."""
+        survey = self._survey
+        linear, state = linearisation_of(survey.branches.setting.system), survey.verdicts.state
+        if state.shape[1] != 2 or set(linear.products) != {1, LAPLACE}:
+            return None
+        if not (survey.verdicts.verdict == ILL_POSED).any():
+            return None
+        (a, b), (c, d) = linear.at(survey.values, state)[:, 1].transpose(1, 2, 0)
+        return np.stack([a + d, a * d - b * c]).reshape(2, *survey.shape)
+
+    @cached_property
+    def dataset(self) -> "xarray.Dataset":
+        """Over the parameters: `verdict` ("none" where the state does not exist), `k_max`,
+        `growth_rate`, `frequency`, the densities as `state`, and the number of `branches`."""
+        import xarray
+
+        survey, found = self._survey, self._survey.verdicts
+        names = tuple(survey.axes)
+        columns = {
+            "verdict": np.array(VERDICTS)[found.verdict],
+            "k_max": np.where(np.isfinite(found.k_max), found.k_max, np.nan),
+            "growth_rate": found.growth_rate,
+            "frequency": found.frequency,
+            "branches": survey.count,
+        }
+        if self._diffusion is not None:
+            columns["diffusion_trace"], columns["diffusion_determinant"] = self._diffusion
+        variables = {name: (names, data.reshape(survey.shape)) for name, data in columns.items()}
+        variables["state"] = ((*names, "species"), found.state.reshape(*survey.shape, -1))
+        species = list(survey.branches.setting.system.names)
+        return xarray.Dataset(variables, {**survey.axes, "species": species})
+
+    @cached_property
+    def boundaries(self) -> "pandas.DataFrame":
+        """Points at which the verdict changes, to 1e-5 of the spacing of the values.
+
+        `boundary` is turing, wave, hopf, steady, ill-posed, existence, singular, turing-wave, or
+        fold where the branch ends and another takes over.
+        `below` and `above` are the verdicts on its two sides.
+        """
+        import pandas
+
+        found, verdicts = self._crossings, np.array(VERDICTS)
+        columns = {
+            **dict(zip(self._survey.axes, found.point.T, strict=True)),
+            "boundary": found.kind,
+            "below": verdicts[found.before.verdict],
+            "above": verdicts[found.after.verdict],
+        }
+        return pandas.DataFrame(columns).sort_values(list(self._survey.axes), ignore_index=True)
+
+    def plot(self, *, ax: Any = None) -> "Figure":
+        """The regions and their boundaries; for three parameters, in slices along the last."""
+        from ...plotting.stability_map import plot_stability_map
+
+        return plot_stability_map(self, ax)
+
+    def __repr__(self) -> str:
+        axes = self._survey.axes.items()
+        ranges = ", ".join(f"{name} from {v[0]:g} to {v[-1]:g} ({len(v)})" for name, v in axes)
+        shares = np.bincount(self._survey.verdicts.verdict) / len(self._survey.points)
+        lines = [f"Stability map: {ranges}"]
+        lines += [f"{VERDICTS[code]}: {share:.1%}" for code, share in enumerate(shares) if share]
+        if len(axes) == 1:
+            for value, kind, below, above in self.boundaries.itertuples(index=False):
+                lines.append(f"{kind} boundary at {value:.6g}: {below} below, {above} above")
+        return "\n  ".join(lines)
+
+
+def stability_map(definition: Definition, parameters: Mapping[str, Any]) -> StabilityMap:
+    """The map of coexistence on the model's own domain."""
+    return StabilityMap(Setting(definition), parameters)
+
+
+def _axes(parameters: Any, setting: Setting) -> dict[str, np.ndarray]:
+    if not 1 <= len(table(parameters, "stability_map")) <= 3:
+        raise ModelError("stability_map: give one, two or three parameters, as in {'a': (1, 5)}.")
+    axes = {}
+    for (key, given), count in zip(
+        parameters.items(), _DEFAULT_COUNTS[len(parameters)], strict=True
+    ):
+        name = canonical_name(str(key))
+        if name in _COLUMNS:
+            raise ModelError(f"stability_map: '{name}' also names a result. Rename the parameter.")
+        if isinstance(given, tuple) and len(given) == 3:
+            raise ModelError(
+                f"stability_map.{name}: {brief(given)} is ambiguous. Write numpy.linspace(low, "
+                "high, count) for a range, or a list in [ ] for three values."
+            )
+        if isinstance(given, tuple | list) and len(given) == 2:
+            low, high = (
+                setting.definition.reader.number(end, f"stability_map.{name}") for end in given
+            )
+            given = np.linspace(low, high, count)
+        axes[name] = _values(given, name)
+    if math.prod(map(len, axes.values())) > MOST_POINTS:
+        raise ModelError(f"stability_map: at most {MOST_POINTS} points. Give fewer values.")
+    return axes
+
+
+def _values(given: Any, name: str) -> np.ndarray:
+    try:
+        values = np.unique(np.asarray(given, float)) if np.ndim(given) == 1 else np.empty(0)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if len(values) < 2 or not np.isfinite(values).all():
+        raise ModelError(
+            f"stability_map.{name}: expected a range, as in (1, 5), or several different finite "
+            f"values, not {brief(given)}."
+        )
+    return values

@@ -1,0 +1,1 @@
+"""From expressions to numba source, to machine code, to the cache on disk."""

@@ -1,0 +1,221 @@
+"""Entries that bring in a raster or name a place: as a domain, a parameter or a start."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from ..errors import ModelError
+from ..language.operators import TIME
+from .units import METRES, Date, quantity, read_date, read_length
+from .values import Reader, brief, choice, flag, is_formula, table
+
+RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".nc4", ".cdf")
+REDUCTIONS = ("mean", "min", "max", "sum")
+#: In a mask, the value of the domain's raster.
+VALUE = sp.Symbol("value", real=True)
+
+_DEGREES = {"deg": 1.0, "degree": 1.0, "°": 1.0, "arcmin": 1 / 60, "arcsec": 1 / 3600}
+_OF_THE_FILE = ("raster", "variable", "band", "select", "bounds", "crs")
+_OF_VALUES = ("nodata", "units", "scale", "offset", "date", "period", "months", "reduce")
+_OF_THE_GRID = ("unit", "mask", "crop", "resolution", "cells", "reproject", "periodic")
+LAYER_KEYS = (*_OF_THE_FILE, *_OF_VALUES, "resample", "fill", "expect")
+LANDSCAPE_KEYS = (*_OF_THE_FILE, *_OF_VALUES, *_OF_THE_GRID)
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One field of a raster, which is a path, an xarray object, or an array with `bounds`."""
+
+    place: str
+    raster: Any
+    variable: str | int | None = None
+    select: Mapping[str, Any] | None = None
+    bounds: tuple[Interval, Interval] | None = None
+    crs: Any = None
+    nodata: float | None = None
+    units: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    date: Date | None = None
+    period: tuple[Date, Date] | None = None
+    months: tuple[int, ...] | None = None
+    reduce: str | None = None
+    resample: str | None = None
+    fill: str | float | None = None
+    expect: Interval | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """A domain given by a raster. `resolution` is a size and "m" or "deg"."""
+
+    layer: Layer
+    unit: str
+    mask: Any
+    crop: Mapping[str, Interval]
+    resolution: tuple[float, str] | None
+    cells: tuple[int, int] | None
+    reproject: Any
+    periodic: tuple[bool, bool]
+    dimension = 2
+
+
+def is_raster_path(text: Any) -> bool:
+    return isinstance(text, str) and text.strip().lower().endswith(RASTER_SUFFIXES)
+
+
+def with_raster(entry: Any, raster: Any) -> dict[str, Any]:
+    """`entry` with another raster. Its options stay, except the choice of variable."""
+    old = entry if isinstance(entry, Mapping) and "raster" in entry else {}
+    kept = {key: old[key] for key in old if key not in ("variable", "band", "bounds")}
+    return {**kept, "raster": raster}
+
+
+def read_layer(written: Mapping[str, Any], place: str, reader: Reader) -> Layer:
+    table(written, place, LAYER_KEYS)
+    if written.get("raster") is None:
+        raise ModelError(f'{place}: name the file, as in raster = "climate.nc".')
+    for first, second in (("variable", "band"), ("date", "period")):
+        if first in written and second in written:
+            raise ModelError(f"{place}: give {first} or {second}, not both.")
+    date = partial(_date, reader=reader)
+    ends = partial(_pair, read=reader.number, example="[0, 100]")
+    rules: dict[str, Callable[[Any, str], Any]] = {
+        **dict.fromkeys(("raster", "crs"), lambda value, _: value),
+        **dict.fromkeys(("variable", "band"), _name_or_number),
+        **dict.fromkeys(("nodata", "scale", "offset"), reader.number),
+        "select": table,
+        "bounds": partial(_pair, read=ends, example="[[-10, 4], [36, 44]]"),
+        "units": lambda value, _: str(value),
+        "date": date,
+        "period": partial(_pair, read=date, example='["1981", "2010"]'),
+        "months": partial(_months, reader=reader),
+        "reduce": partial(choice, choices=REDUCTIONS),
+        "resample": partial(choice, choices=("average", "linear", "nearest")),
+        "fill": partial(_fill, reader=reader),
+        "expect": partial(_pair, read=reader.bound, example="[-60, 60]"),
+    }
+    options = {
+        "variable" if key == "band" else key: rules[key](value, f"{place}.{key}")
+        for key, value in written.items()
+        if value is not None
+    }
+    return Layer(place, **options)
+
+
+def read_landscape(written: Mapping[str, Any], reader: Reader) -> Landscape:
+    table(written, "domain", LANDSCAPE_KEYS)
+    unit = written.get("unit", "km")
+    metres = read_length(unit, "domain.unit")
+    if "cells" in written and "resolution" in written:
+        raise ModelError("domain: give cells or resolution, not both.")
+    cells = resolution = None
+    if "cells" in written:
+        cells = _pair(_both(written["cells"]), "domain.cells", reader.count, "[130, 78]")
+    if "resolution" in written:
+        resolution = _resolution(written["resolution"], metres, reader)
+    return Landscape(
+        read_layer({k: v for k, v in written.items() if k in LAYER_KEYS}, "domain", reader),
+        unit,
+        read_mask(written.get("mask"), reader, {"value": VALUE}),
+        _crop(written.get("crop", {}), reader),
+        resolution,
+        cells,
+        written.get("reproject"),
+        _pair(_both(written.get("periodic", False)), "domain.periodic", flag, "[true, false]"),
+    )
+
+
+def read_mask(
+    value: Any, reader: Reader, extra: Mapping[str, sp.Expr], place: str = "domain.mask"
+) -> Any:
+    """An expression that is not zero in the habitat, or else the data as given."""
+    if not is_formula(value):
+        return value
+    expr = reader.local(value, place, extra)
+    if expr.has(*reader.scope.species, TIME):
+        raise ModelError(f"{place}: a mask cannot depend on a species or on time.")
+    return expr
+
+
+def read_point(value: Any, place: str, reader: Reader) -> tuple[tuple[float, ...], bool]:
+    """A point's coordinates, and whether they are a longitude and a latitude."""
+    for names in (("lon", "lat"), ("x",), ("x", "y"), ("x", "y", "z")):
+        if isinstance(value, Mapping) and value.keys() == set(names):
+            point = tuple(reader.number(value[name], f"{place}.{name}") for name in names)
+            if "lat" in names and abs(point[1]) > 90:
+                raise ModelError(f"{place}.lat: a latitude lies between -90 and 90.")
+            return point, "lat" in names
+    raise ModelError(
+        f"{place}: write {{ lon = -3.7, lat = 40.4 }}, or {{ x = ..., y = ... }} in the grid's "
+        f"own coordinates, not {brief(value)}."
+    )
+
+
+def _pair(value: Any, place: str, read: Callable[[Any, str], Any], example: str) -> tuple[Any, Any]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ModelError(f"{place}: expected two entries, as in {example}, not {brief(value)}.")
+    return read(value[0], place), read(value[1], place)
+
+
+def _both(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value, value]
+
+
+def _name_or_number(value: Any, place: str) -> str | int:
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if not isinstance(value, str | int) or isinstance(value, bool):
+        raise ModelError(f"{place}: expected a name, or a number from 1, not {brief(value)}.")
+    return value
+
+
+def _date(value: Any, place: str, reader: Reader) -> Date:
+    """A parameter may hold the year, so that a sweep can vary it."""
+    is_parameter = isinstance(value, str) and value in reader.scope.declared
+    return read_date(reader.number(value, place) if is_parameter else value, place)
+
+
+def _months(value: Any, place: str, reader: Reader) -> tuple[int, ...]:
+    months = tuple(reader.count(m, place) for m in (value if isinstance(value, list) else [value]))
+    if not months or max(months) > 12:
+        raise ModelError(f"{place}: expected months from 1 to 12, as in [6, 7, 8].")
+    return months
+
+
+def _fill(value: Any, place: str, reader: Reader) -> str | float:
+    if value == "nearest":
+        return "nearest"
+    try:
+        return reader.number(value, place)
+    except ModelError:
+        raise ModelError(f'{place}: expected "nearest" or a number, not {brief(value)}.') from None
+
+
+def _resolution(value: Any, unit: float, reader: Reader) -> tuple[float, str]:
+    if isinstance(value, str) and value.strip() not in reader.scope.declared:
+        if angle := quantity(value, _DEGREES):
+            return angle[0] * _DEGREES[angle[1]], "deg"
+        if length := quantity(value, METRES):
+            return length[0] * METRES[length[1]], "m"
+    return reader.positive(value, "domain.resolution") * unit, "m"
+
+
+def _crop(value: Any, reader: Reader) -> dict[str, Interval]:
+    keys = value.keys() if isinstance(value, Mapping) else {"?"}
+    if not (keys <= {"lon", "lat"} or keys <= {"x", "y"}):
+        raise ModelError(
+            "domain.crop: write { lon = [west, east], lat = [south, north] }, or "
+            f"{{ x = [...], y = [...] }} in the raster's own coordinates, not {brief(value)}."
+        )
+    crop = {key: _pair(value[key], f"domain.crop.{key}", reader.number, "[36, 44]") for key in keys}
+    for key, (low, high) in crop.items():
+        if low >= high:
+            hint = " Across the date line, write [170, 190]." if key == "lon" else ""
+            raise ModelError(f"domain.crop.{key}: the first end must be below the second.{hint}")
+    return crop

@@ -1,0 +1,57 @@
+"""The [run] table."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from ..errors import ModelError
+from .units import Date, Duration, read_date, read_duration
+from .values import Reader, brief, choice, flag, table
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    t_end: float | None = None
+    frames: int = 51
+    rtol: float = 1e-4
+    atol: float | None = None
+    solver: str = "auto"
+    dt: float | None = None
+    order: int = 2
+    seed: int = 0
+    allow_ill_posed: bool = False
+    mesh: str = "blended"
+    start_date: Date | None = None
+    time_unit: Duration | None = None
+
+
+SETTINGS = tuple(field.name for field in fields(RunSettings))
+
+
+def read_settings(written: Mapping[str, Any], reader: Reader) -> RunSettings:
+    rules: dict[str, Callable[[Any, str], Any]] = {
+        **dict.fromkeys(("t_end", "rtol", "atol", "dt"), reader.positive),
+        "frames": lambda value, place: reader.count(value, place, least=2),
+        "seed": lambda value, place: reader.count(value, place, least=0),
+        "order": reader.count,
+        "solver": _word,
+        "allow_ill_posed": flag,
+        "mesh": lambda value, place: choice(value, place, ("blended", "mass")),
+        "start_date": read_date,
+        "time_unit": read_duration,
+    }
+    entries = table(written, "run", SETTINGS).items()
+    settings = RunSettings(**{key: rules[key](value, f"run.{key}") for key, value in entries})
+    if not 1e-12 <= settings.rtol <= 0.1:
+        raise ModelError(f"run.rtol: must lie between 1e-12 and 0.1, not {settings.rtol:g}.")
+    if settings.order not in (2, 4):
+        raise ModelError(f"run.order: the order in space is 2 or 4, not {settings.order}.")
+    if settings.start_date and not settings.time_unit:
+        raise ModelError('run: start_date needs time_unit, as in time_unit = "day".')
+    return settings
+
+
+def _word(value: Any, place: str) -> Any:
+    if not isinstance(value, str):
+        raise ModelError(f"{place}: expected a name in quotes, not {brief(value)}.")
+    return value

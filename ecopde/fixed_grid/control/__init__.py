@@ -1,0 +1,1 @@
+"""Adaptive step control: the error norm, breakpoints, the CFL limit and positivity."""

@@ -1,0 +1,96 @@
+"""Keep densities from going below zero, without making or losing any mass."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from ...errors import warn
+from ...grids.faces import patches
+from ...language.system import Equation, System
+from ..methods.workspace import NEW, NEW_RATE, STATE, A, B, Workspace
+from ..runtime.statistics import Moments
+
+
+class Positivity:
+    """A species counts as a density until its start, or the model itself, takes it below zero.
+
+    The model does so if the rate is negative in an empty cell. Any other dip is the error of a
+    time step: the cell is emptied, and the patch that it lies in is scaled to its former mass.
+    """
+
+    def __init__(self, work: Workspace) -> None:
+        self._work, self._problem = work, work.kernel.problem
+        self.densities = [moments.deficit == 0 for moments in work.moments(STATE)]
+        equations = self._problem.system.equations
+        self._watched = {
+            index
+            for index, equation in enumerate(equations)
+            if self.densities[index] and _must_stay_positive(equation, self._problem.system)
+        }
+
+    def prepare(self, t: float, step: Sequence[Moments]) -> bool:
+        """Look at NEW. If it needs mending, leave the mended state in A and its rate in B."""
+        work = self._work
+        while dipped := [i for i, m in enumerate(step) if m.deficit > 0 and self.densities[i]]:
+            mended = work[NEW].copy()
+            for index in dipped:
+                self._mend(mended[index])
+            work[A] = mended
+            work.evaluate(t, A, B)
+            driven = [i for i in dipped if self._is_driven_down(mended[i], work[B][i])]
+            if not driven:
+                return True
+            for index in driven:
+                self.densities[index] = False
+        return False
+
+    def commit(self) -> None:
+        self._work.swap(NEW, A)
+        self._work.swap(NEW_RATE, B)
+
+    def watch(self, t: float, step: Sequence[Moments]) -> None:
+        """Warn, once, of a population that the equations take clearly below zero."""
+        for index in sorted(self._watched):
+            if not self.densities[index] and step[index].deficit > 1e-4 * step[index].size:
+                self._watched.remove(index)
+                name = self._problem.system.names[index]
+                warn(
+                    f"{name} is negative in places at t = {t:.6g}: it keeps falling where it is "
+                    f"already zero. If {name} is a density, make every loss and cross-diffusion "
+                    f"term vanish with {name}, and use order = 2."
+                )
+
+    @cached_property
+    def _patches(self) -> np.ndarray:
+        return patches(self._problem.geometry).ravel()
+
+    def _mend(self, field: np.ndarray) -> None:
+        geometry = self._problem.geometry
+        masses = self._masses(field)
+        np.maximum(field, 0.0, out=field)
+        clipped = self._masses(field)
+        shares = np.maximum(masses, 0.0) / np.where(clipped > 0, clipped, 1.0)
+        field *= shares if geometry.mask is None else shares[self._patches].reshape(field.shape)
+
+    def _masses(self, field: np.ndarray) -> np.ndarray:
+        geometry = self._problem.geometry
+        amounts = field if geometry.uniform else field * geometry.weights
+        return (
+            amounts.sum() if geometry.mask is None else np.bincount(self._patches, amounts.ravel())
+        )
+
+    @staticmethod
+    def _is_driven_down(field: np.ndarray, rate: np.ndarray) -> bool:
+        lowest = rate.min(where=field == 0, initial=0.0)
+        return bool(lowest < 0 and lowest < -1e-12 * np.abs(rate).max())
+
+
+def _must_stay_positive(equation: Equation, system: System) -> bool:
+    """Whether the equations read as if this species were a population."""
+    species = equation.species
+    if equation.source != 0 and equation.source.xreplace({species: sp.S.Zero}) == 0:
+        return True
+    powers = (power for expr in system.expressions() for power in expr.atoms(sp.Pow))
+    return any(power.base.has(species) and not power.exp.is_Integer for power in powers)

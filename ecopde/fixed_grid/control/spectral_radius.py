@@ -1,0 +1,73 @@
+"""The spectral radius of the rates' Jacobian, by power iteration on differences of rates."""
+
+import math
+from functools import cache, reduce
+
+import numpy as np
+
+from ...grids.faces import habitat
+from ..methods.method import Stiffness
+from ..methods.workspace import NEW, PROBE, RATE, STATE, A, B, Stage, StageTable, Workspace
+
+_NUDGE = 1e-7
+_ROUNDING = 5e-16
+
+
+def seed_probe(work: Workspace) -> None:
+    """Start from diffusion's stiffest mode, a checkerboard, with a little of every other."""
+    geometry = work.kernel.problem.geometry
+    lines = [
+        (-1.0) ** np.arange(n) * (1.0 if periodic else np.sin(np.pi * (np.arange(n) + 0.5) / n))
+        for n, periodic in zip(geometry.shape, geometry.periodic, strict=True)
+    ]
+    board = reduce(np.multiply.outer, lines)
+    board += 0.05 * np.random.default_rng(0).random(board.shape)
+    board *= habitat(geometry)
+    work[PROBE] = np.multiply.outer(_scales(work), board)
+
+
+def measure_stiffness(work: Workspace, t: float, previous: float, *, thorough: bool) -> Stiffness:
+    """Iterates from PROBE, and leaves the mode found there. `previous` is the last radius."""
+    scales = _scales(work)
+
+    def size(role: int) -> float:
+        pairs = zip(work.moments(role), scales, strict=True)
+        return math.hypot(*(moments.size / scale for moments, scale in pairs))
+
+    def response(nudge: float, length: float, out: int) -> float:
+        """The size of the change in the rates, when the state moves along PROBE."""
+        work.run(_nudge(out), t, 1.0, first_weight=nudge / length)
+        return size(out)
+
+    length = size(PROBE)
+    if not 0 < length < math.inf:
+        seed_probe(work)
+        length = size(PROBE)
+    jitter = response(_ROUNDING, length, NEW) / _ROUNDING
+    estimates = [previous]
+    for _ in range(50 if thorough else 15):
+        length = response(_NUDGE, length, PROBE)
+        if not 0 < length < math.inf:
+            estimates = [previous if length else 0.0]
+            break
+        estimates.append(length / _NUDGE)
+        if abs(estimates[-1] - estimates[-2]) <= (1e-5 if thorough else 3e-3) * estimates[-1]:
+            estimates = estimates[-1:]
+            break
+    radius = max(estimates[-3:])  # a complex pair never settles
+    return Stiffness(radius, work.outflow(t), max(radius, min(jitter, 1e4 * radius)))
+
+
+@cache
+def _nudge(out: int) -> StageTable:
+    stages = [
+        Stage(A, STATE, operands={PROBE: 1.0}),
+        Stage(B, A, keep=0.0, rate=1.0),
+        Stage(out, B, operands={RATE: -1.0}),
+    ]
+    return StageTable(stages, end=0)
+
+
+def _scales(work: Workspace) -> list[float]:
+    sizes = [moments.size for moments in work.moments(STATE)]
+    return [max(size, 1e-6 * max(sizes)) if max(sizes) > 1e-100 else 1.0 for size in sizes]

@@ -1,0 +1,1 @@
+"""Finite volumes, written out as source: fluxes, their limiter, and boundary conditions."""

@@ -1,0 +1,79 @@
+"""The numbers that a kernel reads and never changes: coefficients, measures, the wall table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ...definition.boundary_conditions import BoundaryCondition, condition_at
+from ...grids.faces import habitat, links, sides, wall_faces
+from ...grids.geometry import Geometry
+from ...language.evaluate import evaluate
+from ...language.operators import COORDINATES, CURVATURE
+from ..runtime import abi
+from ..runtime.memory import Memory, Padding
+
+
+def spatial_values(geometry: Geometry) -> dict[sp.Symbol, Any]:
+    values: dict[sp.Symbol, Any] = dict(zip(COORDINATES, geometry.coordinates, strict=False))
+    values[CURVATURE] = (geometry.dimension - 1) / geometry.centres[0] if geometry.radial else 0.0
+    return values
+
+
+def in_habitat(geometry: Geometry, values: Any) -> Any:
+    return values if geometry.mask is None else np.where(geometry.mask, values, 0.0)
+
+
+def write_inputs(
+    memory: Memory, slots: Mapping[Any, int], geometry: Geometry, values: Mapping[sp.Symbol, Any]
+) -> None:
+    for key, slot in slots.items():
+        match key:
+            case ("static", expr):
+                memory.write(slot, in_habitat(geometry, evaluate(expr, values)))
+            case ("inverse_volume", _):
+                memory.write(
+                    slot, habitat(geometry) / np.where(habitat(geometry), geometry.volumes, 1)
+                )
+            case ("area", axis):
+                memory.write_faces(slot, links(geometry, axis)[0])
+            case ("conductance", axis):
+                memory.write_faces(slot, np.multiply(*links(geometry, axis)))
+            case ("inverse_distance", axis):
+                _write_inverse_distance(memory, slot, geometry, axis)
+
+
+def _write_inverse_distance(memory: Memory, slot: int, geometry: Geometry, axis: int) -> None:
+    inverse = links(geometry, axis)[1]
+    if geometry.periodic[axis]:  # the limiter looks one face beyond the seam
+        memory.write(slot, np.delete(inverse, -1, axis))
+    memory.write_faces(slot, inverse)
+
+
+def wall_table(
+    walls: tuple[BoundaryCondition, ...], geometry: Geometry, padding: Padding
+) -> np.ndarray:
+    """A row for each wall face, in the order of memory."""
+    blocks = [np.zeros((0, abi.CONDITION + len(walls)))]
+    volumes = np.broadcast_to(geometry.volumes, geometry.shape)
+    for faces in wall_faces(geometry):
+        if faces.side not in sides(geometry):  # the centre of a disc or a ball
+            continue
+        rows = np.zeros((len(faces.area), abi.CONDITION + len(walls)))
+        rows[:, abi.CELL] = padding.flat_index(faces.cells)
+        rows[:, abi.INNER] = padding.flat_index(faces.inner)
+        rows[:, abi.FURTHER] = padding.flat_index(faces.further)
+        rows[:, abi.AREA_PER_VOLUME] = faces.area / volumes[faces.cells]
+        rows[:, abi.INVERSE_DISTANCE] = 2 / faces.width
+        rows[:, abi.NORMAL + faces.axis] = faces.direction
+        for axis, centres in enumerate(geometry.centres):
+            rows[:, abi.POSITION + axis] = centres[faces.cells[axis]]
+        centres = geometry.centres[faces.axis]
+        spacing = centres[1] - centres[0] if len(centres) > 1 else faces.width
+        rows[:, abi.POSITION + faces.axis] += faces.direction * spacing / 2
+        for index, wall in enumerate(walls):
+            rows[:, abi.CONDITION + index] = condition_at(walls, wall.species, faces.side) is wall
+        blocks.append(rows)
+    table = np.concatenate(blocks)
+    return table[np.argsort(table[:, abi.CELL], kind="stable")]

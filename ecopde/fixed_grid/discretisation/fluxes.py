@@ -1,0 +1,247 @@
+"""Finite volumes: the transport through a face, and its divergence.
+
+Face `shift` along an axis is the lower face of the cell `shift` cells on. Every wall is closed
+here; `boundary_conditions.py` adds what passes through the open ones.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+
+import sympy as sp
+
+from ...compiler.printer import Lookup, Value
+from ...language.operators import Term
+from .stencil import Stencil
+
+#: Values at a face that take the place of the mean.
+_Given = Mapping[sp.Symbol, Value] | None
+
+
+@cache
+def velocity(term: Term, species: sp.Symbol | None) -> sp.Expr | None:
+    """The coefficient per individual, if `term` carries `species` along (taxis, advection)."""
+    if species is None or term.potential == species:
+        return None
+    others = {symbol: sp.Dummy(positive=True) for symbol in term.coefficient.free_symbols}
+    if term.coefficient.xreplace({**others, species: sp.S.Zero}) != 0:
+        return None
+    return sp.factor_terms(term.coefficient) / species
+
+
+def is_diffusive(terms: Sequence[Term], species: sp.Symbol | None) -> bool:
+    """Whether mirrored ghost cells close the walls, and a face is cheap to work out twice."""
+    return all(term.potential is not None and velocity(term, species) is None for term in terms)
+
+
+def may_skip_limiter(terms: Sequence[Term], species: sp.Symbol | None) -> bool:
+    """Whether a face gives the same without the limiter whenever diffusion outweighs the flow."""
+    speeds = [speed for term in terms if (speed := velocity(term, species)) is not None]
+    diffuses = any(term.potential == species for term in terms)
+    return not speeds or (diffuses and not any(speed.has(species) for speed in speeds))
+
+
+def transport(
+    stencil: Stencil, terms: Sequence[Term], species: sp.Symbol | None, axis: int, shift: int = 0
+) -> Value:
+    """The sum of `terms` along `axis` at a face; on a weighted grid, times the face's area."""
+    block, face = stencil.block, Face(stencil, axis, shift)
+    central, drifts, diffusivities = [], [], []
+    for term in terms:
+        if not term.acts_along(axis):
+            continue
+        per_individual = velocity(term, species) if stencil.scheme.order == 2 else None
+        if per_individual is not None:
+            drifts.append(Term(per_individual, term.potential))
+        else:
+            central.append(face.term(term))
+            if species is not None and term.potential == species:
+                diffusivities.append(face.coefficient(term))
+    if drifts:
+        assert species is not None
+        central.append(face.carried(species, drifts, block.total(diffusivities)))
+    total = block.total(central)
+    if not stencil.scheme.weighted:
+        return total
+    area = stencil.slot(("area", axis), axis, shift)
+    return block.select(area > 0, area * total, 0)
+
+
+def divergence(stencil: Stencil, through: Callable[[int, int], Value]) -> Value:
+    """The net gain of a cell, given the transport `through(axis, shift)` each face."""
+    scheme, gains = stencil.scheme, []
+    for axis in range(scheme.axes):
+        gain = _difference(partial(through, axis), scheme.order, above=1)
+        gains.append(gain if scheme.weighted else gain * stencil.inverse_width(axis))
+    total = stencil.block.total(gains)
+    return total * stencil.slot(("inverse_volume", None)) if scheme.weighted else total
+
+
+def diffusion(stencil: Stencil, terms: Sequence[Term]) -> Value:
+    """The divergence of diffusive terms, straight from the neighbouring cells."""
+    scheme, block, total = stencil.scheme, stencil.block, []
+    for term in terms:
+        assert term.potential is not None
+        gains = []
+        uniform = term.coefficient.free_symbols <= set(scheme.system.constants)
+        for axis in filter(term.acts_along, range(scheme.axes)):
+            faces = [Face(stencil, axis, shift) for shift in (0, 1)]
+            steps = [face.step(term.potential) for face in faces]
+            if not uniform:
+                steps = [
+                    step * face.coefficient(term) for step, face in zip(steps, faces, strict=True)
+                ]
+            factor = stencil.at(term.coefficient) if uniform else block.number(1)
+            if scheme.weighted:
+                links = [stencil.slot(("conductance", axis), axis, shift) for shift in (0, 1)]
+                lower, upper = (
+                    link * step if uniform else block.select(link > 0, link * step, 0)
+                    for link, step in zip(links, steps, strict=True)
+                )
+                gains.append(upper - lower)
+            else:
+                width = stencil.inverse_width(axis)
+                gains.append((steps[1] - steps[0]) * (factor * width * width))
+        if gains and scheme.weighted:
+            gains = [block.total(gains) * stencil.slot(("inverse_volume", None)) * factor]
+        total.extend(gains)
+    return block.total(total)
+
+
+def outflow(stencil: Stencil, terms: Sequence[Term], species: sp.Symbol | None) -> Value:
+    """The sum, over a cell's faces, of the outward speed of `species` over the cell's width."""
+    block, shares = stencil.block, []
+    for axis in range(stencil.scheme.axes):
+        for shift, outward in ((0, 1), (1, -1)):
+            face = Face(stencil, axis, shift)
+            speeds = [
+                face.term(Term(per_individual, term.potential))
+                for term in terms
+                if term.acts_along(axis) and (per_individual := velocity(term, species)) is not None
+            ]
+            share = block.total(speeds) * outward * face.inverse_distance()
+            shares.append(block.select(share > 0, share, 0))
+    return block.total(shares)
+
+
+def derivative(stencil: Stencil, expr: sp.Expr, axis: int) -> Value:
+    """The slope at a cell's centre, as the mean of the slopes at its faces."""
+    if stencil.scheme.order == 4:
+        near, far = (stencil.at(expr, axis, n) - stencil.at(expr, axis, -n) for n in (1, 2))
+        return (near * 8 - far) * (stencil.inverse_width(axis) * (1 / 12))
+    return (Face(stencil, axis, 0).slope(expr) + Face(stencil, axis, 1).slope(expr)) * 0.5
+
+
+def _difference(value: Callable[[int], Value], order: int, above: int = 0) -> Value:
+    """The change over one cell's width, midway between the place `above` and the one below."""
+    near = value(above) - value(above - 1)
+    if order == 2:
+        return near
+    return near * (27 / 24) - (value(above + 1) - value(above - 2)) * (1 / 24)
+
+
+class Face:
+    def __init__(self, stencil: Stencil, axis: int, shift: int) -> None:
+        self.stencil, self.block, self.axis, self.shift = stencil, stencil.block, axis, shift
+
+    def cell(self, expr: sp.Expr, offset: int) -> Value:
+        """The value in the cell below (-1) or above (0) this face, or further away."""
+        return self.stencil.at(expr, self.axis, self.shift + offset)
+
+    def inverse_distance(self, offset: int = 0) -> Value:
+        if not self.stencil.scheme.weighted:
+            return self.stencil.inverse_width(self.axis)
+        # It is zero at a closed face.
+        return self.stencil.slot(("inverse_distance", self.axis), self.axis, self.shift + offset)
+
+    def step(self, expr: sp.Expr) -> Value:
+        return _difference(lambda offset: self.cell(expr, offset), self.stencil.scheme.order)
+
+    def slope(self, expr: sp.Expr) -> Value:
+        return self.step(expr) * self.inverse_distance()
+
+    def mean(self, expr: sp.Expr) -> Value:
+        near = self.cell(expr, -1) + self.cell(expr, 0)
+        if self.stencil.scheme.order == 2:
+            return near * 0.5
+        return near * (9 / 16) - (self.cell(expr, -2) + self.cell(expr, 1)) * (1 / 16)
+
+    def term(self, term: Term, given: _Given = None) -> Value:
+        coefficient = self.coefficient(term, given)
+        if term.potential is None:
+            return coefficient
+        return self.step(term.potential) * (coefficient * self.inverse_distance())
+
+    def coefficient(self, term: Term, given: _Given = None) -> Value:
+        """The coefficient at the mean state, with the two cells' materials acting in series."""
+        stencil, block = self.stencil, self.block
+        is_layered = term.coefficient.free_symbols & stencil.spatial
+        if not is_layered or term.potential is None or stencil.scheme.order == 4:
+            return block.expression(term.coefficient, self._lookup(None, given))
+        below, above = (
+            block.expression(term.coefficient, self._lookup(side, given)) for side in (-1, 0)
+        )
+        product, total = below * above, below + above
+        across_zero = block.select(product < 0, total * 0.5, 0)
+        return block.select(product > 0, product * 2 / total, across_zero)
+
+    def carried(self, species: sp.Symbol, drifts: Sequence[Term], diffusivity: Value) -> Value:
+        """The speed of `drifts` times the density, such that no cell is drained below zero.
+
+        Diffusion keeps a central mean safe up to a cell Péclet number of 2. Whatever speed is
+        beyond that takes an upwind value with Koren's limiter.
+        """
+        block = self.block
+        speed = block.total(map(self.term, drifts))
+        below, above = self.cell(species, -1), self.cell(species, 0)
+        # Between two empty cells the speed may be 0/0.
+        is_empty = block.write("({} == 0.0) & ({} == 0.0)", below, above)
+        safe = block.maximum(diffusivity, 0) * self.inverse_distance() * 2
+        if self.stencil.needs_limiter is not None:
+            self.stencil.needs_limiter.append(block.write("abs({}) > {}", speed, safe))
+            return block.select(is_empty, 0, speed * self.mean(species))
+        behind = [below - self.cell(species, -2), above - self.cell(species, 1)]
+        if self.stencil.scheme.weighted:
+            behind = [
+                block.select(self.inverse_distance(offset) > 0, step, 0)
+                for offset, step in zip((-1, 1), behind, strict=True)
+            ]
+        rises = speed < 0  # the flux is minus the transport
+        upwind = block.select(rises, below, above)
+        ahead = block.select(rises, above, below) - upwind
+        limited = upwind + self._koren(block.select(rises, *behind), ahead)
+        if any(drift.coefficient.has(species) for drift in drifts):
+            # Where a crowd ahead slows the flow, its density counts, so that a full cell stays so.
+            beyond = block.select(rises, *behind[::-1])
+            crowd = upwind + ahead + self._koren(beyond, -ahead)
+            slowed = block.total(self.term(drift, {species: crowd}) for drift in drifts)
+            is_slowed = block.write(
+                "({} > 0.0) & (({} - {}) * {} < 0.0)", ahead, slowed, speed, speed
+            )
+            speed = block.select(is_slowed, slowed, speed)
+        central = block.maximum(block.minimum(speed, safe), -safe)
+        flow = central * self.mean(species) + (speed - central) * limited
+        return block.select(is_empty, 0, flow)
+
+    def _koren(self, behind: Value, ahead: Value) -> Value:
+        """The third-order step from the upwind cell to the face, kept within both differences."""
+        block = self.block
+        most = block.maximum(block.minimum(behind, ahead), 0)
+        least = block.minimum(block.maximum(behind, ahead), 0)
+        return block.maximum(block.minimum(behind * (1 / 6) + ahead * (1 / 3), most), least)
+
+    def _lookup(self, side: int | None, given: _Given) -> Lookup:
+        """Fields averaged onto the face; but the material is that of cell `side`, if given."""
+        stencil = self.stencil
+
+        def find(node: sp.Basic) -> Value | None:
+            if given and node in given:
+                return given[node]
+            is_material = stencil.is_material(node)
+            if not (is_material or node.is_Symbol):
+                return None
+            value = self.cell(node, side or 0)
+            return (
+                value if value.invariant or (is_material and side is not None) else self.mean(node)
+            )
+
+        return find

@@ -1,0 +1,1 @@
+"""The nonlocal operators on a grid: convolutions, smoothing and integrals."""

@@ -1,0 +1,118 @@
+"""Convolution on equal cells: direct where the kernel is short, by transform otherwise."""
+
+import ctypes
+import math
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from ....compiler.native import native_file_function
+from ....grids.faces import habitat
+from ....grids.geometry import Geometry
+from ...linear.diffusion import LOOPS, FieldMap
+from ...linear.transforms import Transform, without_noise
+from .profile import MAX_WEIGHTS, Profile
+
+#: Up to this many weights along an axis, sums beat transforms.
+_DIRECT = 129
+
+
+def on_box(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMap:
+    """With `is_open`, what lands beyond a wall is lost; otherwise it is mirrored back."""
+    lines = []
+    if profile.is_gaussian or len(geometry.shape) == 1:
+        lines = [profile.weights([width]) for width in geometry.widths]
+        if max(map(len, lines)) <= _DIRECT:
+            return _separable(lines, geometry, is_open)
+    if is_open:
+        return _zero_padded(profile, lines, geometry)
+    transform = Transform(geometry)
+    factors = _factors(profile, lines, transform, geometry)
+    return lambda field: without_noise(transform.multiply(field, factors))
+
+
+def over_gaps(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMap:
+    """On a habitat, flying over its gaps. What would land outside is lost, or stays at home."""
+    widths = tuple(float(np.mean(width)) for width in geometry.widths)
+    box = replace(geometry, widths=widths, volumes=math.prod(widths), mask=None)
+    spread, inside = on_box(profile, box, is_open=True), habitat(geometry)
+    # Weighting both ends by the root of their volume makes the exchange symmetric.
+    roots = np.sqrt(geometry.weights)
+    scale = inside / np.where(inside, roots, 1.0)
+    staying = 0.0 if is_open else 1 - spread(roots) * scale
+    return lambda field: spread(field * roots) * scale + staying * field
+
+
+def _separable(lines: list[np.ndarray], geometry: Geometry, is_open: bool) -> FieldMap:
+    correlate = native_file_function(
+        LOOPS, "correlate", "void(f8*, f8*, f8*, f8*, i8*, i8, i8, i8, i8)"
+    )
+    shape, passes = geometry.shape, []
+    for axis, (line, count) in enumerate(zip(lines, shape, strict=True)):
+        radius, inner = len(line) // 2, math.prod(shape[axis + 1 :])
+        walls: Any = {"constant_values": -1} if is_open else {"mode": "symmetric"}
+        options = {"mode": "wrap"} if geometry.periodic[axis] else walls
+        origins = np.pad(np.arange(count, dtype=np.int64), radius, **options)
+        arrays = (np.zeros(count + 2 * radius + inner), line[radius:].copy(), origins)
+        pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in arrays]
+        passes.append((*pointers, radius, math.prod(shape[:axis]), count, inner))
+
+    def apply(field: np.ndarray) -> np.ndarray:
+        for arguments in passes:
+            source, field = np.ascontiguousarray(field, float), np.empty(shape)
+            correlate(source.ctypes.data, field.ctypes.data, *arguments)
+        return field
+
+    return apply
+
+
+def _zero_padded(profile: Profile, lines: list[np.ndarray], geometry: Geometry) -> FieldMap:
+    radii = profile.radii(geometry.widths)
+    shape = [
+        count if periodic else fft.next_fast_len(count + min(radius, count), real=True)
+        for count, periodic, radius in zip(geometry.shape, geometry.periodic, radii, strict=True)
+    ]
+    # Weights further away than the domain is wide connect no two cells.
+    kept = [
+        slice(None) if periodic else slice(max(0, radius - count + 1), radius + count)
+        for count, periodic, radius in zip(geometry.shape, geometry.periodic, radii, strict=True)
+    ]
+    if lines:
+        parts = [_folded(line[cut], [n]) for line, cut, n in zip(lines, kept, shape, strict=True)]
+        folded = reduce(np.multiply.outer, parts)
+    else:
+        folded = _folded(profile.weights(geometry.widths)[*kept], shape)
+    factors, cells = fft.rfftn(folded).real, tuple(map(slice, geometry.shape))
+    return lambda field: without_noise(fft.irfftn(fft.rfftn(field, shape) * factors, shape)[cells])
+
+
+def _folded(weights: np.ndarray, periods: list[int]) -> np.ndarray:
+    """Centred weights, wrapped as often as needed around a periodic box, centre first."""
+    for axis, period in enumerate(periods):
+        rows = np.moveaxis(weights, axis, 0)
+        wrapped = np.zeros((period, *rows.shape[1:]))
+        np.add.at(wrapped, (np.arange(len(rows)) - len(rows) // 2) % period, rows)
+        weights = np.moveaxis(wrapped, 0, axis)
+    return weights
+
+
+def _factors(
+    profile: Profile, lines: list[np.ndarray], transform: Transform, geometry: Geometry
+) -> np.ndarray:
+    """What the kernel multiplies each mode by."""
+    count = math.prod(2 * radius + 1 for radius in profile.radii(geometry.widths))
+    if not lines and profile.has_transform and count > MAX_WEIGHTS / 10:
+        pairs = zip(transform.angles, geometry.widths, strict=True)
+        return profile.transform(np.asarray(sum((angle / width) ** 2 for angle, width in pairs)))
+    # Mirrored at both walls, a field repeats after twice the domain.
+    pairs = zip(geometry.shape, geometry.periodic, strict=True)
+    periods = [n if periodic else 2 * n for n, periodic in pairs]
+    modes = tuple(slice(angle.size) for angle in transform.angles)
+    if lines:
+        parts = zip(lines, periods, modes, strict=True)
+        spectra = [fft.fft(_folded(line, [period])).real[kept] for line, period, kept in parts]
+        return np.asarray(reduce(np.multiply.outer, spectra))
+    return np.array(fft.fftn(_folded(profile.weights(geometry.widths), periods)).real[modes])

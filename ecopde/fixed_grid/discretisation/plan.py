@@ -1,0 +1,253 @@
+"""Lay one evaluation of the rates out as a short list of sweeps, each with its source.
+
+A model with plain or cross-diffusion is a single sweep, which also does the solver's update.
+Taxis first stores its potentials and face fluxes. The driver runs all sweeps on a few rows
+while those are in the cache.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from itertools import groupby
+
+import sympy as sp
+
+from ...compiler.printer import IMPORTS, Value
+from ...language.operators import Divergence, Operator, Partial, Term
+from ...language.system import Auxiliary
+from ..runtime import abi
+from . import fluxes
+from .boundary_conditions import WallFace
+from .stencil import INSIDE, FiniteVolumeScheme, Slots, Stencil
+
+#: A sum of terms whose divergence is wanted, and the species that it moves, if it is one's flux.
+_Flow = tuple[tuple[Term, ...], sp.Symbol | None]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`outputs` pairs each slot written with the axis of its faces, or None for cells."""
+
+    source: str
+    wall_source: str | None = None
+    outputs: tuple[tuple[int, int | None], ...] = ()
+
+
+@dataclass(frozen=True)
+class Nonlocal:
+    """A convolution, smoothing or integral, from one slot to another."""
+
+    operator: Operator
+    source: int
+    target: int
+
+
+@dataclass(frozen=True)
+class EvaluationPlan:
+    """The last step writes the stage's result. No sweep reads further than `reach` cells.
+
+    `outflow`, run after the steps, gives the share of each cell that taxis and advection move
+    per unit of time. It is None if there are no such terms.
+    """
+
+    steps: tuple[Sweep | Nonlocal, ...]
+    outflow: str | None
+    slots: Mapping[Hashable, int]
+    reach: int
+
+
+@lru_cache(maxsize=64)
+def plan_rates(scheme: FiniteVolumeScheme) -> EvaluationPlan:
+    planner = _Planner(scheme)
+    planner.materials()
+    planner.auxiliaries()
+    planner.rates()
+    return planner.plan()
+
+
+class _Planner:
+    def __init__(self, scheme: FiniteVolumeScheme) -> None:
+        self.scheme, self.slots = scheme, Slots()
+        self.steps: list[Sweep | Nonlocal] = []
+        self.reach = scheme.order // 2
+        self.flows: list[_Flow] = [(e.transport, e.species) for e in scheme.system.equations]
+
+    def plan(self) -> EvaluationPlan:
+        return EvaluationPlan(tuple(self.steps), self.outflow(), self.slots.numbers, self.reach)
+
+    def stencil(self) -> Stencil:
+        return Stencil(self.scheme, self.slots)
+
+    def materials(self) -> None:
+        """Store what varies in space and time, if faces would work it out again and again."""
+        stencil = self.stencil()
+
+        def found_in(expr: sp.Basic) -> list[sp.Expr]:
+            if expr.is_Atom or stencil.is_static(expr):
+                return []
+            return (
+                [expr] if stencil.is_material(expr) else [m for a in expr.args for m in found_in(a)]
+            )
+
+        if any(found_in(term.coefficient) for terms, _ in self.flows for term in terms):
+            self.cell_sweep(
+                [m for expr in self.scheme.system.expressions() for m in found_in(expr)]
+            )
+
+    def auxiliaries(self) -> None:
+        needed = [
+            auxiliary
+            for auxiliary in self.scheme.system.auxiliaries
+            if not isinstance(auxiliary.operator, Partial)
+            or auxiliary.operator.axis < self.scheme.axes
+        ]
+        levels: dict[sp.Symbol, int] = {}
+        for auxiliary in needed:
+            inputs = auxiliary.operator.free_symbols & levels.keys()
+            levels[auxiliary.symbol] = 1 + max((levels[symbol] for symbol in inputs), default=0)
+        needed.sort(key=lambda auxiliary: levels[auxiliary.symbol])
+        for _, level in groupby(needed, lambda auxiliary: levels[auxiliary.symbol]):
+            self.level(list(level))
+
+    def level(self, auxiliaries: list[Auxiliary]) -> None:
+        """Steps for auxiliaries that do not depend on each other."""
+        slopes = {a.symbol: a.operator for a in auxiliaries if isinstance(a.operator, Partial)}
+        terms = {
+            a.symbol: a.operator.term for a in auxiliaries if isinstance(a.operator, Divergence)
+        }
+        others = [a for a in auxiliaries if a.symbol not in slopes and a.symbol not in terms]
+        flows: list[_Flow] = [((term,), None) for term in terms.values()]
+        operands = [auxiliary.operator.operand for auxiliary in others]
+        self.cell_sweep([*_potentials(flows), *(s.operand for s in slopes.values())], operands)
+        self.face_sweep(flows)
+        if slopes or terms:
+            stencil, wall = self.stencil(), WallFace(self.stencil())
+            values, additions = {}, {}
+            for symbol, slope in slopes.items():
+                values[symbol] = fluxes.derivative(stencil, slope.operand, slope.axis)
+                additions[symbol] = wall.derivative(slope.operand, slope.axis)
+            for symbol, term in terms.items():
+                values[symbol] = self.divergence(stencil, ((term,), None))
+                additions[symbol] = wall.divergence(term)
+            stores = {stencil.slot_offset(key): stencil.inside(v) for key, v in values.items()}
+            gains = {wall.stencil.slot_offset(key): value for key, value in additions.items()}
+            # Fourth-order stencils take their walls from the mirrored ghost cells alone.
+            wall_source = _wall_source(wall, gains) if self.scheme.order == 2 else None
+            outputs = tuple((self.slots[key], None) for key in values)
+            self.steps.append(Sweep(_source(stencil, stores), wall_source, outputs))
+        for auxiliary, operand in zip(others, operands, strict=True):
+            slots = self.slots["cell", operand], self.slots[auxiliary.symbol]
+            self.steps.append(Nonlocal(auxiliary.operator, *slots))
+
+    def cell_sweep(self, differenced: Sequence[sp.Expr], wanted: Sequence[sp.Expr] = ()) -> None:
+        """Store expressions that would otherwise be worked out again for every neighbour."""
+        stencil = self.stencil()
+        costly = [e for e in differenced if not (e.is_Atom or stencil.is_static(e))]
+        missing = [e for e in (*costly, *wanted) if ("cell", e) not in self.slots.numbers]
+        values = {("cell", expr): stencil.inside(stencil.at(expr)) for expr in missing}
+        if values:
+            stores = {stencil.slot_offset(key): value for key, value in values.items()}
+            outputs = tuple((self.slots[key], None) for key in values)
+            self.steps.append(Sweep(_source(stencil, stores), outputs=outputs))
+
+    def is_direct(self, flow: _Flow) -> bool:
+        return not flow[0] or (self.scheme.order == 2 and fluxes.is_diffusive(*flow))
+
+    def face_sweep(self, flows: Sequence[_Flow]) -> None:
+        """Store face fluxes. Without the limiter first, since most rows of most runs need none."""
+        flows = [flow for flow in flows if not self.is_direct(flow)]
+        if not flows:
+            return
+        faces = [(flow, axis) for flow in flows for axis in range(self.scheme.axes)]
+        self.reach = 2
+
+        def stores(stencil: Stencil) -> dict[Value, Value]:
+            return {
+                stencil.slot_offset(("face", (flow, axis))): fluxes.transport(stencil, *flow, axis)
+                for flow, axis in faces
+            }
+
+        full, quick = self.stencil(), Stencil(self.scheme, self.slots, prefix="q")
+        quick.needs_limiter = []
+        lines, quick_stores = _loop(full, stores(full)), stores(quick)
+        if quick.needs_limiter and all(fluxes.may_skip_limiter(*flow) for flow in flows):
+            anywhere = " | ".join(value.text for value in quick.needs_limiter)
+            count = f"steep += ({anywhere}) & ({quick.slot(INSIDE).text} > 0.0)"
+            lines = [
+                "steep = 0",
+                *_loop(quick, quick_stores, count),
+                "if steep:",
+                *_indented(lines),
+            ]
+        outputs = tuple((self.slots["face", face], face[1]) for face in faces)
+        self.steps.append(Sweep(_function(lines), outputs=outputs))
+
+    def divergence(self, stencil: Stencil, flow: _Flow) -> Value:
+        if self.is_direct(flow):
+            return fluxes.diffusion(stencil, flow[0])
+        return fluxes.divergence(
+            stencil, lambda axis, shift: stencil.slot(("face", (flow, axis)), axis, shift)
+        )
+
+    def rates(self) -> None:
+        self.cell_sweep(_potentials(self.flows))
+        self.face_sweep(self.flows)
+        stencil, wall = self.stencil(), WallFace(self.stencil())
+        rates, gains = [], {}
+        for index, equation in enumerate(self.scheme.system.equations):
+            movement = self.divergence(stencil, self.flows[index])
+            rates.append(stencil.inside(stencil.at(equation.source) + movement))
+            if any(condition.species == equation.species for condition in self.scheme.walls):
+                gain = wall.gain(*self.flows[index]) * wall.stencil.given("weights", abi.RATE)
+                gains[wall.stencil.register_offset(abi.OUT, index)] = gain
+        self.steps.append(Sweep(self.update(stencil, rates), _wall_source(wall, gains)))
+
+    def outflow(self) -> str | None:
+        if all(fluxes.velocity(t, species) is None for terms, species in self.flows for t in terms):
+            return None
+        stencil = self.stencil()
+        shares = (stencil.inside(fluxes.outflow(stencil, *flow)) for flow in self.flows)
+        return _source(
+            stencil, {stencil.register_offset(abi.OUT, n): v for n, v in enumerate(shares)}
+        )
+
+    def update(self, stencil: Stencil, rates: Sequence[Value]) -> str:
+        """The source of a sweep that combines `rates` with the stage's registers."""
+        weight, stores = partial(stencil.given, "weights"), {}
+        for index, rate in enumerate(rates):
+            total = weight(abi.KEEP) * stencil.load(stencil.register_offset(abi.SOURCE, index))
+            for operand in range(self.scheme.operands):
+                value = stencil.load(stencil.register_offset(abi.OPERAND + operand, index))
+                total = total + weight(abi.OPERAND_WEIGHT + operand) * value
+            stores[stencil.register_offset(abi.OUT, index)] = total + weight(abi.RATE) * rate
+        return _source(stencil, stores)
+
+
+def _potentials(flows: Sequence[_Flow]) -> list[sp.Expr]:
+    return [term.potential for terms, _ in flows for term in terms if term.potential is not None]
+
+
+def _source(stencil: Stencil, stores: Mapping[Value, Value]) -> str:
+    return _function(_loop(stencil, stores))
+
+
+def _loop(stencil: Stencil, stores: Mapping[Value, Value], *more: str) -> list[str]:
+    writes = [f"store(memory, {at.text} + i, {value.text})" for at, value in stores.items()]
+    body = [*stencil.block.body, *writes, *more]
+    return [*stencil.block.prologue, "for i in range(start, stop):", *_indented(body)]
+
+
+def _wall_source(wall: WallFace, gains: Mapping[Value, Value]) -> str | None:
+    if not gains:
+        return None
+    writes = [f"memory[{at.text} + i] += {value.text}" for at, value in gains.items()]
+    body = [*wall.header(), *wall.block.body, *writes]
+    return _function([*wall.block.prologue, "for face in range(start, stop):", *_indented(body)])
+
+
+def _indented(lines: Sequence[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def _function(lines: Sequence[str]) -> str:
+    return "\n".join([IMPORTS, f"def sweep({abi.SWEEP_ARGUMENTS}):", *_indented(lines), ""])

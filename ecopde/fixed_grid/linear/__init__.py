@@ -1,0 +1,1 @@
+"""Linear solves with diffusion, by fast transforms or sparse factorisation."""

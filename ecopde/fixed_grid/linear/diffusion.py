@@ -1,0 +1,140 @@
+"""Linear diffusion as an operator to invert: by fast transforms, or sparse."""
+
+import ctypes
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...compiler.native import native_file_function
+from ...grids.faces import either_side, habitat, links, wall_faces
+from ...grids.geometry import Geometry
+
+FieldMap = Callable[[np.ndarray], np.ndarray]
+
+LOOPS = Path(__file__).with_name("loops.py")
+#: Beyond this many cells in three dimensions, a factorisation fills in too much.
+_MAX_FACTORED_3D = 8_000
+
+
+class Diffusion(Protocol):
+    """L u = div(D grad u), with closed walls except where u is held at zero."""
+
+    def resolvent(self, factor: float) -> FieldMap:
+        """The function that solves (1 - factor L) u = its argument."""
+
+
+def diffusion(
+    geometry: Geometry, coefficients: Sequence[Any], fixed: Collection[str] = (), order: int = 2
+) -> Diffusion:
+    """`coefficients` has D along each axis, as a number or per cell. `fixed` names sides."""
+    if geometry.uniform and all(np.ndim(value) == 0 for value in coefficients):
+        return SpectralDiffusion(geometry, coefficients, fixed, order)
+    return SparseDiffusion(geometry, coefficients, fixed)
+
+
+class SpectralDiffusion:
+    def __init__(
+        self, geometry: Geometry, coefficients: Sequence[float], fixed: Collection[str], order: int
+    ) -> None:
+        from .transforms import Transform
+
+        self._transform = Transform(geometry, fixed)
+        self._rates = 0.0
+        for angle, width, value in zip(
+            self._transform.angles, geometry.widths, coefficients, strict=True
+        ):
+            slope = 2 * np.sin(angle / 2)
+            if order == 4:
+                slope = (27 * slope - 2 * np.sin(1.5 * angle)) / 24
+            self._rates = self._rates - value * (slope / width) ** 2
+
+    def resolvent(self, factor: float) -> FieldMap:
+        factors = np.asarray(1 / (1 - factor * self._rates))
+        return lambda values: self._transform.multiply(values, factors)
+
+
+class SparseDiffusion:
+    """`matrix` acts on the habitat's cells, in the order of `values[inside]`."""
+
+    def __init__(
+        self, geometry: Geometry, coefficients: Sequence[Any], fixed: Collection[str] = ()
+    ) -> None:
+        from scipy import sparse
+
+        self.inside = inside = habitat(geometry)
+        self._volumes = geometry.weights[inside]
+        count = len(self._volumes)
+        numbers = np.cumsum(inside).reshape(inside.shape) - 1
+        coefficients = [np.broadcast_to(value, inside.shape) for value in coefficients]
+        joined = sparse.csr_array((count, count))
+        for axis, value in enumerate(coefficients):
+            conductance = np.multiply(*links(geometry, axis))
+            conductance[*(slice(None),) * axis, -1] = 0  # a periodic seam is also the first face
+            is_open = conductance > 0
+            below, above = (side[is_open] for side in either_side(geometry, numbers, axis))
+            mean = np.add(*either_side(geometry, value, axis))[is_open] / 2
+            joined += sparse.coo_array((conductance[is_open] * mean, (below, above)), joined.shape)
+        joined = joined + joined.T
+        losses = joined.sum(axis=1)
+        for faces in wall_faces(geometry) if fixed else ():
+            if faces.side in fixed:
+                value = coefficients[faces.axis][faces.cells]
+                losses[numbers[faces.cells]] += 2 * value * faces.area / faces.width
+        self._stiffness = sparse.diags_array(losses) - joined
+        self.matrix = (sparse.diags_array(-1 / self._volumes) @ self._stiffness).tocsr()
+
+    def on_habitat(self, function: FieldMap) -> FieldMap:
+        """`function` of the habitat's cells, as a function of whole fields."""
+
+        def apply(values: np.ndarray) -> np.ndarray:
+            result = np.zeros(values.shape)
+            result[self.inside] = function(values[self.inside])
+            return result
+
+        return apply
+
+    def resolvent(self, factor: float) -> FieldMap:
+        from scipy import sparse
+        from scipy.sparse import linalg
+
+        system = sparse.diags_array(self._volumes) + factor * self._stiffness
+        if self.inside.ndim < 3 or len(self._volumes) <= _MAX_FACTORED_3D:
+            solve = _factorised(system.tocsc())
+            return self.on_habitat(lambda values: solve(values * self._volumes))
+        jacobi = sparse.diags_array(1 / system.diagonal())
+
+        def iterate(values: np.ndarray) -> np.ndarray:
+            solution = linalg.cg(system, values * self._volumes, values, rtol=1e-13, M=jacobi)[0]
+            return np.asarray(solution)
+
+        return self.on_habitat(iterate)
+
+
+def _factorised(matrix: Any) -> FieldMap:
+    """The solver of a symmetric positive definite sparse system."""
+    from scipy import sparse
+    from scipy.sparse import linalg
+
+    factors = linalg.splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    lower, order, places = (
+        sparse.tril(factors.L, -1, "csc"),
+        np.argsort(factors.perm_c),
+        factors.perm_c.copy(),
+    )
+    arrays = (
+        lower.indptr.astype(np.int64),
+        lower.indices.astype(np.int64),
+        lower.data,
+        factors.U.diagonal(),
+    )
+    pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in arrays]
+    substitute = native_file_function(LOOPS, "substitute", "void(f8*, i8*, i8*, f8*, f8*, i8)")
+
+    def solve(values: np.ndarray) -> np.ndarray:
+        ordered = values[order]
+        substitute(ordered.ctypes.data, *pointers, len(ordered))
+        return ordered[places]
+
+    return solve

@@ -1,0 +1,1 @@
+"""Time-stepping methods: explicit, stabilised and implicit-explicit (IMEX)."""

@@ -1,0 +1,34 @@
+"""Plain explicit Euler."""
+
+from functools import lru_cache
+
+from .method import Method, Stiffness
+from .workspace import NEW, NEW_RATE, RATE, STATE, A, LinearCombination, Stage, StageTable
+
+_LONGEST_BURST = 512
+
+
+@lru_cache(maxsize=16)
+def _steps(count: int) -> StageTable:
+    places = [STATE, *(NEW if (count - step) % 2 else A for step in range(count))]
+    stages = [Stage(places[1], STATE, operands={RATE: 1.0})]
+    stages += [Stage(places[n + 1], places[n], rate=1.0, time=n) for n in range(1, count)]
+    return StageTable(stages, end=count)
+
+
+class Euler(Method):
+    name = "euler"
+    order = 1
+    estimate_power = 2
+
+    def limit(self, stiffness: Stiffness) -> float:
+        return stiffness.limit(real=2.0, courant=0.5)
+
+    def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
+        self.work.run(_steps(1), t, h)
+        return {NEW_RATE: h / 2, RATE: -h / 2}
+
+    def march(self, t: float, h: float, most: int, stiffness: Stiffness) -> int:
+        count = min(most, _LONGEST_BURST)
+        self.work.run(_steps(count), t, h)
+        return count

@@ -1,0 +1,126 @@
+"""The linear part L that implicit-explicit methods treat implicitly: each species' own diffusion.
+
+The explicit part is always the full rate minus L, so a frozen or rough L costs stability at
+worst, never consistency.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ...definition.boundary_conditions import condition_at
+from ...grids.faces import habitat, sides
+from ...language.evaluate import evaluate
+from ...language.operators import TIME
+from ..linear.diffusion import Diffusion, FieldMap, diffusion
+from .method import Method, Stiffness
+from .workspace import STATE, A, Workspace
+
+
+class ImexMethod(Method):
+    def __init__(self, work: Workspace) -> None:
+        super().__init__(work)
+        self._problem = work.kernel.problem
+        self._coefficients: list[list[Any]] = []
+        self._operators: list[Diffusion | None] = []
+        self._resolvents: dict[float, list[FieldMap | None]] = {}
+
+    @cached_property
+    def _diffusivities(self) -> list[list[sp.Expr]]:
+        """For each species and axis, how its flux depends on its own gradient."""
+        return [
+            [
+                sp.Add(
+                    *(
+                        term.coefficient * sp.diff(term.potential, equation.species)
+                        for term in equation.transport
+                        if term.potential is not None and term.acts_along(axis)
+                    )
+                )
+                for axis in range(len(self._problem.geometry.shape))
+            ]
+            for equation in self._problem.system.equations
+        ]
+
+    @property
+    def uses_transforms(self) -> bool:
+        is_constant = all(np.ndim(value) == 0 for row in self._coefficients for value in row)
+        return is_constant and self._problem.geometry.uniform
+
+    @property
+    def radius(self) -> float:
+        """About the spectral radius of L."""
+        widths = self._problem.geometry.widths
+        rows = (zip(row, widths, strict=True) for row in self._coefficients)
+        return max(float(np.max(sum(4 * value / width**2 for value, width in row))) for row in rows)
+
+    def propose(self, h: float, stiffness: Stiffness) -> float:
+        """Steps come from a ladder where each new length costs a factorisation."""
+        return h if self.uses_transforms else 2 ** (math.floor(2 * math.log2(h)) / 2)
+
+    def refresh(self, t: float) -> None:
+        problem, work = self._problem, self.work
+        work.evaluate(t, STATE, A)
+        values = {**problem.steady_values, **work.kernel.auxiliaries(), TIME: t}
+        values |= {symbol: series.at(t) for symbol, series in problem.series.items()}
+        values |= dict(zip(problem.system.species, work[STATE], strict=True))
+        rows = zip(self._diffusivities, work[STATE], strict=True)
+        self._freeze([[self._tidy(evaluate(e, values), field) for e in row] for row, field in rows])
+
+    def solve(self, factor: float, state: np.ndarray) -> np.ndarray:
+        """The solution of (1 - factor L) y = `state`."""
+        if factor not in self._resolvents:
+            parts = self._linear_parts()
+            self._resolvents = dict(list(self._resolvents.items())[-1:])
+            self._resolvents[factor] = [p.resolvent(factor) if p else None for p in parts]
+        pairs = zip(self._resolvents[factor], state, strict=True)
+        return np.array([field if solve is None else solve(field) for solve, field in pairs])
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        return {
+            f"diffusivity_{species}_{axis}": np.asarray(value)
+            for species, row in enumerate(self._coefficients)
+            for axis, value in enumerate(row)
+        }
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        if "diffusivity_0_0" in snapshot:
+            self._freeze(
+                [
+                    [snapshot[f"diffusivity_{species}_{axis}"] for axis in range(len(row))]
+                    for species, row in enumerate(self._diffusivities)
+                ]
+            )
+
+    def _tidy(self, value: Any, field: np.ndarray) -> Any:
+        """A number where transforms may be used, and otherwise an array.
+
+        A transform spreads its rounding everywhere, and on empty ground that would grow.
+        """
+        value = np.maximum(np.nan_to_num(value, posinf=0.0), 0.0)
+        has_empty_ground = np.mean(np.abs(field) <= 1e-9 * np.abs(field).max()) > 0.01
+        is_local = np.ndim(value) or has_empty_ground
+        return value * habitat(self._problem.geometry) if is_local else value
+
+    def _freeze(self, coefficients: list[list[Any]]) -> None:
+        old, new = (list(chain(*rows)) for rows in (self._coefficients, coefficients))
+        if not old or not all(map(np.array_equal, old, new)):
+            self._coefficients, self._operators, self._resolvents = coefficients, [], {}
+
+    def _linear_parts(self) -> list[Diffusion | None]:
+        if not self._operators:
+            definition, geometry = self._problem.definition, self._problem.geometry
+            for species, row in zip(self._problem.system.species, self._coefficients, strict=True):
+                walls = {
+                    side: condition_at(definition.walls, species, side) for side in sides(geometry)
+                }
+                fixed = [side for side, wall in walls.items() if wall and wall.kind == "value"]
+                moves = any(map(np.any, row))
+                order = definition.settings.order
+                self._operators.append(diffusion(geometry, row, fixed, order) if moves else None)
+        return self._operators

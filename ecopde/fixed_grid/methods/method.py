@@ -1,0 +1,83 @@
+"""What a time-stepping method must provide. A new one is a subclass, listed in `registry.py`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .workspace import LinearCombination, Workspace
+
+
+def coarsely(h: float) -> float:
+    """`h` cut to eight bits, so that a change in the last digit of an input changes no step."""
+    mantissa, exponent = math.frexp(h)
+    return math.ldexp(mantissa * 256 // 1 / 256, exponent) if h < math.inf else h
+
+
+@dataclass(frozen=True)
+class Stiffness:
+    """The spectral radius of the rates' Jacobian, and the fastest outflow from a cell.
+
+    `jitter` is the radius as rounding sees it. It is the larger where rates difference a field
+    that has rounding of its own, such as the result of a transform.
+    """
+
+    radius: float
+    outflow: float
+    jitter: float
+
+    def limit(self, real: float, courant: float) -> float:
+        """The longest step for a stability interval of length `real` and a Courant number."""
+        rate = max(self.radius / real, self.outflow / courant)
+        return 1 / rate if rate > 0 else math.inf
+
+    @property
+    def flow_limit(self) -> float:
+        """The longest step for explicit advection: one cell, or more where diffusion damps it."""
+        if self.outflow == 0:
+            return math.inf
+        return max(1.0, self.radius / (4 * self.outflow)) / self.outflow
+
+
+class Method:
+    name: ClassVar[str]
+    order: ClassVar[int]
+    #: The error estimate shrinks as this power of the step.
+    estimate_power: int
+    #: The most operands that one of its evaluating stages has.
+    operands: ClassVar[int] = 0
+
+    def __init__(self, work: Workspace) -> None:
+        self.work = work
+
+    def limit(self, stiffness: Stiffness) -> float:
+        """The longest stable step."""
+        return math.inf
+
+    def propose(self, h: float, stiffness: Stiffness) -> float:
+        """The step to take when accuracy allows `h`."""
+        return min(h, coarsely(0.9 * self.limit(stiffness)))
+
+    def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
+        """From STATE and RATE, fill NEW and NEW_RATE, and say where the error estimate is."""
+        raise NotImplementedError
+
+    def march(self, t: float, h: float, most: int, stiffness: Stiffness) -> int:
+        """Like `attempt`, but for up to `most` steps and unchecked. Returns how many it took."""
+        self.attempt(t, h, stiffness)
+        return 1
+
+    def rounding(self, stiff_step: float) -> float:
+        """The noise in the error estimate, in units of rounding, at this step times the radius."""
+        return 4 * stiff_step
+
+    def refresh(self, t: float) -> None:
+        """Called now and then, to update whatever the method has frozen."""
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        """Take back what `snapshot` gave."""

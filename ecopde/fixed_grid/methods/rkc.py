@@ -1,0 +1,58 @@
+"""The second-order Runge-Kutta-Chebyshev method of Sommeijer, Shampine and Verwer (1998).
+
+With s stages it is stable for real eigenvalues down to -0.65 s²/h, so stiff diffusion costs only
+the square root of what it costs Euler, and needs no linear solver.
+"""
+
+import math
+from functools import lru_cache
+
+from .method import Method, Stiffness
+from .workspace import NEW, NEW_RATE, RATE, STATE, A, LinearCombination, Stage, StageTable
+
+_DAMPING = 2 / 13
+_INTERVAL = 0.653
+_MARGIN = 1.05
+_MAX_STAGES = 1000
+
+
+@lru_cache(maxsize=256)
+def _program(stages: int) -> StageTable:
+    w0 = 1 + _DAMPING / stages**2
+    value, slope, curve = [1.0, w0], [0.0, 1.0], [0.0, 0.0]  # Chebyshev's T, T' and T'' at w0
+    for _ in range(2, stages + 1):
+        curve.append(4 * slope[-1] + 2 * w0 * curve[-1] - curve[-2])
+        slope.append(2 * value[-1] + 2 * w0 * slope[-1] - slope[-2])
+        value.append(2 * w0 * value[-1] - value[-2])
+    w1 = slope[-1] / curve[-1]
+    b = [curve[max(j, 2)] / slope[max(j, 2)] ** 2 for j in range(stages + 1)]
+    times = [0.0, b[1] * w1, *(w1 * curve[j] / slope[j] for j in range(2, stages))]
+    places = [STATE, *(NEW if (stages - j) % 2 else A for j in range(stages))]
+    program = [Stage(places[1], STATE, operands={RATE: b[1] * w1})]
+    for j in range(2, stages + 1):
+        keep, back, rate = 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], 2 * w1 * b[j] / b[j - 1]
+        operands = {STATE: 1 - keep - back, RATE: (b[j - 1] * value[j - 1] - 1) * rate}
+        operands[places[j - 2]] = operands.get(places[j - 2], 0.0) + back
+        program.append(Stage(places[j], places[j - 1], keep, rate, times[j - 1], operands))
+    return StageTable(program)
+
+
+def stage_count(h: float, stiffness: Stiffness) -> int:
+    return max(2, math.ceil(math.sqrt(1 + _MARGIN * h * stiffness.radius / _INTERVAL)))
+
+
+class RKC(Method):
+    name = "rkc"
+    order = 2
+    estimate_power = 3
+    operands = 3
+
+    def limit(self, stiffness: Stiffness) -> float:
+        return stiffness.limit(real=_INTERVAL * _MAX_STAGES**2, courant=math.inf)
+
+    def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
+        self.work.run(_program(stage_count(h, stiffness)), t, h)
+        return {NEW: -0.8, STATE: 0.8, RATE: 0.4 * h, NEW_RATE: 0.4 * h}
+
+    def rounding(self, stiff_step: float) -> float:
+        return float(4 * stiff_step**1.25)

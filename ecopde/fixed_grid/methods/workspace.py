@@ -1,0 +1,98 @@
+"""Registers by role, and stages written in terms of those roles."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..operator import REGISTERS, DiscreteOperator
+from ..runtime import abi
+from ..runtime.statistics import Moments
+
+#: The state and its rate; the same after a step; two scratch registers; the stiffest mode.
+STATE, RATE, NEW, NEW_RATE, A, B, PROBE = range(REGISTERS)
+
+#: Registers and their weights, whose sum is an estimate of a step's error.
+LinearCombination = Mapping[int, float]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """out = keep * source + Σ weight * operand + h * rate * F(t + h * time, source).
+
+    The weight of the operand `RATE` is multiplied by h too. `out` may be an operand but not
+    `source`. A stage without a `rate` costs no evaluation, and may have one operand only.
+    """
+
+    out: int
+    source: int
+    keep: float = 1.0
+    rate: float = 0.0
+    time: float = 0.0
+    operands: LinearCombination = field(default_factory=dict)
+
+
+class StageTable:
+    """Stages as the tables that a kernel takes. Then NEW_RATE = F(t + end * h, NEW), if `end`."""
+
+    def __init__(self, stages: Sequence[Stage], *, end: float = 1.0) -> None:
+        if end:
+            stages = [*stages, Stage(NEW_RATE, NEW, keep=0.0, time=end)]
+        roles, fixed, per_step = [], [], []
+        for stage in stages:
+            spare = [(stage.source, 0.0)] * (abi.MAX_OPERANDS - len(stage.operands))
+            operands = [*stage.operands.items(), *spare]
+            roles.append([stage.out, stage.source, *(role for role, _ in operands)])
+            fixed.append([0, 0, stage.keep, *(w * (role != RATE) for role, w in operands)])
+            per_step.append([stage.time, stage.rate, 0, *(w * (r == RATE) for r, w in operands)])
+        self.roles = np.array(roles)
+        self.fixed, self.per_step = np.array(fixed, float), np.array(per_step, float)
+        if end:
+            self.fixed[-1, abi.RATE] = 1.0
+
+
+class Workspace:
+    def __init__(self, kernel: DiscreteOperator) -> None:
+        self.kernel = kernel
+        self._registers = list(range(REGISTERS))
+        #: No stage is evaluated later than this, whatever rounding does to t + h.
+        self.latest = np.inf
+
+    def __getitem__(self, role: int) -> np.ndarray:
+        return self.kernel.view(self._registers[role])
+
+    def __setitem__(self, role: int, values: np.ndarray) -> None:
+        self.kernel.write(self._registers[role], values)
+
+    def swap(self, first: int, second: int) -> None:
+        registers = self._registers
+        registers[first], registers[second] = registers[second], registers[first]
+
+    def run(
+        self, program: StageTable, t: float, h: float, first_weight: float | None = None
+    ) -> None:
+        """`first_weight` replaces the weight of the first stage's first operand."""
+        weights = program.fixed + h * program.per_step
+        np.minimum(t + weights[:, abi.TIME], self.latest, out=weights[:, abi.TIME])
+        if first_weight is not None:
+            weights[0, abi.OPERAND_WEIGHT] = first_weight
+        self.kernel.run(np.array(self._registers)[program.roles], weights)
+
+    def evaluate(self, t: float, source: int, out: int) -> None:
+        self.kernel.evaluate(min(t, self.latest), self._registers[source], self._registers[out])
+
+    def outflow(self, t: float) -> float:
+        return self.kernel.outflow(t, self._registers[STATE], self._registers[A])
+
+    def moments(
+        self,
+        role: int,
+        blend: LinearCombination | None = None,
+        floors: Sequence[float] | None = None,
+    ) -> list[Moments]:
+        """Of one register, and of a blend of it with up to three others."""
+        others = dict(blend or {})
+        own, spare = others.pop(role, 0.0), 3 - len(others)
+        history = (role,) * 3 if floors is None else (RATE, NEW_RATE, STATE)
+        registers = [self._registers[other] for other in (role, *others, *[role] * spare, *history)]
+        return self.kernel.moments(registers, [own, *others.values(), *[0.0] * spare], floors)

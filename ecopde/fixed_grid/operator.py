@@ -1,0 +1,182 @@
+"""A plan compiled and bound to one problem's numbers: what a solver drives."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import sympy as sp
+
+from ..compiler.native import address_of, native_file_function, native_function
+from ..grids.faces import habitat
+from .discretisation.coefficients import in_habitat, wall_table, write_inputs
+from .discretisation.nonlocal_terms.operators import nonlocal_function
+from .discretisation.plan import Nonlocal, Sweep, plan_rates
+from .discretisation.stencil import INSIDE
+from .problem import GridProblem
+from .runtime import abi
+from .runtime.memory import Memory, Padding
+from .runtime.schedule import Schedule
+from .runtime.statistics import Moments, Statistics
+
+#: A register holds one value for each species and cell.
+REGISTERS = 7
+
+_RUN_TASKS = (
+    Path(abi.__file__).with_name("driver.py"),
+    "run_tasks",
+    "void(f8*, i8*, f8*, i8*, f8*" + ", i8" * 7 + ")",
+)
+
+
+class DiscreteOperator:
+    def __init__(self, problem: GridProblem, operands: int) -> None:
+        self.problem, self.evaluations = problem, 0
+        geometry, system = problem.geometry, problem.system
+        self._plan = plan = plan_rates(problem.scheme(operands))
+        self._species = len(system.species)
+        self._padding = padding = Padding(geometry.shape, geometry.periodic)
+        sweeps = [step for step in plan.steps if isinstance(step, Sweep)]
+        has_walls = any(sweep.wall_source for sweep in sweeps)
+        walls = wall_table(problem.definition.walls, geometry, padding) if has_walls else _NO_WALLS
+
+        fields = len(plan.slots) + REGISTERS * self._species
+        self._memory = memory = Memory(padding, fields, walls.size)
+        self._first_fields = len(plan.slots) + self._species * np.arange(REGISTERS)
+        self._offsets = self._first_fields * padding.size
+        memory.cells[plan.slots[INSIDE]] = habitat(geometry)
+        memory.flat[fields * padding.size :][: walls.size] = walls.ravel()
+        write_inputs(memory, plan.slots, geometry, problem.steady_values)
+
+        self._schedule = Schedule(
+            padding.slabs,
+            padding.slab,
+            len(plan.slots) - 1 + (operands + 1) * self._species,
+            plan.reach,
+            padding.has_slabs and geometry.periodic[0],
+        )
+        self._layout = self._make_layout(sweeps, walls, fields * padding.size)
+        self._constants = np.zeros(abi.PARAMETER + len(system.constants) + len(problem.series))
+        if geometry.uniform:
+            self._constants[: len(geometry.widths)] = 1 / np.array(geometry.widths)
+        values = [problem.definition.values[symbol] for symbol in system.constants]
+        self._constants[abi.PARAMETER :][: len(values)] = values
+        self._intervals = dict.fromkeys(problem.series, -1)
+
+        order = problem.definition.settings.order
+        self._nonlocal = {
+            step: nonlocal_function(step.operator, geometry, problem.definition.values, order)
+            for step in plan.steps
+            if isinstance(step, Nonlocal)
+        }
+        arrays = (memory.address, self._layout.ctypes.data, self._constants.ctypes.data)
+        self._arrays = arrays
+        self._run_tasks = partial(native_file_function(*_RUN_TASKS), *arrays)
+        self._sweeps = len(sweeps)
+        self._register_offsets = self._offsets.tolist()
+        self._statistics = Statistics(memory, plan.slots[INSIDE], self._species)
+
+    def view(self, register: int) -> np.ndarray:
+        """A register's cells, as (species, *shape). Change them only through `write`."""
+        return self._memory.cells[self._fields(register)]
+
+    def write(self, register: int, values: np.ndarray) -> None:
+        self._memory.write(self._fields(register), values)
+
+    def auxiliaries(self) -> dict[sp.Symbol, np.ndarray | float]:
+        """The auxiliary fields of the latest evaluation."""
+        slots, cells = self._plan.slots, self._memory.cells
+        symbols = (auxiliary.symbol for auxiliary in self.problem.system.auxiliaries)
+        return {symbol: cells[slots[symbol]] if symbol in slots else 0.0 for symbol in symbols}
+
+    def load_series(self, t: float) -> None:
+        """Make the data valid from `t` to the next frame of any series."""
+        geometry, starts = self.problem.geometry, len(self._constants) - len(self._intervals)
+        for number, (symbol, series) in enumerate(self.problem.series.items()):
+            index = series.interval(t)
+            if index == self._intervals[symbol] or ("first", symbol) not in self._plan.slots:
+                continue
+            first, times = series.frame(index), series.times
+            slope = (series.frame(index + 1) - first) / (times[index + 1] - times[index])
+            for name, values in (("first", first), ("slope", slope)):
+                self._memory.write(self._plan.slots[name, symbol], in_habitat(geometry, values))
+            self._constants[starts + number], self._intervals[symbol] = times[index], index
+
+    def evaluate(self, t: float, source: int, out: int) -> None:
+        """Put the rates at the state in register `source` into register `out`."""
+        weights = np.zeros((1, abi.WEIGHT_ROW))
+        weights[0, abi.TIME], weights[0, abi.RATE] = t, 1.0
+        self.run(np.array([[out] + [source] * (abi.REGISTER_ROW - 1)]), weights)
+
+    def run(self, registers: np.ndarray, weights: np.ndarray) -> None:
+        """Run stages, each a row of both tables as `abi.py` lays them out."""
+        offsets = self._offsets[registers]
+        runner = partial(self._run_tasks, offsets.ctypes.data, weights.ctypes.data)
+        self.evaluations += int(np.count_nonzero(weights[:, abi.RATE]))
+        start = task = 0
+        for rate in weights[:, abi.RATE] if self._nonlocal else ():
+            for step in self._plan.steps:
+                if isinstance(step, Sweep):
+                    task += 1
+                elif rate:
+                    if start < task:
+                        self._schedule.run(runner, start, task)
+                    start, source = task, self._memory.cells[step.source]
+                    self._memory.write(step.target, self._nonlocal[step](source))
+        self._schedule.run(runner, start, len(weights) * self._sweeps)
+
+    def outflow(self, t: float, source: int, scratch: int) -> float:
+        """The largest share of a cell that taxis and advection move per unit of time."""
+        if self._plan.outflow is None:
+            return 0.0
+        self.evaluate(t, source, scratch)
+        offsets, time = self._offsets[[scratch, source]], np.array([t], float)
+        sweep = native_function(self._plan.outflow, "sweep", abi.SWEEP)
+        sweep(*self._arrays, offsets.ctypes.data, time.ctypes.data, *self._padding.span)
+        return float(self.view(scratch).max())
+
+    def moments(
+        self, registers: Sequence[int], weights: list[float], floors: Sequence[float] | None
+    ) -> list[Moments]:
+        """Of the first of four registers, and of their weighted sum; see `moments.py`."""
+        if floors is not None:
+            self._statistics.floors[:] = list(floors)
+        return self._statistics([self._register_offsets[r] for r in registers], weights)
+
+    def _fields(self, register: int) -> slice:
+        return slice(self._first_fields[register], self._first_fields[register] + self._species)
+
+    def _make_layout(self, sweeps: list[Sweep], walls: np.ndarray, wall_offset: int) -> np.ndarray:
+        padding, plan = self._padding, self._plan
+        head = np.zeros(abi.SWEEP_TABLE, np.int64)
+        head[abi.SIZE], head[abi.SPECIES] = padding.size, self._species
+        head[abi.SLAB], head[abi.SLABS] = padding.slab, padding.slabs
+        head[abi.FIRST_SLAB], head[abi.LAG] = padding.span[0], plan.reach * padding.has_slabs
+        head[abi.BLOCK], head[abi.SWEEP_COUNT] = self._schedule.block, len(sweeps)
+        head[abi.STRIDE :][: len(padding.strides)] = padding.strides
+        lists: list[int] = []
+
+        def append(numbers: Iterable[int]) -> int:
+            place = abi.SWEEP_TABLE + abi.SWEEP_ROW * len(sweeps) + len(lists)
+            lists.extend(numbers)
+            return place
+
+        copies = {
+            a: append(padding.copies(plan.reach, a)) for a in (None, *range(len(padding.shape)))
+        }
+        table: list[int] = []
+        for sweep in sweeps:
+            written = sweep.outputs or [(species, None) for species in range(self._species)]
+            outputs = append(number for slot, axis in written for number in (slot, copies[axis]))
+            table += [_address(sweep.source), _address(sweep.wall_source), outputs, len(written)]
+        slab_starts = padding.span[0] + padding.slab * np.arange(padding.slabs + 1)
+        head[abi.WALL_RANGES] = append(np.searchsorted(walls[:, abi.CELL], slab_starts))
+        head[abi.WALL_TABLE] = wall_offset
+        return np.concatenate([head, table, lists], dtype=np.int64)
+
+
+_NO_WALLS = np.zeros((0, abi.CONDITION))
+
+
+def _address(source: str | None) -> int:
+    return 0 if source is None else address_of(native_function(source, "sweep", abi.SWEEP))

@@ -1,0 +1,117 @@
+"""A model's equations on one grid, checked against each other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..definition.definition import Definition
+from ..errors import ModelError
+from ..grids.faces import sides
+from ..grids.geometry import Geometry
+from ..grids.series import Series
+from ..language.operators import AXES, COORDINATES, TIME, Divergence, Partial
+from ..language.system import System
+from .discretisation.coefficients import spatial_values
+from .discretisation.stencil import FiniteVolumeScheme
+
+
+@dataclass(frozen=True, eq=False)
+class GridProblem:
+    definition: Definition
+    geometry: Geometry
+    fields: Mapping[str, np.ndarray | Series]
+
+    def __post_init__(self) -> None:
+        axes = len(self.geometry.shape)
+        if self.system.axes > axes:
+            raise ModelError(
+                f"The equations use the axis {AXES[self.system.axes - 1]}, but the grid has only "
+                f"{', '.join(AXES[:axes])}. Add that axis to the domain or, if the name is "
+                "meant as a parameter, give it a value."
+            )
+        self._check_walls()
+        if self.definition.settings.order == 4:
+            self._check_fourth_order()
+
+    @cached_property
+    def system(self) -> System:
+        return self.definition.system(radial=self.geometry.radial)
+
+    @cached_property
+    def series(self) -> dict[sp.Symbol, Series]:
+        return {sp.Symbol(n): f for n, f in self.fields.items() if isinstance(f, Series)}
+
+    @cached_property
+    def steady_values(self) -> dict[sp.Symbol, Any]:
+        """The value of every symbol that does not change with time."""
+        arrays = {sp.Symbol(n): f for n, f in self.fields.items() if not isinstance(f, Series)}
+        return {**self.definition.values, **spatial_values(self.geometry), **arrays}
+
+    @cached_property
+    def has_changing_walls(self) -> bool:
+        return any(wall.expr.has(TIME, *self.series) for wall in self.definition.walls)
+
+    def scheme(self, operands: int) -> FiniteVolumeScheme:
+        geometry, definition = self.geometry, self.definition
+        return FiniteVolumeScheme(
+            self.system,
+            definition.walls,
+            len(geometry.shape),
+            not geometry.uniform,
+            definition.settings.order,
+            tuple(self.series),
+            operands,
+        )
+
+    def _check_walls(self) -> None:
+        """Refuse a condition that would silently do nothing, or not enough."""
+        present = sides(self.geometry)
+        second = [a.symbol for a in self.system.auxiliaries if isinstance(a.operator, Divergence)]
+        transport = {equation.species: equation.transport for equation in self.system.equations}
+        for wall in self.definition.walls:
+            place = f"boundary.{wall.species}"
+            if wall.side not in present and (wall.side or not present):
+                raise ModelError(
+                    f"{place}: this grid has no wall {wall.side or 'at all'}. Its walls are: "
+                    f"{', '.join(present) or 'none'}. A periodic axis has none, and neither has "
+                    "the centre of a disc or a ball."
+                )
+            for axis in range(len(self.geometry.shape), 3):
+                if wall.expr.has(COORDINATES[axis]):
+                    raise ModelError(f"{place}: this grid has no axis {AXES[axis]}.")
+            potentials = [t.potential for t in transport[wall.species] if t.potential is not None]
+            if wall.kind == "value" and any(potential.has(*second) for potential in potentials):
+                raise ModelError(
+                    f"{place}: an equation of fourth order needs a second condition beside a "
+                    "fixed value. Use closed or periodic walls, or a flux."
+                )
+
+    def _check_fourth_order(self) -> None:
+        geometry = self.geometry
+        drifts = [t for e in self.system.equations for t in e.transport if t.potential is None]
+        if not geometry.uniform:
+            obstacle = "radial symmetry or a habitat"
+        elif any(wall.kind == "value" or wall.expr != 0 for wall in self.definition.walls):
+            obstacle = "a value or a flux at a wall"
+        elif any(not geometry.periodic[term.axis or 0] for term in drifts):
+            obstacle = "advection against a wall"
+        elif not all(geometry.periodic) and self._differences_a_slope():
+            obstacle = "a derivative inside a flux or another operator, between walls"
+        else:
+            return
+        raise ModelError(
+            f"run.order: fourth order works on boxes with closed or periodic walls, not with "
+            f"{obstacle}. Use order = 2."
+        )
+
+    def _differences_a_slope(self) -> bool:
+        """A slope is odd about a wall, and ghost cells mirror every field evenly."""
+        auxiliaries = self.system.auxiliaries
+        slopes = [a.symbol for a in auxiliaries if isinstance(a.operator, Partial)]
+        terms = [term for equation in self.system.equations for term in equation.transport]
+        readers = [*(e for t in terms for e in t.expressions), *(a.operator for a in auxiliaries)]
+        return any(expr.has(*slopes) for expr in readers)

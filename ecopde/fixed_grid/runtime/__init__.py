@@ -1,0 +1,1 @@
+"""What runs the compiled loops: their memory, their driver, and threads."""

@@ -1,0 +1,1 @@
+"""Models as py-pde equations, solvers and operators, MPI included."""

@@ -1,0 +1,90 @@
+"""A model as one of py-pde's equations."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pde
+
+from ..definition.definition import Definition
+from ..errors import ModelError
+from ..fixed_grid.discretisation.coefficients import in_habitat
+from ..fixed_grid.operator import DiscreteOperator
+from ..fixed_grid.problem import GridProblem
+from ..grids.geometry import geometry_of
+from ..landscape import fields_on
+from .mpi import Rates, shared_rates, whole_grid
+
+
+class ModelPDE(pde.PDEBase):
+    """Its state is a `pde.FieldCollection` with one scalar field for each species, in order."""
+
+    def __init__(self, definition: Definition) -> None:
+        super().__init__()
+        if definition.fronts is not None:
+            raise ModelError(
+                "to_pde: py-pde's solvers keep the mesh fixed, so a model with fronts runs only "
+                "through simulate(), which takes py-pde's trackers too."
+            )
+        self.definition = definition
+
+    def problem(self, state: Any) -> GridProblem:
+        names = self.definition.system().names
+        fields = list(state) if isinstance(state, pde.FieldCollection) else [state]
+        labels = tuple(field.label for field in fields)
+        is_shuffled = labels != names and set(labels) == set(names)
+        if state.data.size != len(names) * state.grid.num_cells or is_shuffled:
+            raise ModelError(
+                f"The state must hold one scalar field for each of {', '.join(names)}, in that "
+                "order. Model.initial_state(grid) makes one."
+            )
+        grid = whole_grid(state.grid) or state.grid
+        return GridProblem(self.definition, geometry_of(grid), fields_on(self.definition, grid))
+
+    def evolution_rate(self, state: Any, t: float = 0) -> Any:
+        result = state.copy()
+        result.data[...] = self._rates(state)(state.data, t)
+        return result
+
+    def make_evolution_rate(self, state: Any, backend: Any) -> Rates:
+        rates = self._rates(state)
+        if backend.name == "numpy":
+            return rates
+        if not backend.name.startswith("numba"):
+            raise NotImplementedError(f"ecopde's kernels do not run on {backend.name}.")
+        import numba
+
+        array = numba.types.Array(numba.float64, state.data.ndim, "C")
+
+        # The kernel is compiled already; this only lets py-pde's compiled loop call it.
+        def compiled_rates(data: np.ndarray, t: float = 0.0) -> np.ndarray:
+            with numba.objmode(result=array):
+                result = rates(data, t)
+            return result  # noqa: RET504 (numba cannot return from inside the block)
+
+        return compiled_rates
+
+    def _rates(self, state: Any) -> Rates:
+        key = (state.grid, state.data.shape)
+        if self._cache.get("key") != key:
+            problem = self.problem(state)
+            is_share = whole_grid(state.grid) is not None
+            made = shared_rates(problem, state.grid, rates_of) if is_share else rates_of(problem)
+            self._cache.update(rates=made, key=key)
+        rates: Rates = self._cache["rates"]
+        return rates
+
+
+def rates_of(problem: GridProblem) -> Rates:
+    # py-pde asks for the whole grid's rates even on a rank that will never call them.
+    built = cache(lambda: DiscreteOperator(problem, operands=0))
+    shape = (-1, *problem.geometry.shape)
+
+    def rates(data: np.ndarray, t: float) -> np.ndarray:
+        kernel = built()
+        kernel.load_series(t)
+        kernel.write(0, in_habitat(problem.geometry, data.reshape(shape)))
+        kernel.evaluate(t, 0, 1)
+        return kernel.view(1).reshape(data.shape).copy()
+
+    return rates

@@ -1,0 +1,1 @@
+"""Read raster files and xarray objects, and resample them."""

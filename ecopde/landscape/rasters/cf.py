@@ -1,0 +1,209 @@
+"""Read NetCDF files and xarray objects, by the CF conventions and by common habit."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...definition.rasters import Layer
+from ...definition.units import metres_in
+from ...errors import ModelError, unknown
+from ...grids.crs import LONLAT, Crs, geo_library, read_crs
+from .dates import is_time, read_times
+from .raster import Axis, Raster
+
+_LONGITUDE = {"lon", "long", "longitude", "degrees_east", "degree_east", "degrees_e", "degree_e"}
+_LATITUDE = {"lat", "latitude", "degrees_north", "degree_north", "degrees_n", "degree_n"}
+_MARKS = (
+    {*_LONGITUDE, "x", "easting", "projection_x_coordinate", "grid_longitude", "rlon"},
+    {*_LATITUDE, "y", "northing", "projection_y_coordinate", "grid_latitude", "rlat"},
+    {"z"},
+)
+
+
+def read_netcdf(path: Path, layer: Layer, crs: Crs | None, label: str, axes: int) -> Raster:
+    try:
+        dataset = xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False)
+    except (OSError, ValueError) as error:
+        raise ModelError(f"{label}: the file is damaged or cut short ({error}).") from None
+    # xarray opens the file again for each block, so that it is never left locked.
+    with dataset:
+        return read_xarray(dataset, layer, crs, label, axes, dataset.close)
+
+
+def read_xarray(
+    data: Any,
+    layer: Layer,
+    crs: Crs | None,
+    label: str,
+    axes: int,
+    close: Callable[[], None] = lambda: None,
+) -> Raster:
+    if isinstance(data, xr.DataArray):
+        name = "values" if data.name is None or data.name in data.coords else data.name
+        data = data.to_dataset(name=name)
+    dataset = xr.decode_cf(data.copy(), decode_times=False, decode_timedelta=False)
+    dataset = _with_axes(dataset)
+    array = _selected(_variable(dataset, layer.variable, axes, label), layer, label)
+    space = _space_dimensions(array, axes, label)
+    others = [dim for dim in array.dims if dim not in space]
+    time = next((dim for dim in others if is_time(array[dim])), None)
+    array = _only_choice(array, [dim for dim in others if dim != time], label)
+    times = None
+    if time is not None:
+        times = read_times(dataset, time, label)
+        order = np.argsort(times)
+        times = times[order]
+    crs = crs or _crs(dataset, array, space, label)
+    packing = array.encoding.get("scale_factor", 1.0), array.encoding.get("add_offset", 0.0)
+    low, high = _valid_range(array, *packing)
+
+    def load(frame: int, *slices: slice) -> np.ndarray:
+        where = dict(zip(space, slices, strict=True))
+        if time is not None:
+            where[time] = order[frame]
+        try:
+            values = np.array(array.variable.isel(where).load().transpose(*space), float)
+        except (OSError, RuntimeError) as error:
+            raise ModelError(f"{label}: its values cannot be read ({error}).") from None
+        finally:
+            close()
+        return np.where((values < low) | (values > high), np.nan, values)
+
+    lines = tuple(_axis(array[dim], n == 0, crs, label) for n, dim in enumerate(space))
+    return Raster(label, lines, crs, load, array.attrs.get("units"), times, packing)
+
+
+def _marks(coordinate: xr.DataArray) -> set[str]:
+    words = (coordinate.attrs.get(key, "") for key in ("standard_name", "units", "axis"))
+    return {str(word).lower() for word in (coordinate.name, *words)}
+
+
+def _with_axes(dataset: xr.Dataset) -> xr.Dataset:
+    """Make a list of longitudes or latitudes the coordinate of a dimension that has none."""
+    for name, variable in list(dataset.variables.items()):
+        bare = variable.ndim == 1 and variable.dims[0] not in dataset.variables
+        if bare and _marks(dataset[name]) & (_LONGITUDE | _LATITUDE):
+            dataset = dataset.swap_dims({variable.dims[0]: name})
+    return dataset
+
+
+def _variable(dataset: xr.Dataset, wanted: Any, axes: int, label: str) -> xr.DataArray:
+    numeric = {str(n): v for n, v in dataset.data_vars.items() if v.dtype.kind in "biuf"}
+    maps = [
+        name
+        for name, array in numeric.items()
+        if all(any(_marks(array[dim]) & marks for dim in array.dims) for marks in _MARKS[:axes])
+    ] or [name for name, array in numeric.items() if array.ndim >= axes]
+    if not maps:
+        raise ModelError(f"{label}: it holds no variable of numbers over {axes} axes.")
+    if wanted is None and len(maps) > 1:
+        raise ModelError(
+            f'{label}: it holds {", ".join(maps)}. Choose one, as in variable = "{maps[0]}".'
+        )
+    if wanted is None or wanted in numeric:
+        return numeric[wanted or maps[0]]
+    if len(maps) == 1 and "band" in (array := numeric[maps[0]]).dims:
+        # As rioxarray opens a GeoTIFF.
+        names = list(map(str, np.atleast_1d(array.attrs.get("long_name", []))))
+        for choices in (names, list(map(str, array["band"].values))):
+            if str(wanted) in choices:
+                return array.isel(band=choices.index(str(wanted)))
+    raise unknown("variable", wanted, maps, label)
+
+
+def _selected(array: xr.DataArray, layer: Layer, label: str) -> xr.DataArray:
+    for dim, value in (layer.select or {}).items():
+        if dim not in array.dims:
+            raise unknown("dimension", dim, map(str, array.dims), f"{layer.place}.select")
+        labels = array[dim].values
+        numbers = labels.dtype.kind in "iuf" and isinstance(value, int | float)
+        found = np.isclose(labels, value, 1e-7, 0) if numbers else labels.astype(str) == str(value)
+        if not found.any():
+            raise unknown(dim, value, map(str, labels[:50]), label)
+        array = array.isel({dim: int(found.argmax())})
+    return array
+
+
+def _space_dimensions(array: xr.DataArray, axes: int, label: str) -> list[Any]:
+    if axes != 2 and any(_marks(array[d]) & (_LONGITUDE | _LATITUDE) for d in array.dims):
+        raise ModelError(
+            f"{label}: it is in degrees, but the grid is a plain box. "
+            "Take the domain from a raster too."
+        )
+    space = [next((d for d in array.dims if _marks(array[d]) & m), None) for m in _MARKS[:axes]]
+    if all(dim in array.coords for dim in space):
+        return space
+    if any(c.ndim > 1 and _marks(c) & _LATITUDE for c in array.coords.values()):
+        raise ModelError(
+            f"{label}: its grid is curvilinear, with a latitude for each cell. Regrid it to "
+            "even longitudes and latitudes first."
+        )
+    raise ModelError(
+        f"{label}: cannot tell where its cells lie from the dimensions "
+        f"{', '.join(map(str, array.dims))}. It needs coordinates named "
+        f"{' and '.join('xyz'[:axes])}{', or lon and lat' * (axes == 2)}."
+    )
+
+
+def _only_choice(array: xr.DataArray, dims: list[Any], label: str) -> xr.DataArray:
+    for dim in dims:
+        if array.sizes[dim] != 1:
+            first = array[dim].values[:1].tolist()
+            raise ModelError(
+                f"{label}: it has {array.sizes[dim]} entries along '{dim}'. Choose one, as in "
+                f"select = {{ {dim} = {', '.join(map(repr, first))} }}."
+            )
+    return array.isel(dict.fromkeys(dims, 0))
+
+
+def _crs(dataset: xr.Dataset, array: xr.DataArray, space: list[Any], label: str) -> Crs | None:
+    if len(space) != 2:
+        return None
+    named = array.attrs.get("grid_mapping") or array.encoding.get("grid_mapping")
+    for name in (str(named).split(":")[0], "spatial_ref", "crs"):
+        mapping = dataset[name].attrs if name in dataset.variables else {}
+        for key in ("crs_wkt", "spatial_ref", "epsg_code", "proj4", "proj4text"):
+            if mapping.get(key):
+                return read_crs(mapping[key], label)
+        if mapping.get("grid_mapping_name", "latitude_longitude") != "latitude_longitude":
+            pyproj = geo_library("pyproj", f"{label}: a projection")
+            try:
+                return read_crs(pyproj.CRS.from_cf(mapping), label)
+            except (pyproj.exceptions.CRSError, KeyError) as error:
+                message = f"its grid mapping cannot be read ({error}). Give crs = ... yourself."
+                raise ModelError(f"{label}: {message}") from None
+    if written := array.attrs.get("crs") or dataset.attrs.get("crs"):
+        return read_crs(written, label)
+    x, y = (array[dim] for dim in space)
+    if _marks(x) & _LONGITUDE and _marks(y) & _LATITUDE:
+        return LONLAT
+    # Coordinates whose projection has been lost are not plane.
+    return read_crs(x.units, label) if metres_in(x.attrs.get("units")) and not named else None
+
+
+def _axis(coordinate: xr.DataArray, first: bool, crs: Crs | None, label: str) -> Axis:
+    stored = coordinate.values
+    usable = stored.dtype.kind in "iuf" and np.isfinite(stored).all()
+    if not usable or len(stored) < 2 or len(np.unique(stored)) < len(stored):
+        raise ModelError(f"{label}: '{coordinate.name}' must hold two or more distinct numbers.")
+    # Through text, a single-precision 0.1 becomes the 0.1 that was meant.
+    centres = (stored.astype(str) if stored.dtype == np.float32 else stored).astype(float)
+    if crs is not None and crs.metres and (metres := metres_in(coordinate.attrs.get("units"))):
+        centres = centres * (1 if np.isclose(metres, crs.metres) else metres / crs.metres)
+    return Axis.around(centres, longitude=first and crs is not None and crs.kind == "degrees")
+
+
+def _valid_range(array: xr.DataArray, scale: float, offset: float) -> tuple[float, float]:
+    default = array.attrs.get("valid_min", -np.inf), array.attrs.get("valid_max", np.inf)
+    try:
+        ends = np.array(array.attrs.get("valid_range", default)).reshape(2)
+        # Whole numbers limit the packed values; others, by habit, the unpacked ones.
+        given = [array.attrs[key] for key in array.attrs if str(key).startswith("valid_")]
+        packed = all(np.asarray(value).dtype.kind in "iu" for value in given)
+        low, high = sorted(ends.astype(float) * scale + offset if packed else ends.astype(float))
+    except ValueError:
+        return -np.inf, np.inf
+    return low - 1e-6 * abs(low), high + 1e-6 * abs(high)

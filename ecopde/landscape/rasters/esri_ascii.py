@@ -1,0 +1,135 @@
+"""Read an ESRI ASCII grid, with its .prj file if there is one."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...definition.values import brief
+from ...errors import ModelError
+from ...grids.crs import Crs, read_crs
+from .raster import Axis, Raster
+
+MAX_BYTES = 500_000_000
+
+_KEYS = r"ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize|dx|dy|nodata_value|nodata"
+_ENTRY = re.compile(rf"\s*({_KEYS})[\s:=;,]+(\S+?)[ \t;,]*(?:\n|$)", re.IGNORECASE)
+_MISSING = re.compile(r"(?<!\S)(na|n/a|null|\*|-?1\.#(ind|qnan)\d*)(?!\S)", re.IGNORECASE)
+_INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None, 0x2212: "-", 0x2013: "-"}
+
+
+def is_esri_ascii(start: bytes) -> bool:
+    return re.search(r"\bn(cols|rows)\b", _decoded(start), re.IGNORECASE) is not None
+
+
+def read_esri_ascii(path: Path, crs: Crs | None, label: str) -> Raster:
+    if path.stat().st_size > MAX_BYTES:
+        raise ModelError(f"{label}: text grids may take {MAX_BYTES:,} bytes. Use a GeoTIFF.")
+    text = _decoded(path.read_bytes())
+    written, position = {}, 0
+    while entry := _ENTRY.match(text, position):
+        written[entry[1].lower()], position = entry[2], entry.end()
+    header = {key: _number(word, f"{label}: {key}") for key, word in written.items()}
+
+    x, columns = _axis(header, "x", "ncols", label)
+    y, rows = _axis(header, "y", "nrows", label)
+    decimal_comma = any("," in word for word in written.values())
+    values = _values(text[position:], columns, rows, decimal_comma, label)
+    # The format's default. Writers round a large marker differently in header and body.
+    marker = header.get("nodata_value", header.get("nodata", -9999))
+    values[np.isclose(values, marker, rtol=1e-7, atol=0)] = np.nan
+    axes = (Axis.between(*x, columns), Axis.between(*y[::-1], rows))
+    return Raster(label, axes, crs or _sidecar(path, label), lambda _, i, j: values.T[i, j])
+
+
+def _decoded(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = data.decode("utf-32", "replace")
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", "replace")
+    elif b"\0" in data[:2]:
+        text = data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
+    else:
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", "replace")
+    return re.sub(r"\r\n?|\xa0", lambda m: " " if m[0] == "\xa0" else "\n", text).translate(
+        _INVISIBLE
+    )
+
+
+def _number(word: str, place: str) -> float:
+    try:
+        return float(_MISSING.sub("nan", word).replace(",", "."))
+    except ValueError:
+        raise ModelError(f"{place}: {brief(word)} is not a number.") from None
+
+
+def _axis(
+    header: dict[str, float], axis: str, count: str, label: str
+) -> tuple[tuple[float, float], int]:
+    def entry(*keys: str) -> float:
+        for key in keys:
+            if math.isfinite(header.get(key, math.nan)):
+                return header[key]
+        raise ModelError(
+            f"{label}: the header lacks {keys[0]}. The file must start with the lines ncols, "
+            "nrows, xllcorner, yllcorner and cellsize, each with its number."
+        )
+
+    cells, size = entry(count), entry("cellsize", f"d{axis}")
+    if cells < 1 or cells != int(cells) or size <= 0:
+        raise ModelError(f"{label}: {count} must be a whole number, and it and cellsize above 0.")
+    low = entry(f"{axis}llcorner", f"{axis}llcenter")
+    if f"{axis}llcorner" not in header:
+        low -= size / 2
+    return (low, low + cells * size), int(cells)
+
+
+def _values(body: str, columns: int, rows: int, decimal_comma: bool, label: str) -> np.ndarray:
+    body = body.replace(";", " ")
+    if "," in body:
+        body = _without_commas(body, columns * rows, decimal_comma, label)
+    lines = [words for line in _MISSING.sub("nan", body).split("\n") if (words := line.split())]
+    parsed = []
+    for row, words in enumerate(lines, 1):
+        try:
+            parsed.append(np.array(words, float))
+        except ValueError:
+            parsed.append(np.array([_number(word, f"{label}: row {row}") for word in words]))
+    lengths = [len(words) for words in lines]
+    # Rows may wrap, but a file with a line for each row must have them all of one length.
+    ragged = len(lines) == rows and set(lengths) != {columns}
+    if sum(lengths) != columns * rows or ragged:
+        raise ModelError(
+            f"{label}: the header promises {rows} rows of {columns} values, but there are "
+            f"{sum(lengths)} values on {len(lines)} lines of {min(lengths, default=0)} to "
+            f"{max(lengths, default=0)}. Is the file cut short, or a value left blank?"
+        )
+    return np.concatenate(parsed).reshape(rows, columns)
+
+
+def _without_commas(body: str, count: int, decimal_comma: bool, label: str) -> str:
+    """Commas part the values if that makes their number right, and else mark decimals."""
+    if len(body.replace(",", " ").split()) == count:
+        return body.replace(",", " ")
+    words = [word for word in body.split() if "," in word]
+    maybe_thousands = all(re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+", word) for word in words)
+    if "." in body or (maybe_thousands and not decimal_comma):
+        raise ModelError(
+            f"{label}: the comma in {brief(words[0])} could mark decimals or thousands. Save the "
+            "file with decimal points and no other marks."
+        )
+    return body.replace(",", ".")
+
+
+def _sidecar(path: Path, label: str) -> Crs | None:
+    for suffix in (".prj", ".PRJ"):
+        if (prj := path.with_suffix(suffix)).is_file():
+            with prj.open("rb") as file:
+                text = _decoded(file.read(100_000)).strip()
+            return read_crs(text, f"{label}: {prj.name}") if text else None
+    return None

@@ -1,0 +1,163 @@
+"""A raster of any origin, with rising axes, whose values are read only when asked for."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ...errors import ModelError
+from ...grids.crs import Crs
+
+#: The most cells that are read at once.
+MAX_CELLS = 100_000_000
+#: Edges closer than this share of a cell are the same edge: coordinates are stored rounded.
+SNAP = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Rising cell `edges`, and each cell's `index` in the file, or -1 for a gap."""
+
+    edges: np.ndarray
+    index: np.ndarray
+
+    @classmethod
+    def between(cls, first: float, last: float, count: int) -> "Axis":
+        """Even cells that the file lists from the edge `first` to the edge `last`."""
+        edges = np.linspace(min(first, last), max(first, last), count + 1)
+        return cls(edges, np.arange(count)[:: 1 if first < last else -1])
+
+    @classmethod
+    def around(cls, centres: np.ndarray, *, longitude: bool) -> "Axis":
+        """Cells about two or more distinct centres, which may come in any order."""
+        index = np.argsort(centres)
+        centres = centres[index]
+        if longitude:
+            centres, index = _unwrapped(centres, index)
+        half = np.diff(centres) / 2
+        edges = np.r_[centres[0] - half[0], centres[:-1] + half, centres[-1] + half[-1]]
+        step = np.ptp(centres) / (len(centres) - 1)
+        even = np.linspace(centres[0] - step / 2, centres[-1] + step / 2, len(edges))
+        return cls(even if np.abs(edges - even).max() < 2 * SNAP * step else edges, index)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @property
+    def centres(self) -> np.ndarray:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @cached_property
+    def step(self) -> float:
+        return float(np.median(np.diff(self.edges)[self.index >= 0]))
+
+    @property
+    def is_even(self) -> bool:
+        return bool(np.ptp(np.diff(self.edges)) < SNAP * self.step)
+
+    @property
+    def circles_globe(self) -> bool:
+        return bool(np.ptp(self.edges) > 360 - 10 * SNAP * self.step)
+
+    def part(self, start: int, stop: int) -> "Axis":
+        return Axis(self.edges[start : stop + 1], self.index[start:stop])
+
+    def once_round(self) -> "Axis":
+        """Longitudes that circle the globe, without the columns that come twice."""
+        count = int(np.sum(self.centres < self.edges[0] + 360))
+        edges = self.edges[: count + 1] - self.edges[0]
+        return Axis(self.edges[0] + edges * (360 / edges[-1]), self.index[:count])
+
+    def near(self, longitude: float) -> "Axis":
+        """The same longitudes, moved by whole turns to lie closest to `longitude`."""
+        turns = round((longitude - self.edges[[0, -1]].mean()) / 360)
+        return Axis(self.edges + 360 * turns, self.index)
+
+    def thrice(self) -> "Axis":
+        """These longitudes with a copy on either side, so that no seam is in the way."""
+        if self.circles_globe:
+            edges = np.r_[self.edges[:-1] - 360, self.edges, self.edges[1:] + 360]
+            return Axis(edges, np.tile(self.index, 3))
+        edges = np.r_[self.edges - 360, self.edges, self.edges + 360]
+        return Axis(edges, np.r_[self.index, -1, self.index, -1, self.index])
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """`load(frame, *slices)` gives a block in the file's order, indexed [x, y], NaN if missing.
+
+    `label` starts a message. `times` holds cftime dates, or numbers in model time. `packing` is
+    the scale and offset that the file's stored numbers have been given.
+    """
+
+    label: str
+    axes: tuple[Axis, ...]
+    crs: Crs | None
+    load: Callable[..., np.ndarray]
+    units: str | None = None
+    times: np.ndarray | None = None
+    packing: tuple[float, float] = (1.0, 0.0)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def edges(self) -> tuple[np.ndarray, ...]:
+        return tuple(axis.edges for axis in self.axes)
+
+    @property
+    def in_degrees(self) -> bool:
+        return self.crs is not None and self.crs.kind == "degrees"
+
+    def over(self, *axes: Axis) -> "Raster":
+        return replace(self, axes=axes)
+
+    def read(self, frame: int) -> np.ndarray:
+        if math.prod(self.shape) > MAX_CELLS:
+            raise self.error(
+                f"{' × '.join(map(str, self.shape))} cells are more than the {MAX_CELLS:,} that "
+                "can be read at once. Crop the domain, or coarsen the file."
+            )
+        values = np.full(self.shape, np.nan)
+        for runs in product(*(_runs(axis.index) for axis in self.axes)):
+            here, there, order = zip(*runs, strict=True)
+            values[here] = self.load(frame, *there)[order]
+        return values
+
+    def error(self, message: str) -> ModelError:
+        return ModelError(f"{self.label}: {message}")
+
+
+def extent_text(edges: Any, crs: Crs | None) -> str:
+    names = ("lon", "lat") if crs is not None and crs.kind == "degrees" else "xyz"
+    pairs = zip(names, edges, strict=False)
+    return ", ".join(f"{name} {ends[0]:.7g} to {ends[-1]:.7g}" for name, ends in pairs)
+
+
+def _unwrapped(centres: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Join a region that the seam of the longitudes has cut in two."""
+    gaps = np.diff(centres)
+    cut = int(np.argmax(gaps)) + 1
+    if gaps[cut - 1] < 1.5 * max(360 - np.ptp(centres), np.median(gaps)):
+        return centres, index
+    joined = np.r_[centres[cut:], centres[:cut] + 360]
+    joined, first = np.unique(joined - (360 if joined[0] >= 180 else 0), return_index=True)
+    return joined, np.roll(index, -cut)[first]
+
+
+def _runs(index: np.ndarray) -> list[tuple[slice, slice, slice]]:
+    """For each stretch that is contiguous in the file: its place here, there, and its order."""
+    cuts = np.flatnonzero((np.abs(np.diff(index)) != 1) | (index[1:] < 0) | (index[:-1] < 0)) + 1
+    runs = []
+    for start, stop in zip(np.r_[0, cuts], np.r_[cuts, len(index)], strict=True):
+        stretch = index[start:stop]
+        if stretch[0] < 0:
+            continue
+        order = slice(None, None, 1 if stretch[0] <= stretch[-1] else -1)
+        runs.append((slice(start, stop), slice(stretch.min(), stretch.max() + 1), order))
+    return runs

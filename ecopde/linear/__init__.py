@@ -1,1 +1,0 @@
-"""Linear operators on a geometry: convolutions, and solves with diffusion."""

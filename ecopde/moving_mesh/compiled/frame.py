@@ -1,0 +1,71 @@
+"""What the residual works on, and the measures of the mesh."""
+
+import math
+from collections import namedtuple
+
+from ...compiler.intrinsics import call, inline
+from .codes import AREA, DEPTH, EDGE, HEAD, REACH, VARIANCE, VELOCITY, VOLUME
+
+#: Region j holds the cells from first[j] up to first[j + 1]. `ends` and `exponents` are indexed
+#: by region, side and species; `flows` by side, cell and flux.
+Frame = namedtuple(
+    "Frame",
+    "kernel species first ends exponents diffuses measures profiles flows scratch "
+    "inputs constants outputs",
+)
+
+
+@inline
+def ask(frame: Frame, task: int) -> None:
+    call(frame.kernel, (task, frame.inputs, frame.constants, frame.outputs))
+
+
+@inline
+def put(frame: Frame, row: int, species: int, value: float) -> None:
+    frame.inputs[HEAD + row * frame.species + species] = value
+
+
+@inline
+def get(frame: Frame, row: int, species: int) -> float:
+    return frame.inputs[HEAD + row * frame.species + species]
+
+
+@inline
+def measure(
+    frame: Frame,
+    cell: int,
+    dimension: int,
+    start: float,
+    length: float,
+    lower: float,
+    upper: float,
+) -> None:
+    """Measure the cell that spans the fractions `lower` to `upper` of its region.
+
+    Distances come from the fractions, so that a region a millionth wide keeps all its digits.
+    """
+    half = length * (upper - lower) / 2
+    edge = start + length * lower
+    middle, spread = edge + half, half * half / 3
+    area, section, offset, moment = 1.0, 1.0, 0.0, spread
+    if dimension == 2:
+        area, section, offset = 2 * math.pi * edge, 2 * math.pi * middle, spread / middle
+    elif dimension == 3:
+        square = middle * middle + spread
+        area, section = 4 * math.pi * edge * edge, 4 * math.pi * square
+        offset = 2 * middle * spread / square
+        moment = spread * (middle * middle + 1.8 * spread) / square
+    measures = frame.measures
+    measures[EDGE, cell], measures[AREA, cell] = edge, area
+    measures[VOLUME, cell] = 2 * half * section
+    measures[VARIANCE, cell] = moment - offset * offset
+    measures[REACH, cell], measures[REACH + 1, cell] = half + offset, half - offset
+    measures[DEPTH, cell] = length * lower + half
+    measures[DEPTH + 1, cell] = length * (1 - upper) + half
+
+
+@inline
+def measure_last_edge(frame: Frame, cells: int, dimension: int, edge: float, speed: float) -> None:
+    area = 1.0 if dimension == 1 else 2 * math.pi * edge * (1.0 if dimension == 2 else 2 * edge)
+    frame.measures[EDGE, cells], frame.measures[AREA, cells] = edge, area
+    frame.measures[VELOCITY, cells] = speed

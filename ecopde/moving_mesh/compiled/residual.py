@@ -1,0 +1,127 @@
+"""The whole discrete system, as a residual of the unknowns and their rates of change.
+
+The unknowns are, for each cell, its mass of each species and the place of its lower edge as a
+fraction of its region; then the position of each point between regions; then each region's
+total of the combined mass that its cells share.
+"""
+
+import math
+from typing import Any
+
+from numba import carray
+
+from ...compiler.intrinsics import inline, shifted
+from . import codes as c
+from .flows import add_through_flows, end_flows, front_speed, inner_flows
+from .frame import Frame, ask, measure, measure_last_edge, put
+from .profiles import reconstruct
+
+
+@inline
+def _profiles(frame: Frame, region: int) -> None:
+    for s in range(frame.species):
+        if frame.ends[region, 0, s] == c.ABSENT:
+            continue
+        lower = upper = 0.0
+        for side in range(2):
+            if frame.ends[region, side, s] == c.VALUE_WALL:
+                frame.inputs[c.POSITION] = frame.measures[c.EDGE, frame.first[region + side]]
+                ask(frame, c.LOWER_WALL + side)
+                lower, upper = (lower, frame.outputs[s]) if side else (frame.outputs[s], upper)
+        reconstruct(frame, region, s, (lower, upper))
+
+
+@inline
+def _sources(frame: Frame, cell: int) -> None:
+    measures, count = frame.measures, frame.species
+    frame.inputs[c.POSITION] = measures[c.EDGE, cell] + measures[c.REACH, cell]
+    frame.inputs[c.SPAN] = measures[c.REACH, cell] + measures[c.REACH + 1, cell]
+    for s in range(count):
+        put(frame, c.VALUE, s, frame.profiles[c.MEAN, s, cell])
+        put(frame, c.SLOPE, s, frame.profiles[c.MEAN_SLOPE, s, cell])
+    for k in range(count, frame.flows.shape[2]):
+        gain = frame.flows[1, cell, k] - frame.flows[0, cell, k]
+        put(frame, c.ROWS, k - count, gain / measures[c.VOLUME, cell])
+    ask(frame, c.SOURCE)
+
+
+def residual(  # type: ignore[no-untyped-def]
+    t, state, rate, out, sizes, first, ends, exponents, diffuses, motions, shares, padding,
+    measures, profiles, flows, scratch, inputs, constants, outputs,
+) -> Any:  # fmt: skip
+    """Fill `out` and return 1, or return 0 if a cell has no width.
+
+    `constants` starts with the haste of balance fronts and the positions of all fronts.
+    """
+    kernel, dimension, cells = sizes[0], sizes[1], sizes[2]
+    regions, count, fluxes = sizes[3], sizes[4], sizes[5]
+    frame = Frame(
+        kernel,
+        count,
+        first,
+        carray(ends, (regions, 2, count)),
+        carray(exponents, (regions, 2, count)),
+        diffuses,
+        carray(measures, (c.MEASURES, cells + 1)),
+        carray(profiles, (c.PLANES, count, cells)),
+        carray(flows, (2, cells, fluxes)),
+        carray(scratch, (c.SCRATCH_ROWS, cells + 1)),
+        inputs,
+        constants,
+        outputs,
+    )
+    block = count + 1
+    points, totals = cells * block, cells * block + regions + 1
+    positions, speeds = shifted(state, points), shifted(rate, points)
+    inputs[c.TIME] = t
+    for point in range(regions + 1):
+        if motions[2 * point] != c.FIXED:
+            constants[1 + motions[2 * point + 1]] = positions[point]
+
+    for region in range(regions):
+        start, length = positions[region], positions[region + 1] - positions[region]
+        total = state[totals + region]
+        padded = padding[2 * region] * total + padding[2 * region + 1]
+        for cell in range(first[region], first[region + 1]):
+            node, is_first = cell * block + count, cell == first[region]
+            lower = 0.0 if is_first else state[node]
+            upper = 1.0 if cell + 1 == first[region + 1] else state[node + block]
+            if not (upper > lower and length > 0):
+                return 0
+            measure(frame, cell, dimension, start, length, lower, upper)
+            velocity = (1 - lower) * speeds[region] + lower * speeds[region + 1]
+            frame.measures[c.VELOCITY, cell] = velocity + (0.0 if is_first else length * rate[node])
+            excess = padded * (upper - lower) - shares[cell] * total
+            for s in range(count):
+                if frame.ends[region, 0, s] != c.ABSENT:
+                    mass = state[cell * block + s]
+                    frame.profiles[c.MEAN, s, cell] = mass / frame.measures[c.VOLUME, cell]
+                    excess += math.fabs(mass)
+            # The first edge cannot move, so the first cell's share settles the total.
+            out[node] = state[node]
+            out[totals + region if is_first else node] = excess
+    measure_last_edge(frame, cells, dimension, positions[regions], speeds[regions])
+
+    for region in range(regions):
+        _profiles(frame, region)
+        for edge in range(first[region] + 1, first[region + 1]):
+            inner_flows(frame, edge)
+    for end in range(2 * regions):
+        end_flows(frame, end // 2, end % 2)
+    for end in range(2 * regions):
+        add_through_flows(frame, end // 2, end % 2)
+
+    for region in range(regions):
+        for cell in range(first[region], first[region + 1]):
+            _sources(frame, cell)
+            for s in range(count):
+                gain = frame.flows[1, cell, s] - frame.flows[0, cell, s]
+                gain += frame.measures[c.VOLUME, cell] * outputs[s]
+                is_here = frame.ends[region, 0, s] != c.ABSENT
+                out[cell * block + s] = rate[cell * block + s] - (gain if is_here else 0.0)
+    for point in range(regions + 1):
+        motion, front = motions[2 * point], motions[2 * point + 1]
+        out[points + point] = speeds[point]
+        if motion != c.FIXED:
+            out[points + point] -= front_speed(frame, point, motion, front, constants[0])
+    return 1

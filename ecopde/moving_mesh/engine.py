@@ -1,0 +1,231 @@
+"""Step a model with fronts through time, from one event to the next."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..definition.definition import Definition
+from ..definition.run_settings import RunSettings
+from ..engine import Variables
+from ..errors import ModelError
+from ..grids.moving_mesh import MovingMesh, collection
+from .bdf import BDF, StepFailure
+from .failures import failure, require_balances, stall
+from .history import History
+from .layout import Layout, close, first_layout
+from .meshing import Masses, demands, is_outgrown, make_mesh, quadrature, sample
+from .physics import Physics
+from .scheme import MovingScheme, join, share_out
+from .start import starting_densities, warn_if_negative
+from .transfer import Transfer
+
+#: A shrinking region closes at this share of the smallest patch at the start.
+_CLOSED = 1e-6
+#: Each step's error is held this far below rtol, because the errors of the steps add up.
+_LOCAL = 1e-2
+_STEPS_BETWEEN_REVIEWS, _STEPS_BETWEEN_CHECKS = 5, 300
+#: A model that depends on t takes this many steps at least, so as not to leap over a pulse.
+_FORCED_STEPS = 200
+_MOST_SWAPS = 100
+
+
+class MovingEngine:
+    """An `Engine`. The stepper runs ahead of `t`, whose state is interpolated."""
+
+    def __init__(self, definition: Definition) -> None:
+        self._settings = settings = definition.settings
+        _check_settings(settings)
+        self._physics = physics = Physics(definition)
+        self._duration = settings.t_end or 1.0
+        self._is_pure = settings.mesh == "mass"
+        self._work: Counter[str] = Counter()
+        self.t = 0.0
+
+        species = len(physics.names)
+        layout = first_layout(physics.fronts, physics.names, physics.box.bounds[0])
+        patches = [patch for s in range(species) for patch in layout.patches(s)]
+        self._smallest = float(min(layout.positions[b] - layout.positions[a] for a, b in patches))
+        # Fast enough that a balance holds to rounding, whatever the model's own speeds.
+        self._haste = 1e12 * self._smallest / self._duration
+        self._history = History.starting(layout.named_positions, species)
+        parted = layout.parted(2 * self._closed(layout))
+        densities = starting_densities(physics, layout, parted)
+        self._start(parted, quadrature(densities, physics.box.dimension))
+        warn_if_negative(physics.names, self._now()[1])
+
+    def step(self, t_stop: float) -> None:
+        if self.t >= self._stepper.t:
+            with np.errstate(all="ignore"):
+                self._rearrange()
+                self._advance(max(t_stop, self._duration))
+        self.t = min(t_stop, self._stepper.t)
+
+    def _closed(self, layout: Layout) -> float:
+        """The length below which a region counts as closed."""
+        return max(_CLOSED * self._smallest, 1e-9 * np.abs(layout.positions).max())
+
+    def _start(self, layout: Layout, masses_in: Masses) -> None:
+        """Mesh `layout` afresh, and start stepping on it."""
+        box, last_seen = self._physics.box, self._history.last_seen
+        wanted = demands(layout, *sample(layout, masses_in, box.dimension))
+        mesh = make_mesh(layout, wanted, box.cells[0], masses_in, even=self._is_pure)
+        present = np.repeat(layout.present, mesh.counts, axis=0).T
+        masses = masses_in(mesh.edges(layout.positions)) * present
+        if self._is_pure and (present.any(axis=0) & ~masses.any(axis=0)).any():
+            problem = 'with run.mesh = "mass", no cell inside a range may be empty. Remove the key.'
+            raise failure(self.t, problem) if self.t else ModelError(f"initial: {problem}")
+        shares, padding, totals = share_out(layout, mesh, masses, box.dimension, pure=self._is_pure)
+        scheme = MovingScheme(
+            self._physics, layout, mesh.counts, shares, padding, self._haste, last_seen
+        )
+        state = join(masses, mesh.fractions, layout.positions, totals)
+        self._stepper = BDF(scheme, self.t, state, 1e-6 * self._duration, self._work)
+        self._demands = demands(layout, *scheme.densities(state))
+        self._note_peaks()
+
+    def _note_peaks(self) -> None:
+        history, scheme, state = self._history, self._stepper.scheme, self._stepper.state
+        density = float(np.abs(scheme.densities(state)[1]).max())
+        history.peak_density = max(history.peak_density, density)
+        masses = np.abs(scheme.masses(state)).sum(axis=1)
+        history.peak_masses = np.maximum(history.peak_masses, masses).tolist()
+
+    def _advance(self, t_limit: float) -> None:
+        stepper, history, settings = self._stepper, self._history, self._settings
+        rtol, atol = max(_LOCAL * settings.rtol, 1e-11), settings.atol and _LOCAL * settings.atol
+        errors, nudges = stepper.scheme.scales(
+            stepper.state, rtol, atol, history.peak_density or 1.0
+        )
+        # No step may close a region, so its end is approached in a dozen ever shorter ones.
+        closing = self._closing().max()
+        longest = 0.7 / closing if closing > 0 else math.inf
+        if self._physics.is_forced:
+            longest = min(longest, self._duration / _FORCED_STEPS)
+        try:
+            stepper.advance(t_limit, longest, errors, nudges)
+        except StepFailure:
+            raise stall(stepper) from None
+        if self._work["steps"] % _STEPS_BETWEEN_CHECKS == 0 and history.has_stalled(
+            self.t, closing
+        ):
+            raise stall(stepper)
+
+    def _closing(self) -> np.ndarray:
+        """The relative rate at which each region shrinks."""
+        x, speeds = (values[self._stepper.scheme.points] for values in self._stepper.at(0.0))
+        return (speeds[:-1] - speeds[1:]) / (x[1:] - x[:-1])
+
+    def _rearrange(self) -> None:
+        """Close the regions that have run out, and share the cells anew when that is due."""
+        scheme, state = self._stepper.scheme, self._stepper.state
+        history, physics = self._history, self._physics
+        layout = scheme.layout.moved(state[scheme.points])
+        closed = self._closed(layout)
+        history.see(layout.named_positions, 10 * closed)
+        is_narrow = layout.lengths < closed
+        if is_narrow.any() and (due := np.flatnonzero(is_narrow & (self._closing() > 0)).tolist()):
+            apart = [due[0], *(b for a, b in pairwise(due) if b > a + 1)]
+            layout, events = close(layout, apart, physics.names, physics.box.bounds[0])
+            # The last millionth is extrapolated, unless the fronts only creep together.
+            left = float(1 / self._closing().max())
+            t = self.t + (left if left < 1e-4 * self._duration else 0.0)
+            history.add(t, events, moment=2e-3 * self._duration)
+            if history.swaps > _MOST_SWAPS:
+                fronts = events[-1].subject.replace(" ", " and ")
+                raise failure(
+                    self.t,
+                    f"the fronts {fronts} keep changing places. If they always travel together, "
+                    "let the ranges share one front.",
+                )
+            require_balances(self.t, physics, layout)
+            layout = layout.parted(2 * closed)
+        elif self._work["steps"] % _STEPS_BETWEEN_REVIEWS:
+            return
+        else:
+            self._note_peaks()
+            now = demands(layout, *scheme.densities(state))
+            if self._is_pure or not is_outgrown(self._demands, now):
+                return
+        old = scheme.edges(state), scheme.masses(state), scheme.edge_values(self.t, state)
+        transfer = Transfer(*old, scheme.present, layout, physics.box.dimension, 8 * closed)
+        for name, lost, peak in zip(physics.names, transfer.lost, history.peak_masses, strict=True):
+            if lost > 1e-3 * peak:
+                raise failure(self.t, f"a patch of {name} has been squeezed into a point.")
+        self._work["remeshings"] += 1
+        self._start(layout, transfer)
+
+    def _now(self) -> tuple[MovingMesh, np.ndarray]:
+        scheme, state = self._stepper.scheme, self._stepper.at(self.t - self._stepper.t)[0]
+        fronts = self._history.positions(scheme.layout.moved(state[scheme.points]).named_positions)
+        fronts = {name: fronts[name] for name in self._physics.fronts.names}
+        mesh = MovingMesh(scheme.edges(state), geometry=self._physics.box.geometry, fronts=fronts)
+        return mesh, scheme.masses(state) / mesh.cell_volumes
+
+    def fields(self) -> Any:
+        return collection(*self._now(), self._physics.names)
+
+    def frame(self) -> Variables:
+        mesh, values = self._now()
+        named = dict(zip(self._physics.names, values, strict=True))
+        return {
+            **{name: ("cell", own) for name, own in named.items()},
+            **{name: ((), x, {"role": "front"}) for name, x in mesh.fronts.items()},
+            **{f"mass_{name}": ((), own @ mesh.cell_volumes) for name, own in named.items()},
+            "x": ("cell", mesh.axes_coords[0]),
+            "cell_width": ("cell", np.diff(mesh.edges)),
+            "cell_volume": ("cell", mesh.cell_volumes),
+            "mesh_number": ((), float(self._work["remeshings"])),
+        }
+
+    def coordinates(self) -> Variables:
+        return {}
+
+    def summary(self) -> Variables:
+        return self._history.variables()
+
+    def statistics(self) -> dict[str, Any]:
+        counts = ("steps", "rejected_steps", "iterations", "jacobians", "remeshings")
+        return {"solver": "bdf", **{name: self._work[name] for name in counts}}
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        scheme = self._stepper.scheme
+        notes = json.dumps([self.t, asdict(self._history), self._work, scheme.layout.fronts])
+        return {
+            "notes": np.frombuffer(notes.encode(), np.uint8),
+            "positions": scheme.layout.positions,
+            "present": scheme.layout.present.astype(np.uint8),
+            "counts": scheme.counts,
+            "shares": scheme.shares,
+            "padding": scheme.padding,
+            "demands": self._demands,
+            **self._stepper.snapshot(),
+        }
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        self.t, history, work, fronts = json.loads(snapshot["notes"].tobytes())
+        self._history, self._work = History(**history), Counter(work)
+        keys = ("positions", "present", "counts", "shares", "padding", "demands")
+        positions, present, counts, shares, padding, self._demands = (
+            np.array(snapshot[key], order="C") for key in keys
+        )
+        layout, last_seen = Layout(tuple(fronts), positions, present > 0), self._history.last_seen
+        scheme = MovingScheme(
+            self._physics, layout, counts, shares, padding, self._haste, last_seen
+        )
+        self._stepper = BDF(scheme, self.t, snapshot["differences"][0], 0.0, self._work)
+        self._stepper.restore(snapshot)
+
+
+def _check_settings(settings: RunSettings) -> None:
+    for key, default in (("dt", None), ("order", 2), ("solver", "auto")):
+        if getattr(settings, key) != default:
+            raise ModelError(
+                f"run.{key}: a moving mesh has one method, of second order in space and with "
+                f"adaptive implicit steps. Remove {key}; set rtol and cells for accuracy."
+            )

@@ -1,0 +1,186 @@
+"""The discrete system for one layout and one sharing of the cells."""
+
+import ctypes
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..grids.moving_mesh import volumes_between
+from .compiled import codes
+from .jacobian import Sparsity
+from .kernel import residual_function
+from .layout import Layout
+from .meshing import BLEND, Mesh
+from .physics import Physics
+
+_EPSILON = np.finfo(float).eps
+#: Below this share of a species' peak, its error is judged absolutely.
+_TAIL = 1e-3
+#: Below this share of the run's peak, a whole species is.
+_NOTHING = 1e-12
+
+
+class MovingScheme:
+    """Holds what the compiled residual needs; `compiled.residual` describes the unknowns.
+
+    Each cell keeps its entry of `shares` of its region's total. That total is the mass of all
+    species, plus a padding spread evenly: `padding[region]` times (the total, 1).
+    """
+
+    def __init__(
+        self,
+        physics: Physics,
+        layout: Layout,
+        counts: np.ndarray,
+        shares: np.ndarray,
+        padding: np.ndarray,
+        haste: float,
+        last_seen: Mapping[str, float],
+    ) -> None:
+        self.physics, self.layout, self.counts = physics, layout, counts
+        self.shares, self.padding = shares, padding
+        cells, (regions, species) = len(shares), layout.present.shape
+        first = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        self.present = np.repeat(layout.present, counts, axis=0).T
+        self._table = cells * (species + 1)
+        self.points = slice(self._table, self._table + regions + 1)
+        anchors = np.concatenate([np.maximum(first - 1, 0), first[:-1]])
+        self.pattern = Sparsity(cells, species + 1, anchors)
+        is_inner = np.ones(cells, bool)
+        is_inner[first[:-1]] = False
+        moves = np.array([front is not None for front in layout.fronts])
+        self.is_free = join(self.present, is_inner, moves, np.ones(regions)) > 0
+
+        ends, exponents = self._ends()
+        self._roots = 1 / np.minimum(exponents.min(axis=(0, 1)), 1.0)[:, None]
+        fluxes = species + len(physics.form.vectors)
+        self._profiles = np.zeros((codes.PLANES, species, cells))
+        self._state, self._rate, self._out = np.zeros((3, len(self.is_free)))
+        positions = [last_seen[name] for name in physics.fronts.names]
+        sizes = [physics.kernel, physics.box.dimension, cells, regions, species, fluxes]
+        self._arrays = [
+            self._state,
+            self._rate,
+            self._out,
+            np.array(sizes, np.int64),
+            first,
+            ends,
+            exponents,
+            physics.diffuses,
+            np.array([physics.motion(front) for front in layout.fronts], np.int64),
+            shares,
+            padding,
+            np.zeros((codes.MEASURES, cells + 1)),
+            self._profiles,
+            np.zeros((2, cells, fluxes)),
+            np.zeros((codes.SCRATCH_ROWS, cells + 1)),
+            np.zeros(codes.HEAD + codes.ROWS * species + fluxes),
+            np.array([haste, *positions, *physics.values.values()]),
+            np.zeros(species + fluxes),
+        ]
+        self._pointers = [ctypes.c_void_p(array.ctypes.data) for array in self._arrays]
+        self._function = residual_function()
+
+    def _ends(self) -> tuple[np.ndarray, np.ndarray]:
+        layout = self.layout
+        ends = np.where(layout.present, codes.THROUGH, codes.ABSENT).astype(np.int64)
+        ends = np.stack([ends, ends], axis=1)
+        exponents = np.ones(ends.shape)
+        for species in range(ends.shape[2]):
+            for patch in layout.patches(species):
+                for side, point in enumerate(patch):
+                    at = (point - side, side, species)
+                    front, x = layout.fronts[point], layout.positions[point]
+                    ends[at], exponents[at] = self.physics.end(species, side, front, x)
+        return ends, exponents
+
+    def residual(self, t: float, state: np.ndarray, rate: np.ndarray) -> np.ndarray:
+        """The residual, which the next call overwrites. It is NaN if a cell has no width."""
+        self._state[:], self._rate[:] = state, rate
+        if not self._function(t, *self._pointers):
+            self._out[:] = np.nan
+        return self._out
+
+    def masses(self, state: np.ndarray) -> np.ndarray:
+        return state[: self._table].reshape(len(self.shares), -1)[:, :-1].T
+
+    def mesh(self, state: np.ndarray) -> Mesh:
+        return Mesh(self.counts, state[: self._table].reshape(len(self.shares), -1)[:, -1])
+
+    def edges(self, state: np.ndarray) -> np.ndarray:
+        return self.mesh(state).edges(state[self.points])
+
+    def is_untangled(self, state: np.ndarray) -> bool:
+        edges = self.edges(state)
+        return bool((edges[1:] > edges[:-1]).all())
+
+    def densities(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The middles of the cells, and each species' mean in them."""
+        edges = self.edges(state)
+        volumes = volumes_between(edges, self.physics.box.dimension)
+        return (edges[:-1] + edges[1:]) / 2, self.masses(state) / volumes
+
+    def edge_values(self, t: float, state: np.ndarray) -> np.ndarray:
+        """The densities at each cell's edges, as an array of (side, species, cells)."""
+        self.residual(t, state, np.zeros_like(state))
+        return self._profiles[codes.EDGE_VALUE : codes.EDGE_VALUE + 2].copy()
+
+    def scales(
+        self, state: np.ndarray, rtol: float, atol: float | None, peak: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each unknown, the error to allow, and a nudge by which to differentiate.
+
+        `peak` is the largest density that the run has seen.
+        """
+        mesh, positions, totals = self.mesh(state), state[self.points], state[self.points.stop :]
+        volumes = volumes_between(mesh.edges(positions), self.physics.box.dimension)
+        masses = np.abs(self.masses(state))
+        # Where a front's speed comes from a root of the density, that root's tail counts.
+        tails = _TAIL**self._roots * (masses / volumes).max(axis=1, keepdims=True)
+        tails += _NOTHING**self._roots * peak
+        masses += (tails if atol is None else atol / rtol) * volumes
+        lengths, steps = positions[1:] - positions[:-1], mesh.steps
+        room = _lesser_beside(lengths)
+        rounding = 64 * _EPSILON * np.abs(positions).max()
+        # A very narrow region's length has few digits, and so has all that it holds.
+        blur = rtol + rounding / lengths
+        per_cell = np.repeat(blur, self.counts)
+        errors = join(
+            per_cell * masses,
+            per_cell,
+            rtol * np.maximum(room, 1e-3 * room.max()) + rounding,
+            blur * totals,
+        )
+        nudges = 3e-8 * join(masses, _lesser_beside(steps)[:-1], room, totals)
+        return errors, np.maximum(nudges, 64 * _EPSILON * np.abs(state))
+
+
+def _lesser_beside(lengths: np.ndarray) -> np.ndarray:
+    """For each end of some intervals in a row, the shorter of those that it bounds."""
+    return np.concatenate([lengths[:1], np.minimum(lengths[:-1], lengths[1:]), lengths[-1:]])
+
+
+def join(
+    masses: np.ndarray, fractions: np.ndarray, positions: np.ndarray, totals: np.ndarray
+) -> np.ndarray:
+    """The vector of unknowns, from its parts."""
+    return np.concatenate([np.concatenate([masses, fractions[None]]).T.ravel(), positions, totals])
+
+
+def share_out(
+    layout: Layout, mesh: Mesh, masses: np.ndarray, dimension: int, *, pure: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The shares, paddings and totals that leave the cells of `mesh` where they are."""
+    combined = np.abs(masses).sum(axis=0)
+    held = np.add.reduceat(combined, mesh.first[:-1])
+    volumes = volumes_between(layout.positions, dimension)
+    typical = held.sum() / volumes.sum() or 1.0
+    # The fixed part of the padding takes over where a population dies out or has yet to arrive.
+    padding = np.stack(
+        [np.full(len(held), BLEND), 1e-2 * np.where(held, held, typical * volumes)], 1
+    )
+    if pure:
+        padding[layout.present.any(axis=1)] = 0.0
+    totals = (held + padding[:, 1]) / (1 - padding[:, 0])
+    padded = np.repeat(padding[:, 0] * totals + padding[:, 1], mesh.counts)
+    return (combined + padded * mesh.steps) / np.repeat(totals, mesh.counts), padding, totals

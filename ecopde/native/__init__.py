@@ -1,1 +1,0 @@
-"""numba source to machine code, kept on disk."""

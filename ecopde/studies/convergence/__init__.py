@@ -1,0 +1,1 @@
+"""Convergence studies: the measured order of a run in space or in time."""
