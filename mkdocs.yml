@@ -20,6 +20,7 @@ validation:
   omitted_files: warn
 nav:
   - Start: index.md
+  - Recipes: recipes.md
   - Writing a model: [language.md, model-files.md, gallery.md]
   - Using it: [analysis.md, results.md, trackers.md, landscapes.md, fronts.md, sweeps.md, command-line.md]
   - Trusting it: [numerics.md, validation.md, benchmarks.md]
