@@ -7,6 +7,8 @@ plugins:
       handlers:
         python:
           options:
+            docstring_style: numpy
+            docstring_section_style: list
             show_root_heading: true
             show_root_full_path: false
             show_source: false
