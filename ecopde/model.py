@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .analysis import Analysis
-    from .analysis.setting import Setting
+    from .analysis.frozen_model import FrozenModel
     from .analysis.thresholds.stability_map import StabilityMap
     from .result import Result
     from .studies.local_analysis import LocalAnalysis
@@ -121,7 +121,7 @@ class Model:
         """
         from .analysis import Analysis
 
-        return Analysis(self._setting(grid, at), state)
+        return Analysis(self._frozen(grid, at), state)
 
     def threshold(
         self,
@@ -140,7 +140,7 @@ class Model:
         """
         from .analysis.thresholds.one_parameter import threshold
 
-        return threshold(self._setting(grid, at), parameter, low, high, state)
+        return threshold(self._frozen(grid, at), parameter, low, high, state)
 
     def pattern_range(
         self,
@@ -155,7 +155,7 @@ class Model:
         """The ranges of a parameter, such as a kernel's width, in which a pattern or wave grows."""
         from .analysis.thresholds.one_parameter import pattern_range
 
-        return pattern_range(self._setting(grid, at), parameter, low, high, state)
+        return pattern_range(self._frozen(grid, at), parameter, low, high, state)
 
     def stability_map(
         self,
@@ -171,12 +171,12 @@ class Model:
         """
         from .analysis.thresholds.stability_map import StabilityMap
 
-        return StabilityMap(self._setting(grid, at), parameters, state)
+        return StabilityMap(self._frozen(grid, at), parameters, state)
 
-    def _setting(self, grid: Any, at: _Table) -> "Setting":
-        from .studies.surroundings import setting_for
+    def _frozen(self, grid: Any, at: _Table) -> "FrozenModel":
+        from .studies.surroundings import frozen_model_for
 
-        return setting_for(self._definition, grid, at)
+        return frozen_model_for(self._definition, grid, at)
 
     def simulate(
         self,

@@ -10,10 +10,10 @@ from ..definition.values import brief
 from ..errors import ModelError
 from .dispersion import scan
 from .dispersion.relation import DispersionRelation
-from .dispersion.verdicts import VERDICTS, Verdicts, dispersion_at, judge
+from .dispersion.verdicts import VERDICTS, Verdicts, dispersion_at, verdicts_at
 from .equilibria.classification import interactions, kind_of
 from .equilibria.search import Root
-from .setting import Setting
+from .frozen_model import FrozenModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,27 +25,27 @@ if TYPE_CHECKING:
 class Equilibrium:
     """A uniform steady state. A figure that does not apply to it is None."""
 
-    def __init__(self, setting: Setting, root: Root) -> None:
-        self._setting, self._root = setting, root
+    def __init__(self, model: FrozenModel, root: Root) -> None:
+        self._model, self._root = model, root
 
     @cached_property
     def _dispersion(self) -> DispersionRelation:
-        return dispersion_at(self._setting, self._setting.values, self._root.state[None])
+        return dispersion_at(self._model, self._model.values, self._root.state[None])
 
     @cached_property
     def _judged(self) -> Verdicts:
-        return judge(self._setting, self._setting.values, self._root.state[None], scan.CAREFUL)
+        return verdicts_at(self._model, self._model.values, self._root.state[None], scan.FINE)
 
     @property
     def values(self) -> dict[str, float]:
         """Each species' density."""
-        pairs = zip(self._setting.system.names, self._root.state, strict=True)
+        pairs = zip(self._model.system.names, self._root.state, strict=True)
         return {name: float(f"{value:.14g}") for name, value in pairs}
 
     @property
     def free(self) -> tuple[str, ...]:
         """The species whose value can be chosen, if this is one of a line or plane of states."""
-        pairs = zip(self._setting.system.names, self._root.held, strict=True)
+        pairs = zip(self._model.system.names, self._root.held, strict=True)
         return tuple(name for name, held in pairs if held)
 
     @property
@@ -76,9 +76,9 @@ class Equilibrium:
     @property
     def direction(self) -> tuple[float, ...] | None:
         """The way in which the fastest wave faces and travels, if directions differ."""
-        if not (self._dispersion.linear.marked_axes and self.k_max):
+        if not (self._dispersion.linear.anisotropic_axes and self.k_max):
             return None
-        return tuple(float(c) + 0.0 for c in self._judged.direction[0, : self._setting.axes])
+        return tuple(float(c) + 0.0 for c in self._judged.direction[0, : self._model.axes])
 
     @cached_property
     def band(self) -> tuple[float, float] | None:
@@ -111,7 +111,7 @@ class Equilibrium:
     def interactions(self) -> dict[tuple[str, str], str]:
         """How each pair of species acts on one another here; in predation the predator is first."""
         jacobian = self.jacobian
-        names = self._setting.system.names
+        names = self._model.system.names
         return {} if jacobian is None else interactions(jacobian, self._root.state, names)
 
     def dispersion(self, k: Any, *, direction: Any = None) -> Any:
@@ -128,8 +128,8 @@ class Equilibrium:
 
     def _unit(self, direction: Any) -> np.ndarray:
         vector = np.atleast_1d(_numbers(direction, "direction"))
-        if vector.shape != (self._setting.axes,) or not 0 < np.linalg.norm(vector) < math.inf:
-            raise ModelError(f"direction: give {self._setting.axes} components, not all zero.")
+        if vector.shape != (self._model.axes,) or not 0 < np.linalg.norm(vector) < math.inf:
+            raise ModelError(f"direction: give {self._model.axes} components, not all zero.")
         return np.pad(vector, (0, 3 - len(vector))) / np.linalg.norm(vector)
 
     def _require_linearisation(self) -> None:

@@ -9,7 +9,7 @@ from ..definition.domain import Box
 from ..errors import ModelError
 from .equilibria.states import coexistence, named_root, preferred, roots_of
 from .equilibrium import Equilibrium
-from .setting import Setting
+from .frozen_model import FrozenModel
 from .text import describe, notes_on
 
 if TYPE_CHECKING:
@@ -27,11 +27,11 @@ class Analysis:
     most stable without space, and then the one with most of the first species.
     """
 
-    def __init__(self, setting: Setting, state: Any = None) -> None:
-        self._setting, self._is_named = setting, state is not None
-        roots = roots_of(setting) if state is None else [named_root(setting, state)]
-        self.equilibria = tuple(Equilibrium(setting, root) for root in roots)
-        chosen = coexistence(setting, roots)
+    def __init__(self, model: FrozenModel, state: Any = None) -> None:
+        self._model, self._is_named = model, state is not None
+        roots = roots_of(model) if state is None else [named_root(model, state)]
+        self.equilibria = tuple(Equilibrium(model, root) for root in roots)
+        chosen = coexistence(model, roots)
         self.coexistence = None if chosen is None else self.equilibria[roots.index(chosen)]
 
     @property
@@ -43,13 +43,13 @@ class Analysis:
             return self.coexistence
         roots = [equilibrium._root for equilibrium in self.equilibria]
         most = max((root.state != 0).sum() for root in roots)
-        chosen = preferred(self._setting, [r for r in roots if (r.state != 0).sum() == most])
+        chosen = preferred(self._model, [r for r in roots if (r.state != 0).sum() == most])
         return next(each for each in self.equilibria if each._root is chosen)
 
     @property
     def varies(self) -> bool:
         """Whether coefficients vary in space or time, so that the analysis holds only locally."""
-        return bool(self._setting.frozen)
+        return bool(self._model.frozen)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -113,5 +113,5 @@ def analyze(
     box: Box | None = None,
     volume: float | None = None,
 ) -> Analysis:
-    """`at`, `start`, `box` and `volume` are as in `Setting`."""
-    return Analysis(Setting(definition, dimension, at or {}, start or {}, box, volume), state)
+    """`at`, `start`, `box` and `volume` are as in `FrozenModel`."""
+    return Analysis(FrozenModel(definition, dimension, at or {}, start or {}, box, volume), state)

@@ -95,8 +95,8 @@ def _outlook(state: Equilibrium) -> Iterator[str]:
 
 
 def notes_on(analysis: "Analysis") -> Iterator[str]:
-    setting = analysis._setting
-    definition, linear = setting.definition, linearisation_of(setting.system)
+    model = analysis._model
+    definition, linear = model.definition, linearisation_of(model.system)
     nodes = list(linear.filters.values())
     kernels = [node for node in nodes if isinstance(node, op.Convolution)]
     written = definition.tables["equations"].items()
@@ -105,8 +105,8 @@ def notes_on(analysis: "Analysis") -> Iterator[str]:
             f"Under [equations], a number is a constant rate of change: {', '.join(numbers)}. "
             "If a parameter is meant, move it under [parameters]."
         )
-    if setting.frozen:
-        frozen = ", ".join(f"{symbol} = {value:.6g}" for symbol, value in setting.frozen.items())
+    if model.frozen:
+        frozen = ", ".join(f"{symbol} = {value:.6g}" for symbol, value in model.frozen.items())
         yield (
             f"Coefficients vary in space or time. They are frozen at {frozen}, so the results "
             "hold only where they change slowly. Choose another place with at=, or see every "
@@ -117,7 +117,7 @@ def notes_on(analysis: "Analysis") -> Iterator[str]:
             "Other members of a family of equilibria may have another verdict. The one shown "
             "follows the start, or has 1 where none is given; name another with state=."
         )
-    elif len(linear.kinetics.laws) and not analysis._is_named:
+    elif len(linear.kinetics.conservation_laws) and not analysis._is_named:
         yield "A total is conserved, and only equilibria with the total of the start are listed."
     if definition.fronts is not None:
         yield "The model has fronts. These states apply far from them, where the species overlap."
@@ -125,18 +125,18 @@ def notes_on(analysis: "Analysis") -> Iterator[str]:
         yield "The walls are not all closed, so these states need not hold near them."
     if definition.fronts is None:
         yield from _flows_at_walls(analysis)
-    if not setting.has_dimension and (
-        linear.marked_axes or any(not isinstance(c.kernel, op.Gaussian) for c in kernels)
+    if not model.has_dimension and (
+        linear.anisotropic_axes or any(not isinstance(c.kernel, op.Gaussian) for c in kernels)
     ):
         yield (
             f"The model has no domain, and the results depend on its dimension, taken as "
-            f"{setting.dimension}. Pass a grid for another."
+            f"{model.dimension}. Pass a grid for another."
         )
-    if setting.volume is None and any(isinstance(node, op.Integral) for node in nodes):
+    if model.volume is None and any(isinstance(node, op.Integral) for node in nodes):
         yield "The model has no domain, so integral() is over a volume of 1. Pass a grid."
     if any(kernel.edge == "open" for kernel in kernels):
         yield "What a kernel loses over an open edge is left out."
-    if len(setting.system.species) > EXHAUSTIVE_UP_TO and not analysis._is_named:
+    if len(model.system.species) > EXHAUSTIVE_UP_TO and not analysis._is_named:
         yield (
             f"With more than {EXHAUSTIVE_UP_TO} species, the search covers the states with none, "
             "one, all but one or all of them. Name any other with state=."
@@ -146,7 +146,7 @@ def notes_on(analysis: "Analysis") -> Iterator[str]:
 
 
 def _flows_at_walls(analysis: "Analysis") -> Iterator[str]:
-    box, walls = analysis._setting.box, analysis._setting.definition.walls
+    box, walls = analysis._model.box, analysis._model.definition.walls
     for axis, is_periodic in enumerate(box.periodic if box else ()):
         if not is_periodic and any(flows_along(state, axis) for state in analysis.equilibria):
             closed = " These are closed, so what flows piles up downstream; see [boundary]."

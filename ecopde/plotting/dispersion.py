@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..diagrams.style import FAINT, INK, SPECIES_COLOURS, VERDICT_COLOURS, panel
 from ..errors import ModelError
-from .style import FAINT, INK, SPECIES_COLOURS, VERDICT_COLOURS, panel
 
 if TYPE_CHECKING:
     from ..analysis.equilibrium import Equilibrium
@@ -18,7 +18,7 @@ _MOST_DOTS = 60
 
 
 def plot_dispersion(state: "Equilibrium", ax: Axes | None, k_end: float | None) -> Figure:
-    reader = state._setting.definition.reader
+    reader = state._model.definition.reader
     k_end = _natural_end(state) if k_end is None else reader.positive(k_end, "k_end")
     k = np.linspace(1e-9 * k_end, k_end, 800)
     rates = state.dispersion(k)

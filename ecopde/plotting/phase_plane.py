@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .style import FAINT, INK, SPECIES_COLOURS, panel
+from ..diagrams.style import FAINT, INK, SPECIES_COLOURS, panel
 
 if TYPE_CHECKING:
     from ..analysis.equilibria.phase_portrait import Portrait

@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..analysis.dispersion.verdicts import ILL_POSED, VERDICTS
+from ..diagrams.style import FAINT, INK, VERDICT_COLOURS, figure, panel
 from ..errors import ModelError
-from .style import FAINT, INK, VERDICT_COLOURS, figure, panel
 
 if TYPE_CHECKING:
     from ..analysis.thresholds.stability_map import StabilityMap
@@ -34,7 +34,7 @@ _MOST_SLICES = 6
 
 
 def plot_stability_map(chart: "StabilityMap", ax: Axes | None) -> Figure:
-    axes = chart._survey.axes
+    axes = chart._grid.axes
     legend: dict[str, Any] = {}
     if len(axes) < 3:
         made, ax = panel(ax, (6.0, 3.8))
@@ -60,19 +60,19 @@ def plot_stability_map(chart: "StabilityMap", ax: Axes | None) -> Figure:
 
 def _draw_line(ax: Axes, chart: "StabilityMap", legend: dict[str, Any]) -> None:
     """The state's first species along the parameter, over bands of colour."""
-    survey, crossings = chart._survey, chart._crossings
-    ((name, values),) = survey.axes.items()
+    grid, crossings = chart._grid, chart._crossings
+    ((name, values),) = grid.axes.items()
     order = np.argsort(crossings.point[:, 0])
     cuts = [values[0], *crossings.point[order, 0], values[-1]]
-    codes = [survey.verdicts.verdict[0], *crossings.after.verdict[order]]
+    codes = [grid.verdicts.verdict[0], *crossings.after.verdict[order]]
     for low, high, code in zip(cuts, cuts[1:], codes, strict=False):
         ax.axvspan(low, high, color=VERDICT_COLOURS[VERDICTS[code]], linewidth=0)
     _list_regions(np.array(codes), legend)
     for cut, kind in zip(cuts[1:], crossings.kind[order], strict=False):
         legend[f"{kind} boundary"] = ax.axvline(cut, color=_LINES[kind], linewidth=1.3)
-    names = survey.branches.setting.system.names
+    names = grid.branches.model.system.names
     for species, curve, style in zip(
-        names, survey.verdicts.state.T, ("-", "--", ":", "-."), strict=False
+        names, grid.verdicts.state.T, ("-", "--", ":", "-."), strict=False
     ):
         (legend[f"{species} at equilibrium"],) = ax.plot(values, curve, style, color=INK, lw=1.2)
     ax.set(xlabel=name, ylabel="density", xscale=_scale(values), xlim=(values[0], values[-1]))
@@ -81,9 +81,9 @@ def _draw_line(ax: Axes, chart: "StabilityMap", legend: dict[str, Any]) -> None:
 def _draw_plane(
     ax: Axes, chart: "StabilityMap", layer: tuple[int, ...], legend: dict[str, Any]
 ) -> None:
-    survey = chart._survey
-    (x_name, x), (y_name, y), *_ = survey.axes.items()
-    codes = survey.verdicts.verdict.reshape(survey.shape).T[layer].T
+    grid = chart._grid
+    (x_name, x), (y_name, y), *_ = grid.axes.items()
+    codes = grid.verdicts.verdict.reshape(grid.shape).T[layer].T
     colours = ListedColormap([VERDICT_COLOURS[verdict] for verdict in VERDICTS])
     ax.pcolormesh(x, y, codes.T, cmap=colours, vmin=-0.5, vmax=len(VERDICTS) - 0.5, rasterized=True)
     _list_regions(codes, legend)
@@ -96,7 +96,7 @@ def _draw_plane(
                 region.set(edgecolor=_LINES["ill-posed"], linewidth=0)
                 legend[label] = Patch(fc="none", ec=_LINES["ill-posed"], hatch=hatch, linewidth=0)
     # Two states are one branch and its saddle; with three there is a choice.
-    if (several := survey.count.reshape(survey.shape).T[layer] > 2).any():
+    if (several := grid.count.reshape(grid.shape).T[layer] > 2).any():
         region = ax.contourf(x, y, several * 1.0, [0.5, 2], colors="none", hatches=[".."])
         region.set(edgecolor=FAINT, linewidth=0)
         legend["other states exist"] = Patch(fc="none", ec=FAINT, hatch="..", linewidth=0)
@@ -116,7 +116,7 @@ def _list_regions(codes: np.ndarray, legend: dict[str, Any]) -> None:
 def _segments(chart: "StabilityMap", layer: tuple[int, ...]) -> dict[str, list[np.ndarray]]:
     """Join the crossings of each kind on the four edges of each square of the grid."""
     crossings, squares = chart._crossings, defaultdict(list)
-    cells = np.transpose(np.unravel_index(crossings.cell, chart._survey.shape))
+    cells = np.transpose(np.unravel_index(crossings.cell, chart._grid.shape))
     for point, (i, j, *rest), axis, kind in zip(
         crossings.point[:, :2], cells, crossings.axis, crossings.kind, strict=True
     ):

@@ -5,21 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.setting import Setting
+from ..analysis.frozen_model import FrozenModel
 from ..definition.definition import Definition
 from ..definition.domain import Box
 from ..definition.values import table
 from ..errors import ModelError
 
 
-def setting_for(definition: Definition, grid: Any, at: Mapping[str, Any] | None) -> Setting:
+def frozen_model_for(
+    definition: Definition, grid: Any, at: Mapping[str, Any] | None
+) -> FrozenModel:
     """Without a grid, py-pde is imported only if the model's own data need one."""
     at = {k: definition.reader.number(v, f"at.{k}") for k, v in table(at or {}, "at").items()}
     domain = definition.domain
     is_plain = domain is None or (isinstance(domain, Box) and domain.mask is None)
     lacking = definition.fields.keys() - at.keys()
     if grid is None and (domain is None or definition.fronts or (is_plain and not lacking)):
-        return Setting(definition, at=at)
+        return FrozenModel(definition, at=at)
 
     from ..grids.geometry import geometry_of
     from ..landscape import fields_on, grid_for
@@ -36,4 +38,4 @@ def setting_for(definition: Definition, grid: Any, at: Mapping[str, Any] | None)
     bounds = tuple((float(lower), float(upper)) for lower, upper in grid.axes_bounds)
     mask = None if geometry.uniform or geometry.radial else habitat
     box = Box(bounds, geometry.shape, geometry.periodic, shape, mask)
-    return Setting(definition, at=at, given_box=box, given_volume=float(geometry.weights.sum()))
+    return FrozenModel(definition, at=at, given_box=box, given_volume=float(geometry.weights.sum()))

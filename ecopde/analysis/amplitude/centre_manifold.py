@@ -6,17 +6,17 @@ import numpy as np
 
 from ...errors import ModelError
 from ..dispersion.relation import ALONG_X, DispersionRelation
-from ..setting import Setting
+from ..frozen_model import FrozenModel
 from .multilinear import Couplings, Wave
 
 
 def expand(
-    setting: Setting, dispersion: DispersionRelation, k: float
+    model: FrozenModel, dispersion: DispersionRelation, k: float
 ) -> tuple[np.ndarray, list[float]]:
     """The critical mode, and the cubic, quadratic and cross coefficients."""
-    expansion = _Expansion(setting, dispersion, k)
-    angles = (0.0,) if setting.axes == 1 else (0.0, 1.0)
-    found = np.array([expansion.coefficients(angle, setting.axes > 1) for angle in angles])
+    expansion = _Expansion(model, dispersion, k)
+    angles = (0.0,) if model.axes == 1 else (0.0, 1.0)
+    found = np.array([expansion.coefficients(angle, model.axes > 1) for angle in angles])
     if not np.isfinite(found).all():
         raise ModelError("The equations are not smooth enough at this state to be expanded.")
     # The quadratic coefficient has the units of the square root of a rate times the cubic one.
@@ -37,8 +37,8 @@ class _Expansion:
     Away from onset every growth rate is first lowered by the fastest, which makes that neutral.
     """
 
-    def __init__(self, setting: Setting, dispersion: DispersionRelation, k: float) -> None:
-        self.dispersion, self.k, self.couple = dispersion, k, Couplings(setting, dispersion)
+    def __init__(self, model: FrozenModel, dispersion: DispersionRelation, k: float) -> None:
+        self.dispersion, self.k, self.couple = dispersion, k, Couplings(model, dispersion)
         matrix = self._matrix(k * ALONG_X)
         eigenvalues = np.linalg.eigvals(matrix)
         self.shift = eigenvalues.real.max()
@@ -46,7 +46,7 @@ class _Expansion:
         right, left = _eigenvectors(matrix, self.shift, 1)
         first = right[np.flatnonzero(right)[0], 0]
         self.mode, self.adjoint = right[:, 0] / first, left[0] * first
-        others = [self._matrix(k * way) for way in np.eye(3)[: setting.axes]]
+        others = [self._matrix(k * way) for way in np.eye(3)[: model.axes]]
         self.is_isotropic = np.allclose(others, matrix.real, rtol=1e-9, atol=0)
 
     def _matrix(self, vector: np.ndarray) -> np.ndarray:

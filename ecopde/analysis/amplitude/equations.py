@@ -108,33 +108,31 @@ class AmplitudeEquations:
 
 def amplitude_equations(state: "Equilibrium", parameter: str | None) -> AmplitudeEquations:
     state._require_linearisation()
-    setting, onset, at_onset = state._setting, None, state._root.state
-    if setting.axes < setting.dimension:
+    model, onset, at_onset = state._model, None, state._root.state
+    if model.axes < model.dimension:
         raise ModelError("Radial symmetry allows only rings. Pass a Cartesian grid to analyze.")
-    if not setting.has_dimension:
-        setting = replace(setting, given_dimension=max(2, setting.dimension))
-    present = dispersion = dispersion_at(setting, setting.values, at_onset[None])
+    if not model.has_dimension:
+        model = replace(model, given_dimension=max(2, model.dimension))
+    present = dispersion = dispersion_at(model, model.values, at_onset[None])
     if parameter is not None:
-        onset, at_onset = nearest_onset(Branches(setting, state._root), parameter)
-        setting = replace(
-            setting, definition=setting.definition.with_parameters({parameter: onset})
-        )
-        dispersion = dispersion_at(setting, setting.values, at_onset[None])
+        onset, at_onset = nearest_onset(Branches(model, state._root), parameter)
+        model = replace(model, definition=model.definition.with_parameters({parameter: onset}))
+        dispersion = dispersion_at(model, model.values, at_onset[None])
     elif state.verdict != "turing":
         raise ModelError(
             f"Amplitude equations describe a stationary pattern near onset, and this state is "
             f"'{state.verdict}'. Name a parameter along which to find a Turing onset."
         )
-    k = float(scan.fastest(dispersion, state._judged.direction[0], scan.CAREFUL)[0][0])
+    k = float(scan.fastest(dispersion, state._judged.direction[0], scan.FINE)[0][0])
     if not 1e-2 * dispersion.scales[0][0] < k < 1e2 * dispersion.scales[1][0]:
         raise ModelError(
             "The instability sets in with the longest or the shortest waves, not at a wavelength "
             "of its own, so these amplitude equations do not apply. Simulate instead."
         )
     with np.errstate(all="ignore"):
-        mode, coefficients = expand(setting, dispersion, k)
+        mode, coefficients = expand(model, dispersion, k)
     growth = float(present.growth(np.array([[k]]))[0, 0])
-    weights = dict(zip(setting.system.names, map(float, mode), strict=True))
+    weights = dict(zip(model.system.names, map(float, mode), strict=True))
     cubic, *hexagonal = coefficients
     quadratic, cross = hexagonal if hexagonal else (None, None)
     return AmplitudeEquations(k, weights, growth, cubic, quadratic, cross, onset)

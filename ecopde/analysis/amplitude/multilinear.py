@@ -17,7 +17,7 @@ from ...language.calculus import derivative
 from ...language.evaluate import evaluate
 from ..dispersion.relation import DispersionRelation
 from ..equilibria.kinetics import VOLUME
-from ..setting import Setting
+from ..frozen_model import FrozenModel
 
 #: The amplitude of each species, and a wave vector of three components.
 Wave = tuple[np.ndarray, np.ndarray]
@@ -27,10 +27,10 @@ _Set = tuple[int, ...]
 class Couplings:
     """Called with two or three waves, gives the second or third derivative of the equations."""
 
-    def __init__(self, setting: Setting, dispersion: DispersionRelation) -> None:
-        self._system, self._dispersion = setting.system, dispersion
+    def __init__(self, model: FrozenModel, dispersion: DispersionRelation) -> None:
+        self._system, self._dispersion = model.system, dispersion
         kinetics = dispersion.linear.kinetics
-        values = dict(kinetics.with_state(setting.values, dispersion.state[0]))
+        values = dict(kinetics.with_state(model.values, dispersion.state[0]))
         self._values = values | {s: evaluate(e, values) for s, e in kinetics.uniform.items()}
         self._numbers: dict[sp.Expr, Any] = {}
 

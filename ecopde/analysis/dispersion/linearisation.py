@@ -56,7 +56,7 @@ class Linearisation:
         powers = [product.as_powers_dict() for product in self.products]
         self.degrees = np.array([2 * p[LAPLACE] + sum(p[s] for s in SLOPES) for p in powers], int)
         #: The axes that the equations treat differently from the others.
-        self.marked_axes = [a for a, s in enumerate(SLOPES) if any(p[s] for p in powers)]
+        self.anisotropic_axes = [a for a, s in enumerate(SLOPES) if any(p[s] for p in powers)]
         self.has_drift = any(p[s] % 2 for p in powers for s in SLOPES)
         self.product_program = Program(self.products)
         self._program = Program(entry for flat in entries.values() for entry in flat)

@@ -59,7 +59,7 @@ class Modes:
 def admitted_modes(state: "Equilibrium") -> Modes:
     state._require_linearisation()
     box, dispersion = _plain_box(state), state._dispersion
-    highest = max(scan.band(dispersion, way, math.inf)[1] for way in directions(state._setting))
+    highest = max(scan.band(dispersion, way, math.inf)[1] for way in directions(state._model))
     reach = 2 * (highest or dispersion.scales[1][0])
     axes = [_along(state, box, axis, reach) for axis in range(len(box.bounds))]
     if math.prod(len(index) for index, _ in axes) > MOST_MODES:
@@ -85,7 +85,7 @@ def admitted_modes(state: "Equilibrium") -> Modes:
 
 def _smallest(state: "Equilibrium", box: Box, k: np.ndarray, units: np.ndarray) -> float | None:
     """Shrinking the domain raises every k alike, until the last mode leaves the band."""
-    lowest = np.flatnonzero(k)[: 24 if state._dispersion.linear.marked_axes else 1]
+    lowest = np.flatnonzero(k)[: 24 if state._dispersion.linear.anisotropic_axes else 1]
     room = max(
         (scan.band(state._dispersion, units[i], math.inf)[1] / k[i] for i in lowest), default=0
     )
@@ -95,18 +95,18 @@ def _smallest(state: "Equilibrium", box: Box, k: np.ndarray, units: np.ndarray) 
 
 
 def _plain_box(state: "Equilibrium") -> Box:
-    setting = state._setting
-    if setting.definition.fronts is not None:
+    model = state._model
+    if model.definition.fronts is not None:
         raise ModelError("A domain with moving fronts has no fixed modes.")
-    if setting.box is None or setting.box.mask is not None:
+    if model.box is None or model.box.mask is not None:
         raise ModelError("Modes are known for boxes, discs and balls. Pass such a grid to analyze.")
     filters = state._dispersion.linear.filters.values()
     is_open = any(isinstance(node, op.Convolution) and node.edge == "open" for node in filters)
-    if is_open and not all(setting.box.periodic):
+    if is_open and not all(model.box.periodic):
         raise ModelError(
             "A kernel that loses mass over the edge mixes the modes. Simulate instead."
         )
-    return setting.box
+    return model.box
 
 
 def flows_along(state: "Equilibrium", axis: int) -> bool:
@@ -141,12 +141,12 @@ def _along(
 
 def _is_fixed(state: "Equilibrium", side: str) -> bool:
     """Whether the densities are held at `side`, rather than free behind a closed wall."""
-    setting, kinds = state._setting, set()
-    for equation, value in zip(setting.system.equations, state._root.state, strict=True):
-        wall = condition_at(setting.definition.walls, equation.species, side)
+    model, kinds = state._model, set()
+    for equation, value in zip(model.system.equations, state._root.state, strict=True):
+        wall = condition_at(model.definition.walls, equation.species, side)
         if wall is not None:
-            is_number = wall.expr.free_symbols <= setting.values.keys()
-            given = evaluate(wall.expr, setting.values) if is_number else math.nan
+            is_number = wall.expr.free_symbols <= model.values.keys()
+            given = evaluate(wall.expr, model.values) if is_number else math.nan
             if wall.kind == "flux" or not math.isclose(given, value, rel_tol=1e-4):
                 raise ModelError(
                     f"The wall at {side} does not hold {equation.species} at this state's "
@@ -154,7 +154,7 @@ def _is_fixed(state: "Equilibrium", side: str) -> bool:
                 )
         if wall is not None or equation.transport:
             kinds.add(wall is not None)
-    if len(kinds) > 1 or (True in kinds and setting.system.auxiliaries):
+    if len(kinds) > 1 or (True in kinds and model.system.auxiliaries):
         raise ModelError(
             f"At {side} some fields are fixed and others closed in, so they share no modes. "
             "Simulate instead."

@@ -5,13 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
+from ..eigenvalues import ROUNDING, eigenvalues_of, largest_real_part
 from ..program import Values
-from .eigenvalues import largest_real_part, spectrum
 from .fourier_symbols import FourierSymbol
 from .linearisation import LAPLACE, SLOPES, Linearisation
 
-#: A rate counts as zero when it is this small beside the rates that it was computed from.
-ROUNDING = 1e-12
 ALONG_X = np.array([1.0, 0.0, 0.0])
 
 
@@ -42,14 +40,14 @@ class DispersionRelation:
         square = k * k
         factors = {symbol: each(square) for symbol, each in self.filters.items()}
         factors[LAPLACE] = -square
-        for axis in self.linear.marked_axes:
+        for axis in self.linear.anisotropic_axes:
             factors[SLOPES[axis]] = 1j * k * direction[..., axis]
         return factors
 
     def matrix(self, k: np.ndarray, direction: np.ndarray = ALONG_X) -> np.ndarray:
         """M(k), as (rows, waves, species, species)."""
         k = np.broadcast_to(k, (len(self.state), k.shape[1]))
-        kind = complex if self.linear.marked_axes or np.iscomplexobj(k) else float
+        kind = complex if self.linear.anisotropic_axes or np.iscomplexobj(k) else float
         with np.errstate(all="ignore"):
             weights = self.linear.product_program(self.factors(k, direction), k.shape, kind)
             if not (self.linear.has_drift or np.iscomplexobj(k)):
@@ -62,7 +60,7 @@ class DispersionRelation:
 
     def eigenvalues(self, k: np.ndarray, direction: np.ndarray = ALONG_X) -> np.ndarray:
         """As (rows, waves, species), the one with the largest real part first."""
-        return -np.sort(-spectrum(self.matrix(k, direction)), axis=-1)
+        return -np.sort(-eigenvalues_of(self.matrix(k, direction)), axis=-1)
 
     def growth(self, k: np.ndarray, direction: np.ndarray = ALONG_X) -> np.ndarray:
         """The largest real part of an eigenvalue, or exactly zero if rounding hides its sign."""

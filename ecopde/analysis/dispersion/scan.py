@@ -14,7 +14,7 @@ _RINGS = np.arange(1.0, 30, 0.7)
 
 
 @dataclass(frozen=True)
-class Effort:
+class Resolution:
     """Samples for each decade of k, and the rounds and samples by which a peak is narrowed."""
 
     density: int
@@ -23,14 +23,14 @@ class Effort:
 
 
 #: One state takes little longer with many samples than with few; a map does.
-CAREFUL, QUICK = Effort(40, 4, 8), Effort(7, 6, 1)
+FINE, COARSE = Resolution(40, 4, 8), Resolution(7, 6, 1)
 
 
-def wavenumbers(dispersion: DispersionRelation, effort: Effort) -> np.ndarray:
+def wavenumbers(dispersion: DispersionRelation, resolution: Resolution) -> np.ndarray:
     """Ascending samples of k for each row, which cover everything that can happen."""
     least, greatest = (scale[:, None] for scale in dispersion.scales)
     span = np.log10(20 * greatest / least)
-    steps = np.linspace(0, 1, math.ceil(effort.density * min(span.max(), 12)))
+    steps = np.linspace(0, 1, math.ceil(resolution.density * min(span.max(), 12)))
     parts = [least * _BELOW, least / 4 * 10 ** (span * steps), greatest * _ABOVE]
     for each in dispersion.filters.values():
         if each.rings:
@@ -38,7 +38,7 @@ def wavenumbers(dispersion: DispersionRelation, effort: Effort) -> np.ndarray:
     return np.sort(np.concatenate(parts, axis=1), axis=1)
 
 
-def runs_away(dispersion: DispersionRelation, direction: np.ndarray) -> np.ndarray:
+def is_ill_posed(dispersion: DispersionRelation, direction: np.ndarray) -> np.ndarray:
     """Whether growth rates rise without bound with k."""
     rings = any(each.rings for each in dispersion.filters.values())
     phases = np.sqrt(np.linspace(1, 2, 16 if rings else 1))
@@ -48,12 +48,14 @@ def runs_away(dispersion: DispersionRelation, direction: np.ndarray) -> np.ndarr
     return np.where(farthest == 0, far > 5 * np.maximum(near, 0), farthest > 5 * np.maximum(far, 0))
 
 
-def fastest(dispersion: DispersionRelation, direction: np.ndarray, effort: Effort) -> np.ndarray:
+def fastest(
+    dispersion: DispersionRelation, direction: np.ndarray, resolution: Resolution
+) -> np.ndarray:
     """For each row, the k > 0 that grows fastest and its rate.
 
     k is 0 or infinite where the rate is largest in the limit of long or of short waves.
     """
-    k = wavenumbers(dispersion, effort)
+    k = wavenumbers(dispersion, resolution)
     rates = dispersion.growth(k, direction)
     rows = np.arange(len(k))[:, None]
     inner = rates[:, 1:-1]
@@ -64,8 +66,8 @@ def fastest(dispersion: DispersionRelation, direction: np.ndarray, effort: Effor
     width = np.log(
         np.maximum(k[rows, peaks + 1] / k[rows, peaks], k[rows, peaks] / k[rows, peaks - 1])
     )
-    width = np.concatenate([width, np.full((len(k), 1), 1 / effort.density)], axis=1)
-    centre, height = _climb(dispersion, direction, centre, width, effort)
+    width = np.concatenate([width, np.full((len(k), 1), 1 / resolution.density)], axis=1)
+    centre, height = _climb(dispersion, direction, centre, width, resolution)
     best = height.argmax(axis=1)[:, None]
     k_max, rate = centre[rows, best][:, 0], height[rows, best][:, 0]
     last = rates[rows[:, 0], -1 - (rates[:, ::-1] != 0).argmax(axis=1)]
@@ -114,14 +116,14 @@ def _climb(
     direction: np.ndarray,
     k: np.ndarray,
     width: np.ndarray,
-    effort: Effort,
+    resolution: Resolution,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move each k to the highest rate within `width` of it, in log k."""
     height = dispersion.growth_and_noise(k, direction)[0]
-    side = np.arange(1, effort.samples + 1)
+    side = np.arange(1, resolution.samples + 1)
     offsets = np.concatenate([-side, side])
-    for _ in range(effort.rounds):
-        width = width / (effort.samples + 1)
+    for _ in range(resolution.rounds):
+        width = width / (resolution.samples + 1)
         trials = k[..., None] * np.exp(width[..., None] * offsets)
         rates = dispersion.growth_and_noise(trials.reshape(len(k), -1), direction)[0]
         for trial, rate in zip(trials.T, rates.reshape(trials.shape).T, strict=True):
@@ -141,7 +143,7 @@ def band(
     dispersion: DispersionRelation, direction: np.ndarray, around: float
 ) -> tuple[float, float]:
     """The interval of growing wavenumbers of a single state that holds, or is nearest, `around`."""
-    k = wavenumbers(dispersion, CAREFUL)[0]
+    k = wavenumbers(dispersion, FINE)[0]
     k = np.sort(np.append(k, around)) if 0 < around < np.inf else k
     rates = dispersion.growth(k[None], direction)[0]
     growing = np.flatnonzero(rates > 0)

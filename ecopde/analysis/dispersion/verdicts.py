@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..frozen_model import FrozenModel
 from ..program import Values, rows_of
-from ..setting import Setting
 from . import scan
 from .linearisation import linearisation_of
 from .relation import ALONG_X, DispersionRelation
@@ -52,25 +52,31 @@ class Verdicts:
             getattr(self, field.name)[rows] = getattr(other, field.name)
 
 
-def dispersion_at(setting: Setting, values: Values, state: np.ndarray) -> DispersionRelation:
-    return DispersionRelation(linearisation_of(setting.system), values, state, setting.dimension)
+def dispersion_at(model: FrozenModel, values: Values, state: np.ndarray) -> DispersionRelation:
+    return DispersionRelation(linearisation_of(model.system), values, state, model.dimension)
 
 
-def judge(setting: Setting, values: Values, state: np.ndarray, effort: scan.Effort) -> Verdicts:
+def verdicts_at(
+    model: FrozenModel, values: Values, state: np.ndarray, resolution: scan.Resolution
+) -> Verdicts:
     """The verdict on each row of `state`; "none" for a row of NaN."""
     verdicts = Verdicts.blank(state.copy())
     exists = np.flatnonzero(np.isfinite(state).all(axis=1))
     chunk = max(1, _CHUNK // state.shape[1] ** 2)
     for first in range(0, len(exists), chunk):
         rows = exists[first : first + chunk]
-        verdicts.put(rows, _judge(setting, rows_of(values, rows), state[rows], effort))
+        verdicts.put(
+            rows, _verdicts_of_chunk(model, rows_of(values, rows), state[rows], resolution)
+        )
     return verdicts
 
 
-def _judge(setting: Setting, values: Values, state: np.ndarray, effort: scan.Effort) -> Verdicts:
-    dispersion = dispersion_at(setting, values, state)
-    direction, ill_posed = _worst_direction(setting, values, dispersion, effort)
-    k_max, rate = scan.fastest(dispersion, direction, effort)
+def _verdicts_of_chunk(
+    model: FrozenModel, values: Values, state: np.ndarray, resolution: scan.Resolution
+) -> Verdicts:
+    dispersion = dispersion_at(model, values, state)
+    direction, ill_posed = _worst_direction(model, values, dispersion, resolution)
+    k_max, rate = scan.fastest(dispersion, direction, resolution)
     at_rest = np.zeros((len(state), 1))
     uniform = dispersion.growth(at_rest)[:, 0]
     is_uniform = (uniform > 0) & (uniform >= rate * (1 - 1e-9))
@@ -101,12 +107,12 @@ def _frequency(
     return np.where(np.abs(leading.imag) > noise, np.abs(leading.imag), 0.0)
 
 
-def directions(setting: Setting) -> np.ndarray:
+def directions(model: FrozenModel) -> np.ndarray:
     """Unit vectors that sample every direction which the equations can tell apart."""
-    marked = [a for a in linearisation_of(setting.system).marked_axes if a < setting.axes]
-    if not marked or setting.axes == 1:
+    marked = [a for a in linearisation_of(model.system).anisotropic_axes if a < model.axes]
+    if not marked or model.axes == 1:
         return ALONG_X[None]
-    basis = np.eye(3)[marked + [a for a in range(setting.axes) if a not in marked][:1]]
+    basis = np.eye(3)[marked + [a for a in range(model.axes) if a not in marked][:1]]
     if len(basis) == 2:
         angles = np.arange(12 if len(marked) == 2 else 7) * np.pi / 12
         local = np.stack([np.cos(angles), np.sin(angles)], axis=1)
@@ -119,38 +125,42 @@ def directions(setting: Setting) -> np.ndarray:
 
 
 def _worst_direction(
-    setting: Setting, values: Values, dispersion: DispersionRelation, effort: scan.Effort
+    model: FrozenModel, values: Values, dispersion: DispersionRelation, resolution: scan.Resolution
 ) -> tuple[np.ndarray, np.ndarray]:
     """The direction of fastest growth as (rows, 1, 3), and whether any direction is ill-posed."""
     count = len(dispersion.state)
-    trials = np.tile(directions(setting), (count, 1, 1))
+    trials = np.tile(directions(model), (count, 1, 1))
     if trials.shape[1] == 1:
-        return trials, scan.runs_away(dispersion, trials)
-    best, ill_posed = _best_of(setting, values, dispersion.state, trials, effort)
-    is_careful = effort is scan.CAREFUL
+        return trials, scan.is_ill_posed(dispersion, trials)
+    best, ill_posed = _best_of(model, values, dispersion.state, trials, resolution)
+    is_fine = resolution is scan.FINE
     # About a lone marked axis the rates are symmetric, so a map need not look beside it.
-    on_axis = (np.abs(best).max(axis=2)[:, 0] == 1) & (len(dispersion.linear.marked_axes) == 1)
-    rows = np.flatnonzero(is_careful | ~on_axis)
-    axes = np.eye(3)[: setting.axes]
+    on_axis = (np.abs(best).max(axis=2)[:, 0] == 1) & (len(dispersion.linear.anisotropic_axes) == 1)
+    rows = np.flatnonzero(is_fine | ~on_axis)
+    axes = np.eye(3)[: model.axes]
     steps = np.concatenate([np.zeros((1, 3)), axes, -axes])
-    for level in range((13 if is_careful else 5) if len(rows) else 0):
+    for level in range((13 if is_fine else 5) if len(rows) else 0):
         trials = best[rows] + 0.2 * 0.5**level * steps
         trials /= np.linalg.norm(trials, axis=2, keepdims=True)
         state = dispersion.state[rows]
-        best[rows], runaway = _best_of(setting, rows_of(values, rows), state, trials, effort)
+        best[rows], runaway = _best_of(model, rows_of(values, rows), state, trials, resolution)
         ill_posed[rows] |= runaway
     return best, ill_posed
 
 
 def _best_of(
-    setting: Setting, values: Values, state: np.ndarray, trials: np.ndarray, effort: scan.Effort
+    model: FrozenModel,
+    values: Values,
+    state: np.ndarray,
+    trials: np.ndarray,
+    resolution: scan.Resolution,
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `_worst_direction`, among the directions `trials`, which is (rows, trials, 3)."""
     count, flat = len(state), trials.reshape(-1, 1, 3)
     rows = np.repeat(np.arange(count), trials.shape[1])
-    each = dispersion_at(setting, rows_of(values, rows), state[rows])
-    runaway = scan.runs_away(each, flat)
-    rates = np.where(runaway, 1e300, scan.fastest(each, flat, effort)[1]).reshape(count, -1)
+    each = dispersion_at(model, rows_of(values, rows), state[rows])
+    runaway = scan.is_ill_posed(each, flat)
+    rates = np.where(runaway, 1e300, scan.fastest(each, flat, resolution)[1]).reshape(count, -1)
     top = rates.max(axis=1, keepdims=True)
     first_among_equals = (rates >= top - 1e-11 * np.abs(top)).argmax(axis=1)
     ill_posed: Any = runaway.reshape(count, -1).any(axis=1)

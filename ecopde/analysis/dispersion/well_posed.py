@@ -9,12 +9,12 @@ import numpy as np
 from ...definition.definition import Definition
 from ...errors import ModelError
 from ...language.evaluate import evaluate
+from ..eigenvalues import eigenvalues_of
 from ..equilibria.states import coexistence, roots_of
 from ..equilibria.trajectories import trajectory
+from ..frozen_model import FrozenModel
 from ..program import Values, rows_of
-from ..setting import Setting
 from . import scan
-from .eigenvalues import spectrum
 from .linearisation import LAPLACE, linearisation_of
 from .verdicts import directions, dispersion_at
 
@@ -43,25 +43,25 @@ def require_well_posed(
     means = (
         {} if start is None else dict(zip(definition.system().names, start.mean(0), strict=True))
     )
-    setting = Setting(definition, dimension, centre, means, given_volume=volume)
+    model = FrozenModel(definition, dimension, centre, means, given_volume=volume)
     if start is not None:
-        values = Setting(definition, dimension, at, means, given_volume=volume).values
-        _refuse(setting, values, start, "at its start, where")
-    roots = roots_of(setting)
+        values = FrozenModel(definition, dimension, at, means, given_volume=volume).values
+        _refuse(model, values, start, "at its start, where")
+    roots = roots_of(model)
     if start is None:
-        shared = coexistence(setting, roots)
-        start = setting.start[None]
+        shared = coexistence(model, roots)
+        start = model.start[None]
         if shared is not None:
             start = np.where(np.isfinite(start), start, shared.state)
         if not np.isfinite(start).all():
             return
-        _refuse(setting, setting.values, start, "at")
+        _refuse(model, model.values, start, "at")
     states = np.array([root.state for root in roots]).reshape(-1, start.shape[1])
-    if len(states) and _ill_posed(setting, setting.values, states).any():
+    if len(states) and _ill_posed(model, model.values, states).any():
         # Movement mixes the cells, so their mean is a start too.
         for origin in (start.mean(axis=0), *start[np.unique(start.argmax(axis=0))[:4]]):
-            path = trajectory(setting, origin, states)
-            _refuse(setting, setting.values, path[-1:], "where its start leads, at")
+            path = trajectory(model, origin, states)
+            _refuse(model, model.values, path[-1:], "where its start leads, at")
 
 
 def _only_diffuses(definition: Definition) -> bool:
@@ -88,25 +88,25 @@ def _sample(start: np.ndarray, at: Mapping[str, Any]) -> tuple[np.ndarray, dict[
     return table[: len(start)].T, dict(zip(at, table[len(start) :], strict=True))
 
 
-def _ill_posed(setting: Setting, values: Values, states: np.ndarray) -> np.ndarray:
+def _ill_posed(model: FrozenModel, values: Values, states: np.ndarray) -> np.ndarray:
     """As (directions, states)."""
-    dispersion = dispersion_at(setting, values, states)
-    return np.array([scan.runs_away(dispersion, way) for way in directions(setting)])
+    dispersion = dispersion_at(model, values, states)
+    return np.array([scan.is_ill_posed(dispersion, way) for way in directions(model)])
 
 
-def _refuse(setting: Setting, values: Values, states: np.ndarray, where: str) -> None:
-    ill_posed = _ill_posed(setting, values, states)
+def _refuse(model: FrozenModel, values: Values, states: np.ndarray, where: str) -> None:
+    ill_posed = _ill_posed(model, values, states)
     if not ill_posed.any():
         return
     way, row = np.argwhere(ill_posed)[0]
-    dispersion = dispersion_at(setting, rows_of(values, [row]), states[[row]])
-    names = setting.system.names
+    dispersion = dispersion_at(model, rows_of(values, [row]), states[[row]])
+    names = model.system.names
     state = ", ".join(f"{n} = {v:.4g}" for n, v in zip(names, states[row], strict=True))
-    lowest = scan.band(dispersion, directions(setting)[way], math.inf)[0]
+    lowest = scan.band(dispersion, directions(model)[way], math.inf)[0]
     parts = (
         f"The model is ill-posed {where} {state}: waves with k above {lowest:.4g} grow, and the "
         "shorter the faster, without bound, so a simulation would show only its own grid.",
-        _reason(setting, dispersion.matrices[0]),
+        _reason(model, dispersion.matrices[0]),
         "Give the movement a finite range: inside grad(), replace what it responds to, f, by "
         "conv(f, gaussian(s)) or smooth(f, eps).",
         "pattern_range() finds the widths at which a pattern forms.",
@@ -115,13 +115,13 @@ def _refuse(setting: Setting, values: Values, states: np.ndarray, where: str) ->
     raise ModelError("\n".join(parts))
 
 
-def _reason(setting: Setting, matrices: np.ndarray) -> str:
-    linear = linearisation_of(setting.system)
+def _reason(model: FrozenModel, matrices: np.ndarray) -> str:
+    linear = linearisation_of(model.system)
     if LAPLACE in linear.products and linear.degrees.max() == 2:
         diffusion = matrices[linear.products.index(LAPLACE)]
         if len(diffusion) == 1 and diffusion[0, 0] < 0:
             return f"Its effective diffusion is {diffusion[0, 0]:.4g}: is a sign wrong?"
-        if (least := spectrum(diffusion).real.min()) < 0:
+        if (least := eigenvalues_of(diffusion).real.min()) < 0:
             return (
                 "Movement up gradients outweighs spreading: the matrix of effective diffusion "
                 f"has an eigenvalue with the real part {least:.4g}."

@@ -11,8 +11,8 @@ import sympy as sp
 
 from ...errors import ModelError, unknown
 from ...language.evaluate import evaluate
+from ..frozen_model import PLACES, FrozenModel
 from ..program import Values, distinct_rows, rows_of
-from ..setting import PLACES, Setting
 from .kinetics import VOLUME
 from .newton import newton_solver_of
 from .search import Root, distinct, nearby_factors, same, wide_starts
@@ -29,50 +29,50 @@ class Branches:
     `varying` maps the names of parameters, coordinates or the time to one value for each cell.
     """
 
-    def __init__(self, setting: Setting, root: Root | None) -> None:
-        self.setting, self.root = setting, root
+    def __init__(self, model: FrozenModel, root: Root | None) -> None:
+        self.model, self.root = model, root
         self.is_named = root is not None and root.is_named
-        self.balance = newton_solver_of(setting.system)
-        count = len(setting.system.species)
+        self.newton = newton_solver_of(model.system)
+        count = len(model.system.species)
         self.held = np.zeros(count, bool) if root is None else root.held
         self.signs = np.ones(count) if root is None else np.sign(root.state)
 
     def cells(self, varying: Mapping[str, np.ndarray]) -> tuple[Values, np.ndarray]:
         """The values in each cell, and there the densities of any species that can be chosen."""
-        setting = self.setting
-        declared = {*setting.definition.constants, *setting.definition.fields}
+        model = self.model
+        declared = {*model.definition.constants, *model.definition.fields}
         symbols = {n: sp.Symbol(n) if n in declared else PLACES[n] for n in varying}
-        values = {**setting.values, **{symbols[name]: v for name, v in varying.items()}}
+        values = {**model.values, **{symbols[name]: v for name, v in varying.items()}}
         count = len(next(iter(varying.values())))
-        start = np.tile(setting.start, (count, 1))
+        start = np.tile(model.start, (count, 1))
         if indirect := [symbols[name] for name in varying if name in self._indirect]:
             rows, which = distinct_rows(values, indirect, count)
             changes = ({s.name: float(values[s][row]) for s in indirect} for row in rows)
-            each = [
-                replace(setting, definition=setting.definition.with_parameters(c)) for c in changes
-            ]
+            each = [replace(model, definition=model.definition.with_parameters(c)) for c in changes]
             start = np.array([other.start for other in each])[which]
-            for symbol in setting.values.keys() - {*setting.definition.values, *symbols.values()}:
+            for symbol in model.values.keys() - {*model.definition.values, *symbols.values()}:
                 values[symbol] = np.array([other.values[symbol] for other in each])[which]
         chosen = np.ones(len(self.held)) if self.root is None else self.root.state
         if self.is_named:
-            values = dict(self.balance.conserving(values, chosen))
+            values = dict(self.newton.conserving(values, chosen))
             return values, np.tile(chosen, (count, 1))
         return values, np.where(np.isfinite(start), start, chosen)
 
     @cached_property
     def _indirect(self) -> set[str]:
         """The parameters that act through the start or through the size of the domain."""
-        definition, names = self.setting.definition, set()
-        if self.held.any() or len(self.balance.kinetics.laws):
+        definition, names = self.model.definition, set()
+        if self.held.any() or len(self.newton.kinetics.conservation_laws):
             starts = [e for e in definition.initial.values() if isinstance(e, sp.Expr)]
             names |= {symbol.name for start in starts for symbol in start.free_symbols}
-        if any(VOLUME in e.free_symbols for e in self.balance.kinetics.uniform.values()):
+        if any(VOLUME in e.free_symbols for e in self.newton.kinetics.uniform.values()):
             for name, value in definition.constants.items():
                 # A count of cells cannot be nudged, and does not change the size.
                 with suppress(ModelError):
                     moved = definition.with_parameters({name: value * (1 + 1e-12) or 1e-12})
-                    names |= {name} if Setting(moved).box != Setting(definition).box else set()
+                    names |= (
+                        {name} if FrozenModel(moved).box != FrozenModel(definition).box else set()
+                    )
         return names & definition.constants.keys()
 
     def solve(self, values: Values, chosen: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -80,15 +80,15 @@ class Branches:
         rows = np.repeat(np.arange(len(starts)), starts.shape[1])
         flat = starts.reshape(len(rows), -1)
         flat = np.where(self.held & np.isfinite(flat), chosen[rows], flat)
-        return self.balance.solve(rows_of(values, rows), flat, self.held).reshape(starts.shape)
+        return self.newton.solve(rows_of(values, rows), flat, self.held).reshape(starts.shape)
 
     def candidates(self, values: Values, chosen: np.ndarray) -> np.ndarray:
         """Every root in each cell, as (cells, branches, species), padded with NaN."""
         pinned = {sp.Dummy(): column for column in chosen.T[self.held]}
-        inputs = [*self.balance.program.inputs, *pinned]
+        inputs = [*self.newton.program.inputs, *pinned]
         rows, which = distinct_rows({**values, **pinned}, inputs, len(chosen))
         values, chosen = rows_of(values, rows), chosen[rows]
-        columns = [values[s] for s in self.balance.program.inputs if np.ndim(values.get(s, 0))]
+        columns = [values[s] for s in self.newton.program.inputs if np.ndim(values.get(s, 0))]
         ranks = [np.unique(c, return_inverse=True)[1] for c in (*columns, *chosen.T[self.held])]
         place = np.array([rank / (1 + rank.max()) for rank in ranks]).reshape(-1, len(rows)).T
         scouts, distances = _scouts(place)
@@ -151,41 +151,39 @@ class Branches:
         found = np.full(candidates.shape[:2], 3)
         rows, branches = np.nonzero(np.isfinite(candidates[..., 0]))
         states = candidates[rows, branches]
-        found[rows, branches] = instability(self.setting, rows_of(values, rows), states)
+        found[rows, branches] = instability(self.model, rows_of(values, rows), states)
         return np.array([2, 2, 0, 3])[found] if self._follows_saddle else found
 
     @cached_property
     def _follows_saddle(self) -> bool:
         if self.root is None or not self.is_named:
             return False
-        return instability(self.setting, self.setting.values, self.root.state[None])[0] == 2
+        return instability(self.model, self.model.values, self.root.state[None])[0] == 2
 
 
-def branches_for(setting: Setting, names: Iterable[str], state: Any) -> Branches:
+def branches_for(model: FrozenModel, names: Iterable[str], state: Any) -> Branches:
     """Those of the named `state`, or of coexistence, with `names` as plain numbers to be varied."""
-    definition = setting.definition
+    definition = model.definition
     written = definition.tables.get("parameters", {})
     for name in names:
         if name not in written:
             raise unknown("parameter", name, written)
         if name not in definition.constants:
-            definition = definition.with_parameters({name: _typical(setting, name)})
-    at = {name: value for name, value in setting.at.items() if name not in definition.constants}
-    setting = replace(setting, definition=definition, at=at)
+            definition = definition.with_parameters({name: _typical(model, name)})
+    at = {name: value for name, value in model.at.items() if name not in definition.constants}
+    model = replace(model, definition=definition, at=at)
     if state is not None:
-        return Branches(setting, named_root(setting, state))
-    roots = roots_of(setting)
+        return Branches(model, named_root(model, state))
+    roots = roots_of(model)
     # An epidemic has no coexistence at any parameter values, but a family of healthy states.
     families = [root for root in roots if root.is_family]
-    return Branches(setting, coexistence(setting, roots) or preferred(setting, families))
+    return Branches(model, coexistence(model, roots) or preferred(model, families))
 
 
-def _typical(setting: Setting, name: str) -> float:
+def _typical(model: FrozenModel, name: str) -> float:
     """The value, where the analysis is frozen, of a parameter that is a formula or data."""
-    expr = setting.definition.scope.lookup(name).value
-    return (
-        float(evaluate(expr, setting.values)) if expr.free_symbols <= setting.values.keys() else 1.0
-    )
+    expr = model.definition.scope.lookup(name).value
+    return float(evaluate(expr, model.values)) if expr.free_symbols <= model.values.keys() else 1.0
 
 
 def _scouts(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..dispersion.relation import ROUNDING
+from ..eigenvalues import ROUNDING
 
 #: By the signs of the first species' effect on the second, and the second's on the first.
 _INTERACTIONS = {

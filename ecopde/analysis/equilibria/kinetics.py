@@ -56,7 +56,7 @@ class Kinetics:
         return Program(self.jacobian)
 
     @cached_property
-    def laws(self) -> np.ndarray:
+    def conservation_laws(self) -> np.ndarray:
         """Each row weighs the species so that the sum is conserved, whatever the parameters."""
         weights: dict[sp.Expr, list[sp.Expr]] = {}
         for index, rate in enumerate(self.rates):

@@ -27,9 +27,9 @@ class NewtonSolver:
     def __init__(self, system: System) -> None:
         self.kinetics = kinetics = kinetics_of(system)
         species = kinetics.species
-        self._totals = [(sp.Dummy("total"), sp.Dummy("known")) for _ in kinetics.laws]
+        self._totals = [(sp.Dummy("total"), sp.Dummy("known")) for _ in kinetics.conservation_laws]
         equations = [terms(rate, frozenset(species)) or [sp.S.Zero] for rate in kinetics.rates]
-        for law, (total, known) in zip(kinetics.laws, self._totals, strict=True):
+        for law, (total, known) in zip(kinetics.conservation_laws, self._totals, strict=True):
             parts = [known * float(w) * u for w, u in zip(law, species, strict=True) if w]
             equations.append([*parts, -total])
         flat = [(row, term) for row, parts in enumerate(equations) for term in parts]
@@ -50,13 +50,13 @@ class NewtonSolver:
     def conserving(self, values: Values, start: np.ndarray) -> Values:
         """`values`, and the conserved totals of `start` (..., species) where it is not NaN."""
         extended = dict(values)
-        for law, (total, known) in zip(self.kinetics.laws, self._totals, strict=True):
+        for law, (total, known) in zip(self.kinetics.conservation_laws, self._totals, strict=True):
             amount = start[..., law != 0] @ law[law != 0]
             extended[total], extended[known] = np.nan_to_num(amount), np.isfinite(amount) * 1.0
         return extended
 
     def linearise(self, values: Values, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The imbalance (rows, equations), and its slopes by the logarithm of each species."""
+        """The residual (rows, equations), and its slopes by the logarithm of each species."""
         parts, slopes = self._parts(values, state)
         with np.errstate(all="ignore"):
             gains = self._sum_terms @ np.maximum(parts, 0)
@@ -65,14 +65,14 @@ class NewtonSolver:
             # A lone term such as u*log(K/u) has no ratio: solve for its value per head instead.
             size = gains + losses + self._sum_slopes @ np.abs(slopes) + 1e-300
             lone = np.where(opposed, 0, (gains - losses) / size)
-            imbalance = np.where(opposed, np.log(gains / losses), lone)
+            residual = np.where(opposed, np.log(gains / losses), lone)
             gains, losses = np.where(opposed, gains, size), np.where(opposed, losses, size)
             slopes /= np.where(parts[self._term] >= 0, gains[self._row], losses[self._row])
         count, species = state.shape
         jacobian = np.zeros((species * len(gains), count))
         jacobian[self._entries] = np.add.reduceat(slopes, self._first_slopes)
         jacobian[:: len(gains) + 1][:species] -= lone[:species] * (state.T != 0)
-        return imbalance.T, jacobian.reshape(species, -1, count).T
+        return residual.T, jacobian.reshape(species, -1, count).T
 
     def _parts(self, values: Values, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each term, and each term's slopes."""
@@ -105,11 +105,11 @@ class NewtonSolver:
         roots, rows = np.full(state.shape, np.nan), np.arange(len(state))
         previous = np.full(len(state), np.inf)
         for iteration in range(_ITERATIONS):
-            imbalance, jacobian = self.linearise(rows_of(values, rows), state)
+            residual, jacobian = self.linearise(rows_of(values, rows), state)
             jacobian = np.where(free, jacobian, 0)
-            error = np.sqrt(np.einsum("me,me->m", imbalance, imbalance))
+            error = np.sqrt(np.einsum("me,me->m", residual, residual))
             influence = np.sqrt(np.einsum("mes,mes->ms", jacobian, jacobian))
-            step = _least_squares(jacobian, influence, -imbalance)
+            step = _least_squares(jacobian, influence, -residual)
             length = np.sqrt(np.einsum("ms,ms->m", step, step))
             done = (error < 1e-14) | ((error < 1e-9) & (length < 1e-11))
             # A species that hardly matters is on its way to zero or infinity, not at a root.

@@ -32,7 +32,7 @@ class Portrait:
 
 
 def portrait(analysis: "Analysis", species: Sequence[str], limits: Any, starts: Any) -> Portrait:
-    setting, names = analysis._setting, analysis._setting.system.names
+    model, names = analysis._model, analysis._model.system.names
     chosen = tuple(species or names[:2])
     for name in chosen:
         if name not in names:
@@ -53,7 +53,7 @@ def portrait(analysis: "Analysis", species: Sequence[str], limits: Any, starts: 
         return states
 
     def follow(points: np.ndarray) -> list[np.ndarray]:
-        return [trajectory(setting, start, landmarks, shown)[:, pair] for start in placed(points)]
+        return [trajectory(model, start, landmarks, shown)[:, pair] for start in placed(points)]
 
     # Leaving the state itself shows the cycle around it, if there is one.
     paths = follow(base[None, pair] * 1.05 if starts is None else _pairs(starts, "starts"))
@@ -65,9 +65,7 @@ def portrait(analysis: "Analysis", species: Sequence[str], limits: Any, starts: 
         paths += follow(ranges[:, 0] + _STARTS * (ranges[:, 1] - ranges[:, 0]))
     axes = tuple(np.linspace(low + 1e-9 * (high - low), high, _POINTS) for low, high in ranges)
     mesh = placed(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
-    rates = np.moveaxis(
-        kinetics_of(setting.system).rates_at(setting.values, mesh)[..., pair], -1, 0
-    )
+    rates = np.moveaxis(kinetics_of(model.system).rates_at(model.values, mesh)[..., pair], -1, 0)
     held = {name: float(v) for name, v, s in zip(names, base, shown, strict=True) if not s}
     return Portrait(
         chosen, axes, rates, [(e._root.state[pair], e.kind) for e in inside], paths, held

@@ -28,7 +28,7 @@ class Root:
         return bool(self.held.any())
 
 
-def find_roots(balance: NewtonSolver, values: Values, start: np.ndarray) -> list[Root]:
+def find_roots(newton: NewtonSolver, values: Values, start: np.ndarray) -> list[Root]:
     """Every root found. A family is represented by the member that agrees most with `start`."""
     faces = _faces(len(start))
     share = max(6, 96 // len(faces))
@@ -37,16 +37,16 @@ def find_roots(balance: NewtonSolver, values: Values, start: np.ndarray) -> list
     roots: list[Root] = []
     known = np.empty((0, len(start)))
     for _ in range(4):
-        found = balance.solve(values, np.concatenate(starts))
+        found = newton.solve(values, np.concatenate(starts))
         fresh = []
         for state in distinct(np.concatenate([known, found]))[len(known) :]:
             states = np.array([root.state for root in roots]).reshape(-1, len(start))
             close = same(states, state, 1e-3)
             suspects = (r for r, c in zip(roots, close, strict=True) if c or r.is_family)
-            if not any(_belongs(state, root, balance, values) for root in suspects):
-                root = classify(balance, values, state, start)
+            if not any(_belongs(state, root, newton, values) for root in suspects):
+                root = classify(newton, values, state, start)
                 if root.is_family:
-                    roots = [r for r in roots if not _belongs(r.state, root, balance, values)]
+                    roots = [r for r in roots if not _belongs(r.state, root, newton, values)]
                 roots.append(root)
                 fresh += [] if root.is_family or not state.any() else [state]
         known = distinct(np.concatenate([known, found]))
@@ -108,11 +108,11 @@ def same(first: np.ndarray, second: np.ndarray, tolerance: float = 1e-6) -> np.n
     return (np.abs(first - second) <= tolerance * np.abs(second)).all(axis=-1)
 
 
-def classify(balance: NewtonSolver, values: Values, state: np.ndarray, start: np.ndarray) -> Root:
+def classify(newton: NewtonSolver, values: Values, state: np.ndarray, start: np.ndarray) -> Root:
     """The root at `state`; or, if that is one of a family, the member that agrees with `start`."""
     present = np.flatnonzero(state)
     none = np.zeros(len(state), bool)
-    slopes = balance.linearise(values, state[None])[1][0]
+    slopes = newton.linearise(values, state[None])[1][0]
     freedom = len(present) - _rank(slopes[:, present])
     if not freedom:
         return Root(state, none)
@@ -122,23 +122,23 @@ def classify(balance: NewtonSolver, values: Values, state: np.ndarray, start: np
         if _rank(slopes[:, (state != 0) & ~held]) == len(present) - freedom:
             # Unlike a multiple root, a family has members to one side or the other.
             trials = np.where(held, [wanted, state * 1.01, state / 1.01], state)
-            members = balance.solve(values, trials, held)
+            members = newton.solve(values, trials, held)
             if not np.isfinite(members[1:]).any():
                 break
             # The wanted member may lie on the family's edge, or outside it.
-            edge = balance.solve(values, np.where(state != 0, wanted, 0.0)[None], held)[0]
+            edge = newton.solve(values, np.where(state != 0, wanted, 0.0)[None], held)[0]
             member = next(m for m in (members[0], edge, state) if np.isfinite(m).all())
-            return Root(member if member.any() else _heir(balance, values, start, held), held)
+            return Root(member if member.any() else _heir(newton, values, start, held), held)
     return Root(state, none)
 
 
-def _heir(balance: NewtonSolver, values: Values, start: np.ndarray, held: np.ndarray) -> np.ndarray:
+def _heir(newton: NewtonSolver, values: Values, start: np.ndarray, held: np.ndarray) -> np.ndarray:
     """The member that the start flows into, if all that can be chosen start at zero."""
     empty = np.zeros((1, len(start)))
-    jacobian = np.nan_to_num(balance.kinetics.jacobian_at(values, empty)[0])
+    jacobian = np.nan_to_num(newton.kinetics.jacobian_at(values, empty)[0])
     long_step = np.eye(len(start)) - 1e9 * jacobian / (np.abs(jacobian).max() or 1)
     settled = np.linalg.solve(long_step, np.nan_to_num(start)).astype(np.float32)
-    member = balance.solve(values, np.where(held, np.maximum(settled, 0), empty), held)[0]
+    member = newton.solve(values, np.where(held, np.maximum(settled, 0), empty), held)[0]
     return np.nan_to_num(member)
 
 
@@ -148,19 +148,19 @@ def _rank(slopes: np.ndarray) -> int:
     return int((np.linalg.svd(np.nan_to_num(slopes), compute_uv=False) > _SINGULAR).sum())
 
 
-def _belongs(state: np.ndarray, root: Root, balance: NewtonSolver, values: Values) -> bool:
+def _belongs(state: np.ndarray, root: Root, newton: NewtonSolver, values: Values) -> bool:
     """Whether `state` is `root` again, or lies in its family or on that family's edge."""
     if not root.is_family:
         # A multiple root is found less precisely, and then the point between is a root too.
-        between = balance.linearise(values, (state + root.state)[None] / 2)[0]
+        between = newton.linearise(values, (state + root.state)[None] / 2)[0]
         return bool(np.abs(between).max() < 1e-13)
     inside = (root.state != 0) | root.held
     if state[~inside].any():
         return False
     if state[inside].all():
-        slopes = balance.linearise(values, state[None])[1][0]
+        slopes = newton.linearise(values, state[None])[1][0]
         return _rank(slopes[:, inside]) < inside.sum()
     scale = np.where(root.state != 0, root.state, 1.0)
     near = np.where(inside & (state == 0), 1e-7 * scale, state)
-    reached = balance.solve(values, near[None])[0]
+    reached = newton.solve(values, near[None])[0]
     return bool((np.abs(reached - state) <= 1e-3 * np.maximum(scale, state)).all())

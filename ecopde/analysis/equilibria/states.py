@@ -9,89 +9,86 @@ import sympy as sp
 
 from ...definition.values import table
 from ...errors import ModelError, warn
-from ..dispersion.eigenvalues import spectrum
-from ..dispersion.relation import ROUNDING
+from ..eigenvalues import ROUNDING, eigenvalues_of
+from ..frozen_model import FrozenModel
 from ..program import Values
-from ..setting import Setting
 from .kinetics import kinetics_of
 from .newton import NewtonSolver, newton_solver_of
 from .search import Root, classify, distinct, find_roots, wide_starts
 
 
-def roots_of(setting: Setting) -> list[Root]:
+def roots_of(model: FrozenModel) -> list[Root]:
     """The non-negative equilibria. They are remembered, since a run asks more than once."""
-    balance = newton_solver_of(setting.system)
-    used = tuple(
-        (s, float(setting.values[s])) for s in balance.program.inputs if s in setting.values
-    )
-    roots = _remembered_roots(balance, used, None)
+    newton = newton_solver_of(model.system)
+    used = tuple((s, float(model.values[s])) for s in newton.program.inputs if s in model.values)
+    roots = _remembered_roots(newton, used, None)
     if any(root.is_family for root in roots):
-        roots = _remembered_roots(balance, used, setting.start.tobytes())
+        roots = _remembered_roots(newton, used, model.start.tobytes())
     return list(roots)
 
 
 @lru_cache(maxsize=256)
 def _remembered_roots(
-    balance: NewtonSolver, values: tuple[tuple[sp.Symbol, float], ...], start: bytes | None
+    newton: NewtonSolver, values: tuple[tuple[sp.Symbol, float], ...], start: bytes | None
 ) -> list[Root]:
-    unknown = np.full(len(balance.kinetics.species), np.nan)
-    return find_roots(balance, dict(values), unknown if start is None else np.frombuffer(start))
+    unknown = np.full(len(newton.kinetics.species), np.nan)
+    return find_roots(newton, dict(values), unknown if start is None else np.frombuffer(start))
 
 
-def instability(setting: Setting, values: Values, state: np.ndarray) -> np.ndarray:
+def instability(model: FrozenModel, values: Values, state: np.ndarray) -> np.ndarray:
     """For each row, without space: 0 if it is stable, 2 if a saddle, and 1 if otherwise unstable.
 
     A saddle here has an odd number of growing directions. It separates two other states.
     """
-    eigenvalues = spectrum(kinetics_of(setting.system).jacobian_at(values, state))
+    eigenvalues = eigenvalues_of(kinetics_of(model.system).jacobian_at(values, state))
     noise = ROUNDING * np.abs(eigenvalues).max(axis=1, keepdims=True)
     growing = (eigenvalues.real > noise).sum(axis=1)
     return np.where(growing % 2, 2, np.minimum(growing, 1))
 
 
-def preferred(setting: Setting, roots: list[Root]) -> Root | None:
+def preferred(model: FrozenModel, roots: list[Root]) -> Root | None:
     """The least unstable without space, and among those the one with most of the first species."""
     if len(roots) < 2:
         return roots[0] if roots else None
     states = np.array([root.state for root in roots])
-    return roots[np.lexsort((-states[:, 0], instability(setting, setting.values, states)))[0]]
+    return roots[np.lexsort((-states[:, 0], instability(model, model.values, states)))[0]]
 
 
-def coexistence(setting: Setting, roots: list[Root]) -> Root | None:
-    return preferred(setting, [root for root in roots if (root.state > 0).all()])
+def coexistence(model: FrozenModel, roots: list[Root]) -> Root | None:
+    return preferred(model, [root for root in roots if (root.state > 0).all()])
 
 
-def named_root(setting: Setting, state: Any) -> Root:
+def named_root(model: FrozenModel, state: Any) -> Root:
     """The equilibrium at, or next to, the values of `state`; it may leave species out."""
-    names, reader = setting.system.names, setting.definition.reader
+    names, reader = model.system.names, model.definition.reader
     written = getattr(state, "values", state) if not isinstance(state, Mapping) else state
     given = {k: reader.number(v, f"state.{k}") for k, v in table(written, "state", names).items()}
     wanted = np.array([given.get(name, np.nan) for name in names])
     named = np.isfinite(wanted)
-    balance = newton_solver_of(setting.system)
+    newton = newton_solver_of(model.system)
     # The state that is named overrules the totals of the start.
-    values = balance.conserving(setting.values, wanted * np.nan)
-    guesses = [root.state for root in roots_of(setting)] if not named.all() else []
+    values = newton.conserving(model.values, wanted * np.nan)
+    guesses = [root.state for root in roots_of(model)] if not named.all() else []
     guesses = [*guesses, *wide_starts(1 if named.all() else 16, len(names))]
     starts = np.where(named, wanted, guesses)
-    found = distinct(balance.solve(values, starts, named))
+    found = distinct(newton.solve(values, starts, named))
     if not len(found):
-        found = distinct(balance.solve(values, starts))
+        found = distinct(newton.solve(values, starts))
     scale = np.where(wanted[named] == 0, 1, np.abs(wanted[named]))
     misses = (np.abs(found - wanted)[:, named] / scale).max(axis=1, initial=0)
     label = ", ".join(f"{name} = {value:g}" for name, value in given.items())
     if not len(found) or misses.min() > 0.5:
-        known = "; ".join(_written(names, root.state) for root in roots_of(setting)[:12])
+        known = "; ".join(_written(names, root.state) for root in roots_of(model)[:12])
         raise ModelError(
             f"state: there is no equilibrium at or near {label}. "
             f"The non-negative ones are: {known or 'none'}."
         )
     nearest = found[misses <= misses.min() + 1e-9]
     fullest = nearest[(counts := np.count_nonzero(nearest, axis=1)) == counts.max()]
-    state = fullest[instability(setting, values, fullest).argmin()]
+    state = fullest[instability(model, values, fullest).argmin()]
     if misses.min() > 0.01:
         warn(f"{label} is not an equilibrium; the nearest is analysed: {_written(names, state)}.")
-    return Root(state, classify(balance, values, state, state).held, is_named=True)
+    return Root(state, classify(newton, values, state, state).held, is_named=True)
 
 
 def _written(names: tuple[str, ...], state: np.ndarray) -> str:

@@ -4,15 +4,15 @@ import warnings
 
 import numpy as np
 
-from ..dispersion.eigenvalues import spectrum
-from ..setting import Setting
+from ..eigenvalues import eigenvalues_of
+from ..frozen_model import FrozenModel
 from .kinetics import kinetics_of
 
 _MOST_STEPS = 1000
 
 
 def trajectory(
-    setting: Setting, start: np.ndarray, landmarks: np.ndarray, moving: np.ndarray | bool = True
+    model: FrozenModel, start: np.ndarray, landmarks: np.ndarray, moving: np.ndarray | bool = True
 ) -> np.ndarray:
     """The states passed on the way from `start`, as (steps, species).
 
@@ -21,9 +21,9 @@ def trajectory(
     """
     from scipy.integrate import LSODA
 
-    kinetics, values = kinetics_of(setting.system), setting.values
+    kinetics, values = kinetics_of(model.system), model.values
     states = np.vstack([landmarks, start])
-    rates = np.abs(spectrum(kinetics.jacobian_at(values, states)).real)
+    rates = np.abs(eigenvalues_of(kinetics.jacobian_at(values, states)).real)
     rates = rates[rates > 1e-9 * np.fmax.reduce(rates, axis=None)]
     duration = 30 / rates.min() if len(rates) else 100.0
     scale = np.abs(states).max(axis=0) + 1e-300

@@ -6,21 +6,21 @@ import numpy as np
 
 from ...language.calculus import derivative, terms
 from ..equilibria.kinetics import kinetics_of
+from ..frozen_model import FrozenModel
 from ..program import Program
-from ..setting import Setting
 
 
 def reproduction_number(
-    setting: Setting, state: np.ndarray, group: np.ndarray, index: int
+    model: FrozenModel, state: np.ndarray, group: np.ndarray, index: int
 ) -> float | None:
     """How many new members of species `index` one member leaves, by way of the others in `group`.
 
     Every positive term of its equation counts as births, and every negative one as deaths.
     None if that leaves no deaths.
     """
-    kinetics = kinetics_of(setting.system)
-    rate, values = kinetics.rates[index], kinetics.with_state(setting.values, state)
-    jacobian = kinetics.jacobian_at(setting.values, state[None])[0][group[:, None], group]
+    kinetics = kinetics_of(model.system)
+    rate, values = kinetics.rates[index], kinetics.with_state(model.values, state)
+    jacobian = kinetics.jacobian_at(model.values, state[None])[0][group[:, None], group]
     own = int(np.flatnonzero(group == index)[0])
     # A bracket of parameters, such as 1 - efficacy, is one rate, unless it is births less deaths.
     for opened in (kinetics.species, rate.free_symbols):

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import ModelError
-from ..dispersion.relation import ROUNDING, DispersionRelation
+from ..dispersion.relation import DispersionRelation
 from ..dispersion.verdicts import dispersion_at
+from ..eigenvalues import ROUNDING
 from ..equilibrium import Equilibrium
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def resident_state(
             rank = (growing % 2, growing > 0, -np.count_nonzero(state._root.state))
             choices.append(((*rank, -state._root.state.sum()), state, dispersion, group))
     if not choices:
-        name = analysis._setting.system.names[index]
+        name = analysis._model.system.names[index]
         raise ModelError(
             f"{name} has nothing to invade: {'in the named' if analysis._is_named else 'in every'} "
             "equilibrium it is present, or its growth when rare is undefined."
@@ -60,11 +61,11 @@ def _when_rare(state: Equilibrium, index: int) -> DispersionRelation:
         return state._dispersion
     arrived = np.array([state._root.state] * 2)
     arrived[:, index] = 1e-30, 1e-40
-    both = dispersion_at(state._setting, state._setting.values, arrived)
+    both = dispersion_at(state._model, state._model.values, arrived)
     rare, rarer = both.matrices[:, :, index, index]
     if not np.allclose(rare, rarer, rtol=1e-6, atol=0):
         return state._dispersion
-    return dispersion_at(state._setting, state._setting.values, arrived[:1])
+    return dispersion_at(state._model, state._model.values, arrived[:1])
 
 
 def _stages(dispersion: DispersionRelation, state: np.ndarray, index: int) -> np.ndarray:

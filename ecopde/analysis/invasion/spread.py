@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import ModelError, unknown
-from ..dispersion.eigenvalues import spectrum
 from ..dispersion.linearisation import SLOPES
-from ..dispersion.relation import ALONG_X, ROUNDING, DispersionRelation
+from ..dispersion.relation import ALONG_X, DispersionRelation
+from ..eigenvalues import ROUNDING, eigenvalues_of
 from .reproduction_number import reproduction_number
 from .resident import growing_others, resident_state
 
@@ -67,7 +67,7 @@ class _Invaders:
 
     def growth(self, k: np.ndarray) -> np.ndarray:
         matrix = self.dispersion.matrix(k.reshape(1, -1), ALONG_X)[0]
-        rates = spectrum(matrix[:, self.group[:, None], self.group]).real.max(axis=-1)
+        rates = eigenvalues_of(matrix[:, self.group[:, None], self.group]).real.max(axis=-1)
         return np.where(np.isfinite(rates), rates, np.inf).reshape(k.shape)
 
     def envelope(self, decay: np.ndarray) -> np.ndarray:
@@ -122,7 +122,7 @@ def _least(
 
 
 def invade(analysis: "Analysis", species: str | None) -> Invasion:
-    setting, names = analysis._setting, analysis._setting.system.names
+    model, names = analysis._model, analysis._model.system.names
     if species is not None and species not in names:
         raise unknown("species", species, names)
     index = None if species is None else names.index(species)
@@ -135,7 +135,7 @@ def invade(analysis: "Analysis", species: str | None) -> Invasion:
     number = None
     if index is not None or (is_rare and len(group) == 1):
         number = reproduction_number(
-            setting, dispersion.state[0], group, group[0] if index is None else index
+            model, dispersion.state[0], group, group[0] if index is None else index
         )
         if number is None:
             notes.append("There is no reproduction number, as no term stands for deaths alone.")
@@ -145,13 +145,13 @@ def invade(analysis: "Analysis", species: str | None) -> Invasion:
     if growth <= ROUNDING * dispersion.local_rate[0, 0]:
         notes.append("Nothing grows from rarity. Any front is pushed from behind: simulate it.")
     elif not invaders.matrices[1:].any():
-        if any(setting.system.equations[member].transport for member in group):
+        if any(model.system.equations[member].transport for member in group):
             notes.append("Movement vanishes at low density, so the front is sharp: simulate it.")
         else:
             speed = backward = 0.0
     else:
         speed, backward = invaders.speed(1), invaders.speed(-1)
-        length, radius = _patch(invaders, setting.dimension, is_rare, notes)
+        length, radius = _patch(invaders, model.dimension, is_rare, notes)
     members = tuple(names[member] for member in group)
     return Invasion(
         members, resident.values, growth, number, speed, backward, length, radius, tuple(notes)

@@ -22,7 +22,7 @@ _Formulas = dict[sp.Symbol, sp.Expr]
 
 
 def derive(analysis: "Analysis", keep: Iterable[str] | str | None, seconds: float) -> Symbolic:
-    definition = analysis._setting.definition
+    definition = analysis._model.definition
     analysis._main._require_linearisation()
     seconds = definition.reader.positive(seconds, "seconds")
     kept = [keep] if isinstance(keep, str) else definition.constants if keep is None else keep
@@ -39,9 +39,9 @@ class _Derivation:
 
     def __init__(self, analysis: "Analysis", kept: frozenset[sp.Symbol], worker: Worker) -> None:
         self.analysis, self.kept, self.worker = analysis, kept, worker
-        self.setting, self.main = analysis._setting, analysis._main
-        self.linear = linearisation_of(self.setting.system)
-        kinetics, constants = self.linear.kinetics, self.setting.definition.values
+        self.model, self.main = analysis._model, analysis._main
+        self.linear = linearisation_of(self.model.system)
+        kinetics, constants = self.linear.kinetics, self.model.definition.values
         self.numbers = {s: _exact(value) for s, value in constants.items() if s not in kept}
         self.rates = {
             species: rate.xreplace(self.numbers)
@@ -55,9 +55,9 @@ class _Derivation:
     def result(self, seconds: float) -> Symbolic:
         known = self._formulas(self.main, 0.4)
         self.positive["existence"] = [known[u] for u in known if self.values[u] > 0]
-        parts, k = self._matrices(known), wavenumber_symbol(self.setting.definition)
-        jacobian = matrix_formula(self.setting, parts, sp.S.Zero).xreplace(self.numbers)
-        matrix = matrix_formula(self.setting, parts, k).xreplace(self.numbers)
+        parts, k = self._matrices(known), wavenumber_symbol(self.model.definition)
+        jacobian = matrix_formula(self.model, parts, sp.S.Zero).xreplace(self.numbers)
+        matrix = matrix_formula(self.model, parts, k).xreplace(self.numbers)
         if jacobian.rows == 2 and self.linear.products == (1, LAPLACE):
             self._two_species(jacobian, parts[1])
             self.positive["decay"] = closed_forms.hurwitz(matrix)
@@ -92,7 +92,7 @@ class _Derivation:
         )
 
     def _values_at(self, state: Equilibrium) -> dict[sp.Symbol, float]:
-        values = self.linear.kinetics.with_state(self.setting.values, state._root.state)
+        values = self.linear.kinetics.with_state(self.model.values, state._root.state)
         return {symbol: float(value) for symbol, value in values.items()}
 
     def _formulas(self, state: Equilibrium, share: float) -> _Formulas:
@@ -105,7 +105,7 @@ class _Derivation:
         totals = [
             sp.Add(*(_exact(weight) * u for weight, u in zip(law, self.rates, strict=True)))
             - _exact(float(f"{law @ state._root.state:.12g}"))
-            for law in ([] if state.free else self.linear.kinetics.laws)
+            for law in ([] if state.free else self.linear.kinetics.conservation_laws)
         ]
         equations = [rate.xreplace(found) for rate in (*self.rates.values(), *totals)]
         try:

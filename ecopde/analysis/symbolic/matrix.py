@@ -7,7 +7,7 @@ import sympy as sp
 from ...definition.definition import Definition
 from ...language import operators as op
 from ..dispersion.linearisation import LAPLACE, SLOPES, linearisation_of
-from ..setting import Setting
+from ..frozen_model import FrozenModel
 
 
 def wavenumber_symbol(definition: Definition) -> sp.Symbol:
@@ -16,19 +16,21 @@ def wavenumber_symbol(definition: Definition) -> sp.Symbol:
     return sp.Symbol(next(free, "k'"), positive=True)
 
 
-def matrix_formula(setting: Setting, parts: Sequence[sp.Matrix], k: sp.Expr) -> sp.ImmutableMatrix:
+def matrix_formula(
+    model: FrozenModel, parts: Sequence[sp.Matrix], k: sp.Expr
+) -> sp.ImmutableMatrix:
     """`parts` are the linearisation's matrices. Where directions differ, k is (k_x, k_y)."""
-    linear = linearisation_of(setting.system)
+    linear = linearisation_of(model.system)
     vector = [k]
-    if setting.axes > 1 and k != 0:
-        vector = [sp.Symbol(f"{k}_{axis}", real=True) for axis in op.AXES[: setting.axes]]
+    if model.axes > 1 and k != 0:
+        vector = [sp.Symbol(f"{k}_{axis}", real=True) for axis in op.AXES[: model.axes]]
     factors = dict(
         zip(SLOPES, [*(sp.I * part for part in vector), sp.S.Zero, sp.S.Zero], strict=False)
     )
-    if linear.marked_axes and len(vector) > 1:
+    if linear.anisotropic_axes and len(vector) > 1:
         k = sp.sqrt(sp.Add(*(part**2 for part in vector)))
     factors[LAPLACE] = -(k**2)
-    factors |= {s: _transform(node, k, setting.dimension) for s, node in linear.filters.items()}
+    factors |= {s: _transform(node, k, model.dimension) for s, node in linear.filters.items()}
     pairs = zip(linear.products, parts, strict=True)
     return sum((product.xreplace(factors) * part for product, part in pairs), 0 * parts[0])
 

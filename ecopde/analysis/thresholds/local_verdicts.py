@@ -7,11 +7,11 @@ import numpy as np
 
 from ...definition.definition import Definition
 from ..dispersion import scan
-from ..dispersion.verdicts import Verdicts, judge
+from ..dispersion.verdicts import Verdicts, verdicts_at
 from ..equilibria.branches import Branches
 from ..equilibria.states import coexistence, roots_of
+from ..frozen_model import FrozenModel
 from ..program import distinct_rows, rows_of
-from ..setting import Setting
 
 
 def local_verdicts(
@@ -27,12 +27,14 @@ def local_verdicts(
     typical = {
         n: float(np.nanmedian(v)) for n, v in arrays.items() if n not in definition.constants
     }
-    setting = Setting(definition, dimension, typical, given_volume=volume)
-    branches = Branches(setting, coexistence(setting, roots_of(setting)))
+    model = FrozenModel(definition, dimension, typical, given_volume=volume)
+    branches = Branches(model, coexistence(model, roots_of(model)))
     values, chosen = branches.cells(arrays)
     rows, which = distinct_rows(values, values, len(chosen))
     values = rows_of(values, rows)
     candidates = branches.candidates(values, chosen[rows])
     unstable = branches.instabilities(values, candidates)
     taken = np.lexsort((-np.nan_to_num(candidates[..., 0]), unstable), axis=1)[:, 0]
-    return judge(setting, values, candidates[np.arange(len(rows)), taken], scan.QUICK).rows(which)
+    return verdicts_at(model, values, candidates[np.arange(len(rows)), taken], scan.COARSE).rows(
+        which
+    )

@@ -11,8 +11,8 @@ from ...language.tokens import canonical_name
 from ..dispersion import scan
 from ..dispersion.verdicts import VERDICTS
 from ..equilibria.branches import Branches, branches_for
-from ..setting import Setting
-from .stability_boundaries import Survey
+from ..frozen_model import FrozenModel
+from .stability_boundaries import VerdictGrid
 
 _SAMPLES = 129
 _UNSTABLE = {"unstable", "turing", "wave", "ill-posed"}
@@ -28,8 +28,8 @@ class _Stretch:
     ends: tuple[np.ndarray, np.ndarray]
 
 
-def threshold(setting: Setting, parameter: str, low: Any, high: Any, state: Any) -> float:
-    stretches = _between(setting, parameter, low, high, state)
+def threshold(model: FrozenModel, parameter: str, low: Any, high: Any, state: Any) -> float:
+    stretches = _between(model, parameter, low, high, state)
     summary = "; ".join(f"{_word(s.verdict)} from {s.low:.7g} to {s.high:.7g}" for s in stretches)
     pairs = list(pairwise(stretches))
     if not pairs:
@@ -45,10 +45,10 @@ def threshold(setting: Setting, parameter: str, low: Any, high: Any, state: Any)
 
 
 def pattern_range(
-    setting: Setting, parameter: str, low: Any, high: Any, state: Any
+    model: FrozenModel, parameter: str, low: Any, high: Any, state: Any
 ) -> list[tuple[float, float]]:
     ranges: list[tuple[float, float]] = []
-    for stretch in _between(setting, parameter, low, high, state):
+    for stretch in _between(model, parameter, low, high, state):
         if stretch.verdict in ("turing", "wave"):
             begins = ranges.pop()[0] if ranges and ranges[-1][1] == stretch.low else stretch.low
             ranges.append((begins, stretch.high))
@@ -57,7 +57,7 @@ def pattern_range(
 
 def nearest_onset(branches: Branches, parameter: str) -> tuple[float, np.ndarray]:
     """The Turing onset closest to the parameter's own value, and the state there."""
-    constants = branches.setting.definition.constants
+    constants = branches.model.definition.constants
     if (parameter := canonical_name(str(parameter))) not in constants:
         raise unknown("constant parameter", parameter, constants)
     own = constants[parameter]
@@ -84,25 +84,25 @@ def _word(verdict: str) -> str:
     return "absent" if verdict == "none" else verdict
 
 
-def _between(setting: Setting, parameter: str, low: Any, high: Any, state: Any) -> list[_Stretch]:
-    parameter, reader = canonical_name(str(parameter)), setting.definition.reader
+def _between(model: FrozenModel, parameter: str, low: Any, high: Any, state: Any) -> list[_Stretch]:
+    parameter, reader = canonical_name(str(parameter)), model.definition.reader
     low, high = sorted([reader.number(low, "low"), reader.number(high, "high")])
     if low == high:
         raise ModelError(f"The range of {parameter} is empty: both ends are {low:g}.")
     samples = np.linspace(low, high, _SAMPLES)
     if 0 <= low < high / 10:
         samples = np.union1d(samples, np.geomspace(low or 1e-6 * high, high, _SAMPLES))
-    return _stretches(branches_for(setting, [parameter], state), parameter, samples)
+    return _stretches(branches_for(model, [parameter], state), parameter, samples)
 
 
 def _stretches(branches: Branches, parameter: str, samples: np.ndarray) -> list[_Stretch]:
-    survey = Survey(branches, {parameter: samples}, scan.CAREFUL)
-    crossings = survey.crossings(sections=12, rounds=10)
+    grid = VerdictGrid(branches, {parameter: samples}, scan.FINE)
+    crossings = grid.crossings(sections=12, rounds=10)
     order = np.argsort(crossings.point[:, 0])
     cuts = [samples[0], *crossings.point[order, 0], samples[-1]]
-    codes = [survey.verdicts.verdict[0], *crossings.after.verdict[order]]
-    firsts = [survey.verdicts.state[0], *crossings.after.state[order]]
-    lasts = [*crossings.before.state[order], survey.verdicts.state[-1]]
+    codes = [grid.verdicts.verdict[0], *crossings.after.verdict[order]]
+    firsts = [grid.verdicts.state[0], *crossings.after.state[order]]
+    lasts = [*crossings.before.state[order], grid.verdicts.state[-1]]
     stretches: list[_Stretch] = []
     for low, high, code, first, last in zip(cuts, cuts[1:], codes, firsts, lasts, strict=False):
         # A single degenerate value, such as a rate of exactly 0, makes no stretch.

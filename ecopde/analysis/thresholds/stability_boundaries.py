@@ -15,7 +15,7 @@ from ..dispersion.verdicts import (
     TURING,
     UNSTABLE,
     Verdicts,
-    judge,
+    verdicts_at,
 )
 from ..equilibria.branches import Branches
 from ..equilibria.search import same
@@ -54,13 +54,13 @@ class Crossings:
         return np.select(list(kinds.values()), list(kinds), "turing-wave")
 
 
-class Survey:
+class VerdictGrid:
     """The verdict at every combination of `axes`, with the last varying fastest."""
 
     def __init__(
-        self, branches: Branches, axes: Mapping[str, np.ndarray], effort: scan.Effort
+        self, branches: Branches, axes: Mapping[str, np.ndarray], resolution: scan.Resolution
     ) -> None:
-        self.branches, self.axes, self.effort = branches, axes, effort
+        self.branches, self.axes, self.resolution = branches, axes, resolution
         self.shape = tuple(map(len, axes.values()))
         mesh = np.meshgrid(*axes.values(), indexing="ij")
         self.points = np.stack(mesh, axis=-1).reshape(-1, len(axes))
@@ -69,7 +69,9 @@ class Survey:
         self.count = np.isfinite(candidates[..., 0]).sum(axis=1)
         #: 1 or -1 to take the branch with most or least of the first species; 0 for the nearest.
         self.sheet = 0
-        self.verdicts = judge(branches.setting, self.values, self._follow(candidates), effort)
+        self.verdicts = verdicts_at(
+            branches.model, self.values, self._follow(candidates), resolution
+        )
 
     def _named(self, points: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(self.axes, points.T.copy(), strict=True))
@@ -85,7 +87,7 @@ class Survey:
         def take(rows: np.ndarray, previous: np.ndarray) -> None:
             states[rows] = self._choose(candidates[rows], unstable[rows], previous)
 
-        root, own = self.branches.root, self.branches.setting.definition.constants
+        root, own = self.branches.root, self.branches.model.definition.constants
         origin = [int(np.abs(axis - own[name]).argmin()) for name, axis in self.axes.items()]
         take(cells[tuple(origin)].ravel(), states[:1] if root is None else root.state[None])
         for axis, middle in enumerate(origin):
@@ -159,7 +161,7 @@ class Survey:
         candidates = self.branches.solve(values, chosen, starts)
         previous = np.where(np.isfinite(starts[:, 0]), starts[:, 0], starts[:, 1])
         states = self._choose(candidates, self.branches.instabilities(values, candidates), previous)
-        inside = judge(self.branches.setting, values, states, self.effort)
+        inside = verdicts_at(self.branches.model, values, states, self.resolution)
         verdicts, points = Verdicts.joined([before, inside, after]), np.vstack([low, points, high])
         changed = verdicts.verdict.reshape(-1, count) != before.verdict
         rows = changed.argmax(axis=0) * count + np.arange(count)

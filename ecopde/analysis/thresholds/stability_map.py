@@ -15,8 +15,8 @@ from ..dispersion import scan
 from ..dispersion.linearisation import LAPLACE, linearisation_of
 from ..dispersion.verdicts import ILL_POSED, NONE, VERDICTS
 from ..equilibria.branches import branches_for
-from ..setting import Setting
-from .stability_boundaries import Crossings, Survey
+from ..frozen_model import FrozenModel
+from .stability_boundaries import Crossings, VerdictGrid
 
 if TYPE_CHECKING:
     import pandas
@@ -35,28 +35,28 @@ _COLUMNS = (
 class StabilityMap:
     """The verdict on one equilibrium, followed through a grid of parameter values."""
 
-    def __init__(self, setting: Setting, parameters: Any, state: Any = None) -> None:
-        axes = _axes(parameters, setting)
-        self._survey = Survey(branches_for(setting, axes, state), axes, scan.QUICK)
-        if (self._survey.verdicts.verdict == NONE).all():
+    def __init__(self, model: FrozenModel, parameters: Any, state: Any = None) -> None:
+        axes = _axes(parameters, model)
+        self._grid = VerdictGrid(branches_for(model, axes, state), axes, scan.COARSE)
+        if (self._grid.verdicts.verdict == NONE).all():
             warn("The state exists nowhere on this map. Move it, or name another with state=.")
 
     @cached_property
     def _crossings(self) -> Crossings:
-        is_line = len(self._survey.shape) == 1
-        return self._survey.crossings(*((16, 6) if is_line else (2, 16)))
+        is_line = len(self._grid.shape) == 1
+        return self._grid.crossings(*((16, 6) if is_line else (2, 16)))
 
     @cached_property
     def _diffusion(self) -> np.ndarray | None:
         """The trace and determinant of two species' diffusion, if it is anywhere ill-posed."""
-        survey = self._survey
-        linear, state = linearisation_of(survey.branches.setting.system), survey.verdicts.state
+        grid = self._grid
+        linear, state = linearisation_of(grid.branches.model.system), grid.verdicts.state
         if state.shape[1] != 2 or set(linear.products) != {1, LAPLACE}:
             return None
-        if not (survey.verdicts.verdict == ILL_POSED).any():
+        if not (grid.verdicts.verdict == ILL_POSED).any():
             return None
-        (a, b), (c, d) = linear.at(survey.values, state)[:, 1].transpose(1, 2, 0)
-        return np.stack([a + d, a * d - b * c]).reshape(2, *survey.shape)
+        (a, b), (c, d) = linear.at(grid.values, state)[:, 1].transpose(1, 2, 0)
+        return np.stack([a + d, a * d - b * c]).reshape(2, *grid.shape)
 
     @cached_property
     def dataset(self) -> "xarray.Dataset":
@@ -64,21 +64,21 @@ class StabilityMap:
         `growth_rate`, `frequency`, the densities as `state`, and the number of `branches`."""
         import xarray
 
-        survey, found = self._survey, self._survey.verdicts
-        names = tuple(survey.axes)
+        grid, found = self._grid, self._grid.verdicts
+        names = tuple(grid.axes)
         columns = {
             "verdict": np.array(VERDICTS)[found.verdict],
             "k_max": np.where(np.isfinite(found.k_max), found.k_max, np.nan),
             "growth_rate": found.growth_rate,
             "frequency": found.frequency,
-            "branches": survey.count,
+            "branches": grid.count,
         }
         if self._diffusion is not None:
             columns["diffusion_trace"], columns["diffusion_determinant"] = self._diffusion
-        variables = {name: (names, data.reshape(survey.shape)) for name, data in columns.items()}
-        variables["state"] = ((*names, "species"), found.state.reshape(*survey.shape, -1))
-        species = list(survey.branches.setting.system.names)
-        return xarray.Dataset(variables, {**survey.axes, "species": species})
+        variables = {name: (names, data.reshape(grid.shape)) for name, data in columns.items()}
+        variables["state"] = ((*names, "species"), found.state.reshape(*grid.shape, -1))
+        species = list(grid.branches.model.system.names)
+        return xarray.Dataset(variables, {**grid.axes, "species": species})
 
     @cached_property
     def boundaries(self) -> "pandas.DataFrame":
@@ -92,12 +92,12 @@ class StabilityMap:
 
         found, verdicts = self._crossings, np.array(VERDICTS)
         columns = {
-            **dict(zip(self._survey.axes, found.point.T, strict=True)),
+            **dict(zip(self._grid.axes, found.point.T, strict=True)),
             "boundary": found.kind,
             "below": verdicts[found.before.verdict],
             "above": verdicts[found.after.verdict],
         }
-        return pandas.DataFrame(columns).sort_values(list(self._survey.axes), ignore_index=True)
+        return pandas.DataFrame(columns).sort_values(list(self._grid.axes), ignore_index=True)
 
     def plot(self, *, ax: Any = None) -> "Figure":
         """The regions and their boundaries; for three parameters, in slices along the last."""
@@ -106,9 +106,9 @@ class StabilityMap:
         return plot_stability_map(self, ax)
 
     def __repr__(self) -> str:
-        axes = self._survey.axes.items()
+        axes = self._grid.axes.items()
         ranges = ", ".join(f"{name} from {v[0]:g} to {v[-1]:g} ({len(v)})" for name, v in axes)
-        shares = np.bincount(self._survey.verdicts.verdict) / len(self._survey.points)
+        shares = np.bincount(self._grid.verdicts.verdict) / len(self._grid.points)
         lines = [f"Stability map: {ranges}"]
         lines += [f"{VERDICTS[code]}: {share:.1%}" for code, share in enumerate(shares) if share]
         if len(axes) == 1:
@@ -119,10 +119,10 @@ class StabilityMap:
 
 def stability_map(definition: Definition, parameters: Mapping[str, Any]) -> StabilityMap:
     """The map of coexistence on the model's own domain."""
-    return StabilityMap(Setting(definition), parameters)
+    return StabilityMap(FrozenModel(definition), parameters)
 
 
-def _axes(parameters: Any, setting: Setting) -> dict[str, np.ndarray]:
+def _axes(parameters: Any, model: FrozenModel) -> dict[str, np.ndarray]:
     if not 1 <= len(table(parameters, "stability_map")) <= 3:
         raise ModelError("stability_map: give one, two or three parameters, as in {'a': (1, 5)}.")
     axes = {}
@@ -139,7 +139,7 @@ def _axes(parameters: Any, setting: Setting) -> dict[str, np.ndarray]:
             )
         if isinstance(given, tuple | list) and len(given) == 2:
             low, high = (
-                setting.definition.reader.number(end, f"stability_map.{name}") for end in given
+                model.definition.reader.number(end, f"stability_map.{name}") for end in given
             )
             given = np.linspace(low, high, count)
         axes[name] = _values(given, name)

@@ -1,4 +1,4 @@
-"""Everything outside the equations that an analysis depends on, as plain numbers."""
+"""A model with frozen coefficients: all that an analysis depends on, as plain numbers."""
 
 import math
 from collections.abc import Mapping
@@ -25,8 +25,8 @@ PLACES = {**dict(zip(op.AXES, op.COORDINATES, strict=True)), "t": op.TIME}
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
-    """A model and its surroundings. What is not given comes from the model's own tables.
+class FrozenModel:
+    """A model made constant in space and time. What is not given comes from its own tables.
 
     `at` holds the values at which to freeze coordinates, time and parameters given as data.
     `means` holds the mean of each species at the start.
@@ -102,12 +102,12 @@ class Setting:
     def values(self) -> Values:
         """A value for every symbol but the species."""
         values = {**self.definition.values, **self.frozen, VOLUME: self.volume or 1.0}
-        balance = newton_solver_of(self.system)
-        if not len(balance.kinetics.laws):
+        newton = newton_solver_of(self.system)
+        if not len(newton.kinetics.conservation_laws):
             return values
         # Fronts and open walls let mass in and out.
         is_closed = self.definition.fronts is None and not self.definition.walls
-        return balance.conserving(values, self.start if is_closed else self.start * np.nan)
+        return newton.conserving(values, self.start if is_closed else self.start * np.nan)
 
     @cached_property
     def start(self) -> np.ndarray:

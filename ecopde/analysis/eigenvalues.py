@@ -2,8 +2,11 @@
 
 import numpy as np
 
+#: A rate counts as zero when it is this small beside the rates that it was computed from.
+ROUNDING = 1e-12
 
-def spectrum(matrix: np.ndarray) -> np.ndarray:
+
+def eigenvalues_of(matrix: np.ndarray) -> np.ndarray:
     """The eigenvalues of a stack of matrices; NaN for one that is not finite."""
     if matrix.shape[-1] == 1:
         return matrix[..., 0] + 0j
@@ -31,7 +34,7 @@ def largest_real_part(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _of_any(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    eigenvalues = spectrum(matrix)
+    eigenvalues = eigenvalues_of(matrix)
     return eigenvalues.real.max(axis=-1), np.abs(eigenvalues).max(axis=-1)
 
 

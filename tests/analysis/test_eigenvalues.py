@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from ecopde.analysis.dispersion.eigenvalues import largest_real_part
-from ecopde.analysis.dispersion.relation import ROUNDING
+from ecopde.analysis.eigenvalues import ROUNDING, largest_real_part
 
 
 @pytest.mark.parametrize(("species", "flow"), [(2, 0), (2, 1j), (3, 0), (3, 1j)])
