@@ -15,11 +15,10 @@ from ..definition.initial_conditions import EQUILIBRIUM, NOISE
 from ..definition.values import table
 from ..errors import ModelError
 from ..language import operators as op
-from ..language.evaluate import evaluate
+from ..language.evaluate import Values, evaluate
 from ..language.system import System
 from .equilibria.kinetics import VOLUME
 from .equilibria.newton import newton_solver_of
-from .program import Values
 
 PLACES = {**dict(zip(op.AXES, op.COORDINATES, strict=True)), "t": op.TIME}
 

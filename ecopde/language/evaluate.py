@@ -1,31 +1,48 @@
-"""Evaluate a local sympy expression on numbers and arrays, by walking it."""
+"""Evaluate local sympy expressions on numbers and arrays.
 
-from collections.abc import Callable, Mapping
-from functools import reduce
+The results are in floating point, and silently NaN or infinite where they are undefined.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..aliases import Numbers
 
-def _erf(value: Any) -> Any:
+#: For each symbol, a number or an array. The arrays broadcast against each other.
+Values = Mapping[sp.Symbol, Numbers]
+
+
+def _erf(value: Numbers) -> Numbers:
     from scipy.special import erf
 
     return erf(value)
 
 
-def _folded(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+def _bessel(order: float, value: Numbers) -> Numbers:
+    from scipy.special import j0, j1, jv
+
+    if np.iscomplexobj(value) or np.ndim(order) or order not in (0, 1):
+        return jv(order, value)
+    return j1(value) if order else j0(value)  # several times faster than jv
+
+
+def _folded(function: np.ufunc) -> Callable[..., Numbers]:
     return lambda *args: reduce(function, args)
 
 
-def _piecewise(*pairs: tuple[Any, Any]) -> Any:
-    value: Any = np.nan
+def _piecewise(*pairs: tuple[Numbers, Numbers]) -> Numbers:
+    value: Numbers = np.nan
     for piece, condition in reversed(pairs):
         value = np.where(condition, piece, value)
     return value
 
 
-RULES: dict[type, Callable[..., Any]] = {
+#: How numpy works out each type of node. A test holds `compiler.printer` to the same values.
+RULES: dict[type, Callable[..., object]] = {
     sp.Add: _folded(np.add),
     sp.Mul: _folded(np.multiply),
     sp.Pow: np.power,
@@ -48,6 +65,7 @@ RULES: dict[type, Callable[..., Any]] = {
     sp.Abs: np.abs,
     sp.atan: np.arctan,
     sp.erf: _erf,
+    sp.besselj: _bessel,
     sp.cot: lambda value: 1 / np.tan(value),
     **{
         getattr(sp, name): getattr(np, name)
@@ -55,20 +73,87 @@ RULES: dict[type, Callable[..., Any]] = {
     },
 }
 
+_CONSTANTS = {sp.true: True, sp.false: False, sp.zoo: np.nan, sp.I: 1j}
 
-def evaluate(expr: sp.Basic, values: Mapping[sp.Symbol, Any]) -> Any:
-    """The value of `expr` in floating point: NaN or infinite, silently, where it is undefined."""
-    known: dict[sp.Basic, Any] = {sp.true: True, sp.false: False, sp.zoo: np.nan, sp.I: 1j}
 
-    def walk(node: sp.Basic) -> Any:
-        if node not in known:
-            if node in values:
-                known[node] = values[node] * 1.0
-            elif node.is_Atom:
-                known[node] = float(node)
-            else:
-                known[node] = RULES[type(node)](*map(walk, node.args))
-        return known[node]
+def _constant(atom: sp.Basic) -> complex:
+    if atom.is_Rational and atom.p.bit_length() < np.finfo(float).maxexp:
+        return atom.p / atom.q  # much faster than float(atom), but would raise on overflow
+    return _CONSTANTS[atom] if atom in _CONSTANTS else float(atom)
 
-    with np.errstate(all="ignore"):
-        return walk(expr)
+
+def _by_sympy(node: sp.Basic, symbols: list[sp.Symbol], *arguments: Numbers) -> Numbers:
+    """The slow rule for all else, such as the Lambert W that solving an equation may bring."""
+
+    def at(*point: float) -> complex:
+        return complex(sp.N(node.xreplace(dict(zip(symbols, map(sp.sympify, point), strict=True)))))
+
+    found = np.asarray(np.frompyfunc(at, len(symbols), 1)(*arguments), complex)
+    return (found if found.imag.any() else found.real)[()]
+
+
+class Program:
+    """Expressions flattened to a list of numpy calls, in which common parts are made once."""
+
+    def __init__(self, expressions: Iterable[sp.Basic]) -> None:
+        self._slots: dict[sp.Basic, int] = {}
+        self._memory: list[object] = []
+        self._steps: list[tuple[int, Callable[..., object], list[int]]] = []
+        #: The symbols that need a value, each with its place in the memory.
+        self.inputs: dict[sp.Symbol, int] = {}
+        self._outputs = [self._slot(expr) for expr in expressions]
+
+    def _slot(self, node: sp.Basic) -> int:
+        slot = self._slots.get(node)
+        if slot is not None:
+            return slot
+        constant = None
+        if node.is_Symbol:
+            self.inputs[node] = len(self._memory)
+        elif node.is_Atom:
+            constant = _constant(node)
+        else:
+            rule, arguments = RULES.get(type(node)), node.args
+            if rule is None:
+                arguments = list(node.free_symbols)
+                rule = partial(_by_sympy, node, arguments)
+            sources = [self._slot(argument) for argument in arguments]
+            self._steps.append((len(self._memory), rule, sources))
+        slot = self._slots[node] = len(self._memory)
+        self._memory.append(constant)
+        return slot
+
+    def run(self, values: Values) -> list[Any]:
+        """Each expression's value, in the shape and type that numpy gives it."""
+        memory = self._memory.copy()
+        for symbol, slot in self.inputs.items():
+            memory[slot] = values[symbol]
+        with np.errstate(all="ignore"):
+            for slot, rule, sources in self._steps:
+                memory[slot] = rule(*[memory[source] for source in sources])
+        return [memory[slot] for slot in self._outputs]
+
+    def __call__(self, values: Values, shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
+        """The values in one array of (expressions, *shape)."""
+        results: np.ndarray = np.empty((len(self._outputs), *shape), dtype)
+        for index, value in enumerate(self.run(values)):
+            results[index] = value
+        return results
+
+
+@lru_cache(maxsize=1024)
+def _program(expr: sp.Basic) -> Program:
+    return Program([expr])
+
+
+def evaluate(expr: sp.Basic, values: Values) -> Any:
+    """The value of one expression: real, complex or boolean, and an array if any input is."""
+    program = _program(expr)
+    # The product makes floats of integers and booleans, and keeps the result apart from the input.
+    return program.run({symbol: values[symbol] * 1.0 for symbol in program.inputs})[0]
+
+
+def real_value(expr: sp.Expr, values: Values) -> float:
+    """The value of `expr` at single numbers, or NaN if it is not real."""
+    found = complex(evaluate(expr, values))
+    return np.nan if found.imag else found.real

@@ -8,8 +8,8 @@ from numpy.polynomial import legendre
 
 from ...errors import ModelError
 from ...language import operators as op
-from ...language.evaluate import evaluate
-from ..program import Values, distinct_rows, rows_of
+from ...language.evaluate import Values, evaluate
+from ..batches import distinct_rows, rows_of
 
 # A user's kernel is transformed by Gauss quadrature, and tabulated against k times its radius.
 _PANELS, _NODES, _SAMPLES = 128, 8, 128

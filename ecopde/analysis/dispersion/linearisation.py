@@ -11,9 +11,10 @@ import sympy as sp
 
 from ...language import operators as op
 from ...language.calculus import NON_SMOOTH, derivative
+from ...language.evaluate import Program, Values
 from ...language.system import System
+from ..batches import rows_of
 from ..equilibria.kinetics import VOLUME, kinetics_of
-from ..program import Program, Values, rows_of
 
 #: These stand for -k·k and for i k along each axis. A nonlocal operator has its auxiliary's symbol.
 LAPLACE = sp.Symbol("#laplace")

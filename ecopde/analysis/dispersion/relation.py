@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
+from ...language.evaluate import Values
 from ..eigenvalues import ROUNDING, eigenvalues_of, largest_real_part
-from ..program import Values
 from .fourier_symbols import FourierSymbol
 from .linearisation import LAPLACE, SLOPES, Linearisation
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...language.evaluate import Values
+from ..batches import rows_of
 from ..frozen_model import FrozenModel
-from ..program import Values, rows_of
 from . import scan
 from .linearisation import linearisation_of
 from .relation import ALONG_X, DispersionRelation

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...definition.definition import Definition
 from ...errors import ModelError
-from ...language.evaluate import evaluate
+from ...language.evaluate import Values, evaluate
+from ..batches import rows_of
 from ..eigenvalues import eigenvalues_of
 from ..equilibria.states import coexistence, roots_of
 from ..equilibria.trajectories import trajectory
 from ..frozen_model import FrozenModel
-from ..program import Values, rows_of
 from . import scan
 from .linearisation import LAPLACE, linearisation_of
 from .verdicts import directions, dispersion_at

@@ -10,9 +10,9 @@ import numpy as np
 import sympy as sp
 
 from ...errors import ModelError, unknown
-from ...language.evaluate import evaluate
+from ...language.evaluate import Values, evaluate
+from ..batches import distinct_rows, rows_of
 from ..frozen_model import PLACES, FrozenModel
-from ..program import Values, distinct_rows, rows_of
 from .kinetics import VOLUME
 from .newton import newton_solver_of
 from .search import Root, distinct, nearby_factors, same, wide_starts

@@ -7,8 +7,8 @@ import sympy as sp
 
 from ...language import operators as op
 from ...language.calculus import derivative, terms
+from ...language.evaluate import Program, Values
 from ...language.system import System
-from ..program import Program, Values
 
 #: The domain's length, area or volume.
 VOLUME = sp.Symbol("volume", positive=True)

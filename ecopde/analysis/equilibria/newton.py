@@ -11,8 +11,9 @@ import numpy as np
 import sympy as sp
 
 from ...language.calculus import derivative, terms
+from ...language.evaluate import Program, Values
 from ...language.system import System
-from ..program import Program, Values, rows_of
+from ..batches import rows_of
 from .kinetics import kinetics_of
 
 _ITERATIONS = 60

@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ..program import Values
+from ...language.evaluate import Values
 from .newton import NewtonSolver
 
 #: With more species than this, not every set of them is tried.

@@ -9,9 +9,9 @@ import sympy as sp
 
 from ...definition.values import table
 from ...errors import ModelError, warn
+from ...language.evaluate import Values
 from ..eigenvalues import ROUNDING, eigenvalues_of
 from ..frozen_model import FrozenModel
-from ..program import Values
 from .kinetics import kinetics_of
 from .newton import NewtonSolver, newton_solver_of
 from .search import Root, classify, distinct, find_roots, wide_starts

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ...language.calculus import derivative, terms
+from ...language.evaluate import Program
 from ..equilibria.kinetics import kinetics_of
 from ..frozen_model import FrozenModel
-from ..program import Program
 
 
 def reproduction_number(

@@ -11,18 +11,9 @@ from typing import Any
 import sympy as sp
 
 from ...language.calculus import terms
-from ...language.evaluate import evaluate
-from ..program import Values
+from ...language.evaluate import Values, real_value
 
 _LONGEST = 600
-
-
-def number(expr: sp.Expr, values: Values) -> float:
-    try:
-        found = complex(evaluate(expr, values))
-    except KeyError:
-        found = complex(sp.N(expr.xreplace(dict(values))))
-    return math.nan if found.imag else found.real
 
 
 def equilibrium(
@@ -48,7 +39,9 @@ def equilibrium(
         if 2 < degree < math.inf and len(sp.Poly(equation, unknown).terms()) > 3:
             return None
         roots = sp.solve(equation, unknown, check=False, simplify=False, cubics=False)
-        right = [r for r in roots if math.isclose(number(r, values), values[unknown], rel_tol=1e-5)]
+        right = [
+            r for r in roots if math.isclose(real_value(r, values), values[unknown], rel_tol=1e-5)
+        ]
         if not right:
             return None
         solved = {u: e.xreplace({unknown: right[0]}) for u, e in solved.items()} | {
@@ -77,8 +70,8 @@ def _degree(expr: sp.Expr, symbol: sp.Symbol) -> float:
 
 def _vanishing_factor(expr: sp.Expr, unknowns: Sequence[sp.Symbol], values: Values) -> Any:
     def residual(factor: sp.Expr) -> float:
-        size = sum(abs(number(term, values)) for term in sp.Add.make_args(factor))
-        return abs(number(factor, values)) / size if size else 0.0
+        size = sum(abs(real_value(term, values)) for term in sp.Add.make_args(factor))
+        return abs(real_value(factor, values)) / size if size else 0.0
 
     product = sp.factor(sp.fraction(sp.together(expr))[0])
     bases = [factor.base if factor.is_Pow else factor for factor in sp.Mul.make_args(product)]
@@ -146,13 +139,13 @@ def interval(
     """
     lower, upper = set(), set()
     for expr in positive:
-        cuts = {number(zero, values): zero for zero in zeros(expr, symbol)}
+        cuts = {real_value(zero, values): zero for zero in zeros(expr, symbol)}
         places = sorted(place for place in cuts if place > 0)
         edges = [0, *places, 2 * max(places, default=1)]
         inside = [
             index
             for index, (low, high) in enumerate(pairwise(edges))
-            if number(expr, {**values, symbol: (low + high) / 2}) > 0
+            if real_value(expr, {**values, symbol: (low + high) / 2}) > 0
         ]
         if not inside or inside[-1] - inside[0] >= len(inside):
             return None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from ...errors import unknown
+from ...language.evaluate import real_value
 from ..dispersion.linearisation import LAPLACE, linearisation_of
 from ..equilibrium import Equilibrium
 from . import closed_forms
@@ -154,11 +155,9 @@ class _Derivation:
                 "With cross-diffusion or taxis no one ratio decides: use threshold()."
             )
             return
-        activation, slow = max(
-            (a, p), (d, s), key=lambda own: closed_forms.number(own[0], self.values)
-        )
+        activation, slow = max((a, p), (d, s), key=lambda own: real_value(own[0], self.values))
         self.positive["activation"] = [activation]
-        if closed_forms.number(activation, self.values) > 0:
+        if real_value(activation, self.values) > 0:
             root = sp.sqrt(constant) + sp.sqrt(-b * c)
             self.ratio = (root / activation) ** 2
             self.wavenumber = sp.sqrt(sp.sqrt(constant) * activation / (root * slow))

@@ -8,8 +8,8 @@ from typing import Any
 import sympy as sp
 
 from ...errors import ModelError, unknown
+from ...language.evaluate import Values, real_value
 from ...language.latex import name_to_latex
-from ..program import Values
 from . import closed_forms
 from .time_limit import Unfinished, Worker
 
@@ -59,12 +59,12 @@ class Symbolic:
     def threshold(self, parameter: str) -> sp.Expr:
         """The value of `parameter` at the Turing onset nearest to its own."""
         *others, onset = [condition.lhs for condition in self._group("turing")] or [sp.S.One]
-        symbol, number = sp.Symbol(parameter), closed_forms.number
+        symbol = sp.Symbol(parameter)
         onsets = {
             abs(value - self._values[symbol]): zero
             for zero in self._solve(closed_forms.zeros, onset, parameter)
-            if math.isfinite(value := number(zero, self._values))
-            and all(number(other, {**self._values, symbol: value}) > 0 for other in others)
+            if math.isfinite(value := real_value(zero, self._values))
+            and all(real_value(other, {**self._values, symbol: value}) > 0 for other in others)
         }
         if not onsets:
             raise ModelError(f"At these values of the others, no {parameter} is a Turing onset.")

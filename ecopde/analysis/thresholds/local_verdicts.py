@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...definition.definition import Definition
+from ..batches import distinct_rows, rows_of
 from ..dispersion import scan
 from ..dispersion.verdicts import Verdicts, verdicts_at
 from ..equilibria.branches import Branches
 from ..equilibria.states import coexistence, roots_of
 from ..frozen_model import FrozenModel
-from ..program import distinct_rows, rows_of
 
 
 def local_verdicts(
