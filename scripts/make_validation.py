@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from front_references import REFERENCES, Table
 
 import ecopde
 from ecopde import load
@@ -20,10 +21,13 @@ own grids and tolerances. `python scripts/make_validation.py` makes this page, a
 value is off.
 
 A *published* value is printed in the model's [source](gallery.md). An *independent* one was
-computed without ecopde: eigenvalues with numpy and sympy, and fronts with a spectral front-fixing
-solver at two resolutions. An analysis must match every digit given, and a simulation one part in
-a thousand (for a front near zero, one thousandth of the domain). k is the fastest-growing
-wavenumber and σ its rate.
+computed without ecopde: eigenvalues with numpy and sympy, and fronts with a front-fixing solver.
+That solver maps each stretch between fronts onto a fixed interval (Landau's change of variable),
+and uses Legendre spectral elements with scipy's Radau method. `python scripts/check_fronts.py`
+runs it, and prints its values at two resolutions beside the references.
+
+An analysis must match every digit given, and a simulation one part in a thousand (for a front near
+zero, one thousandth of the domain). k is the fastest-growing wavenumber and σ its rate.
 """
 COLUMNS = "| Case | Quantity | ecopde | Reference | Origin |\n|---|---|---|---|---|"
 MISPRINTS = Path(__file__).with_name("misprints.md").read_text("utf-8")
@@ -114,7 +118,7 @@ def simulated(
     return Row(case, quantity, float(found), expected, origin, within=1e-3 * size)
 
 
-def at_times(name: str, scenario: str | None, table: dict[float, dict[str, str]]) -> Iterator[Row]:
+def at_times(name: str, scenario: str | None, table: Table) -> Iterator[Row]:
     for time, values in table.items():
         dataset = load(name, scenario).simulate(t_end=time, frames=2, progress=False).dataset
         for key, expected in values.items():
@@ -141,33 +145,16 @@ def moving_meshes() -> Iterator[Row]:
         found = load("porous-medium", scenario).simulate(progress=False).dataset["b"][-1]
         exact = math.sqrt(2 * (n + 2)) * 10 ** (1 / (n + 2))
         yield simulated(f"porous-medium, {n}-D", "b at t = 9", found, f"{exact:.6f}", EXACT)
-    for name, t_end, what, expected in (
-        ("two-clusters", 2, "clusters meet", "1.583333"),
-        ("segregated-competition", 11, "v dies out", "9.7653"),
-        ("overlapping-competition", 12, "Z reaches the wall", "11.6192"),
+    for name, what in (
+        ("two-clusters", "clusters meet"),
+        ("segregated-competition", "v dies out"),
+        ("overlapping-competition", "Z reaches the wall"),
     ):
-        found = load(name).simulate(t_end=t_end, progress=False).dataset["event_time"][0]
-        yield simulated(name, f"time when {what}", found, expected)
-    yield from at_times("two-clusters", None, {20: {"b2": "9.291111"}})
-    yield from at_times("spreading-front", None, {5: {"h": "4.561850"}, 10: {"h": "7.271962"}})
-    yield from at_times("spreading-front", "polar", {10: {"h": "6.876921"}})
-    segregated = {
-        0.5: {"m": "0.494743", "mass_u": "16.78552", "mass_v": "40.21714"},
-        4.5: {"m": "0.651124", "mass_u": "45.59719", "mass_v": "25.54034"},
-    }
-    yield from at_times("segregated-competition", None, segregated)
-    overlapping = {
-        10: {"Z": "0.024098", "H": "0.934025", "S": "1.153644", "mass_u": "45.3507"},
-        20: {"H": "1.049450", "S": "1.326832", "mass_v": "81.2071"},
-    }
-    yield from at_times("overlapping-competition", None, overlapping)
-    polar = {5: {"Z": "0.098519", "H": "0.849872", "S": "1.065479"}}
-    yield from at_times("overlapping-competition", "polar", polar)
-    epidemic = {
-        20: {"h": "0.528751", "mass_u": "0.0717003", "mass_z": "0.703431"},
-        40: {"h": "0.722452", "mass_u": "0.0340897", "mass_z": "0.413999"},
-    }
-    yield from at_times("epidemic-front", None, epidemic)
+        expected = REFERENCES[name, None].event
+        dataset = load(name).simulate(t_end=math.ceil(float(expected)), progress=False).dataset
+        yield simulated(name, f"time when {what}", dataset["event_time"][0], expected)
+    for (name, scenario), reference in REFERENCES.items():
+        yield from at_times(name, scenario, reference.values)
 
 
 def main(path: Path) -> int:

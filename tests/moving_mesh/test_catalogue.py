@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from front_references import REFERENCES
 
 import ecopde
 
@@ -14,56 +15,18 @@ NAMES = [
     "epidemic-front",
     "epidemic-vaccination",
 ]
-TURN = 2 * np.pi
-#: For a model and scenario: the variables, their values at some times, and the event's time.
-REFERENCES = {
-    ("two-clusters", None): ("b2", {20: [9.291111]}, 19 / 12),
-    ("spreading-front", None): ("h", {5: [4.561850], 10: [7.271962]}, None),
-    ("spreading-front", "polar"): ("h", {10: [6.876921]}, None),
-    ("segregated-competition", None): (
-        "m mass_u mass_v",
-        {
-            0.5: [0.494743, 16.78552, 40.21714],
-            1.5: [0.522164, 25.03622, 37.35105],
-            4.5: [0.651124, 45.59719, 25.54034],
-        },
-        9.7653,
-    ),
-    ("overlapping-competition", None): (
-        "Z H S mass_u mass_v",
-        {
-            1: [0.237875, 0.753079, 1.008087, 28.5633, 37.2589],
-            10: [0.024098, 0.934025, 1.153644, 45.3507, 63.7889],
-            20: [0, 1.049450, 1.326832, 45.2816, 81.2071],
-        },
-        11.6192,
-    ),
-    ("overlapping-competition", "polar"): (
-        "Z H S mass_u mass_v",
-        {5: [0.098519, 0.849872, 1.065479, TURN * 11.1477, TURN * 38.7467]},
-        None,
-    ),
-    ("epidemic-front", None): (
-        "h mass_u mass_z",
-        {
-            10: [0.367879, 0.0269854, 0.927359],
-            20: [0.528751, 0.0717003, 0.703431],
-            40: [0.722452, 0.0340897, 0.413999],
-        },
-        None,
-    ),
-}
 
 
 @pytest.mark.parametrize(("name", "scenario"), REFERENCES)
 def test_fronts_masses_and_events_are_right_at_second_order(name, scenario, solve):
-    variables, table, event = REFERENCES[name, scenario]
+    table, event = REFERENCES[name, scenario].values, REFERENCES[name, scenario].event
 
     def worst_error(dataset):
-        found = [dataset[v].sel(time=t, method="nearest") for t in table for v in variables.split()]
+        found = [dataset[key].sel(time=t, method="nearest") for t in table for key in table[t]]
         found += list(dataset.event_time[:1])
-        right = [*np.ravel(list(table.values())), *([event] if event else [])]
-        return max(abs(float(a) - b) / (b or 1) for a, b in zip(found, right, strict=True))
+        right = [value for row in table.values() for value in row.values()]
+        right += [event] if event else []
+        return np.max([abs(float(a) / float(b) - 1) for a, b in zip(found, right, strict=True)])
 
     model = ecopde.load(name, scenario)
     # On finer meshes the spreading front's error is lost in the reference's last digit.
@@ -75,14 +38,17 @@ def test_fronts_masses_and_events_are_right_at_second_order(name, scenario, solv
 
 def test_the_epidemics_front_on_100_cells_beats_the_source_tenfold(solve):
     h = solve(ecopde.load("epidemic-front"), 100).h.sel(time=[10, 20, 40])
-    assert h.values == pytest.approx([0.367879, 0.528751, 0.722452], rel=2e-5)
+    right = [float(row["h"]) for row in REFERENCES["epidemic-front", None].values.values()]
+    assert h.values == pytest.approx(right, rel=2e-5)
 
 
 def test_the_dip_between_merged_clusters_and_the_speeds_of_waves(solve):
     clusters = ecopde.load("two-clusters").simulate(t_end=5)
-    assert clusters.fields()[0].interpolate([0.0]) == pytest.approx(0.387084, rel=1e-4)
+    dip = float(REFERENCES["two-clusters", None].derived[5]["u(0)"])
+    assert clusters.fields()[0].interpolate([0.0]) == pytest.approx(dip, rel=1e-4)
     h = solve(ecopde.load("spreading-front"), t_end=60, frames=7).h.values
-    assert (h[-1] - h[-2]) / 10 == pytest.approx(0.547685, rel=2e-4)
+    speed = float(REFERENCES["spreading-front", None].derived[60]["speed_h"])
+    assert (h[-1] - h[-2]) / 10 == pytest.approx(speed, rel=2e-4)
     b = solve(ecopde.load("porous-medium", "growth"), frames=7).b.values
     assert (b[-1] - b[-2]) / 5 == pytest.approx(0.5**0.5, rel=2e-4)
 
@@ -128,7 +94,8 @@ def test_pure_mass_conservation_keeps_each_cells_share(solve):
     middle = (run.x[0] > 0.3) & (run.x[0] < 0.7)
     shares = combined[:, middle] / combined[:, middle].sum(axis=1, keepdims=True)
     assert np.abs(shares / shares[0] - 1).max() < 1e-6
-    assert [run.H[-1], run.S[-1]] == pytest.approx([0.934025, 1.153644], rel=1e-4)
+    right = REFERENCES["overlapping-competition", None].values[10]
+    assert [run.H[-1], run.S[-1]] == pytest.approx([float(right[f]) for f in "HS"], rel=1e-4)
 
 
 @pytest.mark.slow
@@ -138,6 +105,8 @@ def test_every_scenario_agrees_with_a_mesh_that_moves_by_another_rule(name, solv
     for scenario in (model, *map(model.with_scenario, model.scenarios)):
         blended = solve(scenario, 400)
         pure = solve(scenario.with_tables(run={"mesh": "mass"}), 400)
-        for key in (key for key, values in blended.items() if values.attrs.get("role") == "front"):
+        fronts = [key for key, values in blended.items() if values.attrs.get("role") == "front"]
+        assert fronts
+        for key in fronts:
             np.testing.assert_allclose(blended[key], pure[key], rtol=1e-3, atol=1e-4)
         assert min(blended[species].min() for species in model.species) > -1e-12
