@@ -15,7 +15,7 @@ _HOMES = {
     "load": ".model",
     "Result": ".result",
     "open_result": ".result",
-    "HabitatGrid": ".grids.habitat",
+    "HabitatGrid": ".landscape.habitat_grid",
     "MovingMesh": ".grids.moving_mesh",
 }
 

@@ -7,16 +7,24 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib import import_module
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..definition.units import metres_in
 from ..definition.values import brief
 from ..errors import ModelError
 
+if TYPE_CHECKING:
+    import pyproj
+
+#: The WGS 84 ellipsoid: its equatorial radius in metres, and its flattening.
 _RADIUS, _FLATTENING = 6378137.0, 1 / 298.257223563
 _ECCENTRICITY = np.sqrt(_FLATTENING * (2 - _FLATTENING))
+#: Coordinates in degrees that differ by less than this, about 0.1 m, differ by rounding.
+DEGREE_ROUNDING = 1e-6
 _WGS84_WKT = (
     'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
     'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
@@ -24,7 +32,8 @@ _WGS84_WKT = (
 _WGS84 = re.compile(r'4326$|epsg:4326$|wgs ?84$|ogc:crs84$|geogcr?s\["(gcs_)?wgs[ _]?(19)?84"')
 
 
-def geo_library(name: str, purpose: str) -> Any:
+def geo_library(name: str, purpose: str) -> ModuleType:
+    """Import a library of the `geo` extra, or say that `purpose` needs it."""
     try:
         return import_module(name)
     except ImportError:
@@ -69,7 +78,7 @@ class Crs:
             return self.metres == other.metres
         return bool(_proj(self.text).equals(_proj(other.text), ignore_axis_order=True))
 
-    def convert(self, x: Any, y: Any, target: "Crs") -> tuple[np.ndarray, np.ndarray]:
+    def convert(self, x: ArrayLike, y: ArrayLike, target: "Crs") -> tuple[np.ndarray, np.ndarray]:
         """The same points in the coordinates of `target`; not finite where it has none."""
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
         if self.same_as(target):
@@ -80,7 +89,7 @@ class Crs:
         x, y = _transformer(self.text, target.text).transform(x.copy(), y.copy())
         return np.asarray(x), np.asarray(y)
 
-    def in_space(self, x: Any, y: Any) -> np.ndarray:
+    def in_space(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         """Positions in three dimensions, in metres, along a new last axis."""
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
         if self.kind == "plane":
@@ -107,7 +116,7 @@ class Crs:
         diameter = np.linalg.norm(a, axis=-1) + np.linalg.norm(b, axis=-1)
         return diameter * np.arcsin(np.minimum(chord / diameter, 1))
 
-    def cf_attributes(self) -> dict[str, Any]:
+    def cf_attributes(self) -> dict[str, object]:
         """The attributes of a grid mapping variable, by the CF conventions."""
         if self != LONLAT:
             return dict(_proj(self.text).to_cf())
@@ -122,7 +131,7 @@ class Crs:
 LONLAT = Crs("degrees", "EPSG:4326")
 
 
-def read_crs(value: Any, place: str) -> Crs:
+def read_crs(value: object, place: str) -> Crs:
     """From an EPSG code, WKT, a PROJ string, a CRS object, or the unit of plane coordinates."""
     if isinstance(value, Crs):
         return value
@@ -152,16 +161,17 @@ def read_crs(value: Any, place: str) -> Crs:
 
 
 def parallel_radius(latitude: np.ndarray) -> np.ndarray:
-    """In metres, on the WGS 84 ellipsoid. This and the next two take radians."""
+    """The radius in metres of the circle at `latitude`, in radians, on the WGS 84 ellipsoid."""
     return _normal_radius(latitude) * np.cos(latitude)
 
 
 def meridian_radius(latitude: np.ndarray) -> np.ndarray:
+    """Metres northward for each radian of latitude, at `latitude` in radians."""
     return _normal_radius(latitude) ** 3 * (1 - _ECCENTRICITY**2) / _RADIUS**2
 
 
 def zone_area(latitude: np.ndarray) -> np.ndarray:
-    """The area between the equator and `latitude`, for each radian of longitude."""
+    """The area between the equator and `latitude`, in radians, for each radian of longitude."""
     sine = _ECCENTRICITY * np.sin(latitude)
     scale = _RADIUS**2 * (1 - _ECCENTRICITY**2) / (2 * _ECCENTRICITY)
     return scale * (sine / (1 - sine**2) + np.arctanh(sine))
@@ -172,12 +182,12 @@ def _normal_radius(latitude: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=32)
-def _proj(text: str) -> Any:
+def _proj(text: str) -> "pyproj.CRS":
     return geo_library("pyproj", "A CRS other than WGS 84").CRS.from_user_input(text)
 
 
 @lru_cache(maxsize=32)
-def _transformer(source: str, target: str) -> Any:
+def _transformer(source: str, target: str) -> "pyproj.Transformer":
     pyproj = geo_library("pyproj", "A CRS other than WGS 84")
     try:
         return pyproj.Transformer.from_crs(_proj(source), _proj(target), always_xy=True)

@@ -29,6 +29,7 @@ class WallFaces:
 
 
 def habitat(geometry: Geometry) -> np.ndarray:
+    """True in the cells that can be lived in."""
     return np.ones(geometry.shape, bool) if geometry.mask is None else geometry.mask
 
 
@@ -49,6 +50,7 @@ def links(geometry: Geometry, axis: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def wall_faces(geometry: Geometry) -> Iterator[WallFaces]:
+    """Every wall, in groups by side, axis and direction. Those of a mask are the side `edge`."""
     inside = habitat(geometry)
     for axis, count in enumerate(geometry.shape):
         below, above = either_side(geometry, inside, axis)

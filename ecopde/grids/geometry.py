@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, singledispatch
-from typing import Any
 
 import numpy as np
 import pde
+from pde.grids.base import GridBase
 
+from ..aliases import Numbers
 from ..definition.domain import Box
 from ..errors import ModelError
 
@@ -25,9 +26,9 @@ class Geometry:
 
     centres: tuple[np.ndarray, ...]
     periodic: tuple[bool, ...]
-    widths: tuple[Any, ...]
-    areas: tuple[Any, ...]
-    volumes: Any
+    widths: tuple[Numbers, ...]
+    areas: tuple[Numbers, ...]
+    volumes: Numbers
     dimension: int
     mask: np.ndarray | None = None
 
@@ -57,7 +58,7 @@ class Geometry:
 
 
 @singledispatch
-def geometry_of(grid: Any) -> Geometry:
+def geometry_of(grid: GridBase) -> Geometry:
     """The geometry of a py-pde grid. A new kind of grid registers itself here."""
     raise ModelError(
         f"grid: cannot simulate on {type(grid).__name__}. Use pde.CartesianGrid, pde.UnitGrid, "
@@ -78,7 +79,7 @@ def _cartesian(grid: pde.CartesianGrid) -> Geometry:
 
 @geometry_of.register(pde.PolarSymGrid)
 @geometry_of.register(pde.SphericalSymGrid)
-def _radial(grid: Any) -> Geometry:
+def _radial(grid: pde.PolarSymGrid | pde.SphericalSymGrid) -> Geometry:
     inner, outer = grid.axes_bounds[0]
     radii = np.linspace(inner, outer, grid.shape[0] + 1)
     areas = 2 * np.pi * radii if grid.dim == 2 else 4 * np.pi * radii**2
@@ -88,7 +89,7 @@ def _radial(grid: Any) -> Geometry:
     )
 
 
-def grid_of(box: Box) -> Any:
+def grid_of(box: Box) -> GridBase:
     """The py-pde grid for a [domain] table."""
     if not np.isfinite(box.bounds).all():
         raise ModelError("domain: only a model with fronts can have an end at infinity.")

@@ -1,45 +1,40 @@
 """A grid on which only some cells can be lived in, and which may lie on the globe."""
 
-import base64
-import math
-import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pde
+from numpy.typing import ArrayLike
 from pde.grids.base import GridBase
 
+from ..aliases import Numbers
 from ..definition.units import read_length
 from ..definition.values import brief
 from ..errors import ModelError
-from .crs import LONLAT, Crs, read_crs
+from .crs import DEGREE_ROUNDING, LONLAT, Crs, read_crs
 from .faces import patches
 from .geometry import Geometry, geometry_of
-from .ground import Measures, box_measures, map_measures
+from .ground import CellSizes, box_sizes, map_sizes
 
 
-class HabitatGrid(GridBase):
-    """A py-pde grid with a habitat mask and true lengths.
+class MaskedGrid(GridBase):
+    """The abstract base of `ecopde.HabitatGrid`: its mask, its place on the globe and its sizes.
 
-    `mask` is true in the habitat, and is indexed `[x, y]` with both coordinates rising.
-    `bounds` gives the two ends of each axis; by default a cell is one unit wide.
-    With a `crs`, the bounds are in its coordinates, and every length and area is measured on
-    the ground in `unit`. Longitudes that go round the globe are periodic.
-
-    py-pde's own differential operators know nothing of the mask, and refuse this grid.
+    The code that reads rasters onto a grid knows only this class. That lets `HabitatGrid`, which
+    documents the arguments, be built from a raster without a cycle of imports.
     """
 
     cell_volume_data = None
 
     def __init__(
         self,
-        mask: Any,
-        bounds: Any = None,
+        mask: ArrayLike,
+        bounds: ArrayLike | None = None,
         *,
         periodic: bool | Sequence[bool] = False,
-        crs: Any = None,
+        crs: object = None,
         unit: str = "km",
     ) -> None:
         self._mask = _checked_mask(mask)
@@ -54,42 +49,28 @@ class HabitatGrid(GridBase):
         if self._crs is not None:
             self._place_on_map(self._crs)
 
-    @classmethod
-    def from_raster(cls, raster: Any, **options: Any) -> "HabitatGrid":
-        """The grid of a file or an xarray object. `options` are the other keys of [domain]."""
-        from ..landscape.domain import grid_of_table
-
-        return grid_of_table({"raster": raster, **options})
-
-    @classmethod
-    def from_expression(cls, mask: str, grid: Any) -> "HabitatGrid":
-        """The part of a `pde.CartesianGrid` in which a condition on x, y and z holds."""
-        from ..landscape.domain import grid_of_table
-
-        if not isinstance(grid, pde.CartesianGrid):
-            raise ModelError(f"grid: expected a pde.CartesianGrid, not {brief(grid)}.")
-        ends = dict(zip("xyz", grid.axes_bounds, strict=False))
-        return grid_of_table({**ends, "cells": grid.shape, "periodic": grid.periodic, "mask": mask})
-
     @property
     def mask(self) -> np.ndarray:
-        """True in the habitat."""
+        """A read-only array, indexed `[x, y]`, that is true in the cells of the habitat."""
         return self._mask
 
     @property
     def crs(self) -> str | None:
-        """The coordinate reference system, as an EPSG code or WKT, or the unit of a plane."""
+        """The coordinate reference system, as an EPSG code or WKT, or the unit of a plane.
+
+        It is None for a grid that is no map.
+        """
         return None if self._crs is None else self._crs.text
 
     @property
     def unit(self) -> str | None:
-        """The unit of lengths on the ground."""
+        """The unit of lengths on the ground, or None for a grid that is no map."""
         return None if self._crs is None else self._unit
 
     @property
     def cell_volumes(self) -> np.ndarray:
         """Each cell's true area, and zero outside the habitat."""
-        return np.where(self._mask, self._measures.volumes, 0.0)
+        return np.where(self._mask, self._sizes.volumes, 0.0)
 
     @property
     def volume(self) -> float:
@@ -101,72 +82,92 @@ class HabitatGrid(GridBase):
         """The pieces of habitat that share no side, numbered from 1, and 0 outside."""
         return patches(geometry_of(self))
 
-    def integrate(self, data: Any, axes: int | Sequence[int] | None = None) -> Any:
-        """The integral over the habitat, whatever the cells outside it hold."""
-        if axes is not None and sorted(np.atleast_1d(axes)) != list(range(self.dim)):
-            self._refuse("integrate along one axis")
-        weighted = np.where(self._mask, data, 0) * self.cell_volumes
-        return weighted.sum(axis=tuple(range(-self.dim, 0)))
+    def distance(self, p1: ArrayLike, p2: ArrayLike, *, coords: str = "grid") -> Numbers:
+        """The distance as the crow flies, whatever lies between the two points.
 
-    def distance(self, p1: Any, p2: Any, *, coords: Any = "grid") -> Any:
-        """The distance as the crow flies, in `unit`."""
+        Parameters
+        ----------
+        p1, p2 : array_like
+            Two points, or arrays of them with the coordinates along the last axis.
+        coords : {"grid", "cartesian", "cell"}, default "grid"
+            How the points are given: in the coordinates of `bounds` (the first two), or in cells.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            On a map, the distance along the ground, in `unit`.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> grid = ecopde.HabitatGrid([[1, 1], [1, 0]], [[0, 2], [0, 2]], crs="EPSG:4326")
+        >>> round(float(grid.distance([0, 0], [1, 0])))  # a degree of the equator, in km
+        111
+        """
         points = [np.asarray(self.transform(p, coords, "grid"), float) for p in (p1, p2)]
         if self._crs is None:
             return self._box.distance(*points)
         a, b = (self._crs.in_space(p[..., 0], p[..., 1]) for p in points)
         return self._crs.along_ground(a, b) / self._metres
 
-    def difference_vector(self, p1: Any, p2: Any, *, coords: Any = "grid") -> Any:
+    def difference_vector(
+        self, p1: ArrayLike, p2: ArrayLike, *, coords: str = "grid"
+    ) -> np.ndarray:
+        """The shortest vector from one point to another, on a grid that is no map.
+
+        Parameters
+        ----------
+        p1, p2 : array_like
+            The start and the end.
+        coords : {"grid", "cartesian", "cell"}, default "grid"
+            How the points are given, as for `distance`.
+
+        Returns
+        -------
+        numpy.ndarray
+            `p2 - p1`, or the way across a periodic boundary if that is shorter.
+
+        Raises
+        ------
+        NotImplementedError
+            If the grid has a `crs`. Use `distance` there.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> ecopde.HabitatGrid([1, 1, 0, 1]).difference_vector([0.5], [3.5])
+        array([3.])
+        """
         if self._crs is not None:
             self._refuse("subtract points")
         return self._box.difference_vector(p1, p2, coords=coords)
 
-    def get_boundary_conditions(self, bc: Any = None, rank: int = 0) -> NoReturn:
-        self._refuse("apply its own operators or boundary conditions")
-
-    def make_operator_no_bc(self, operator: Any, **options: Any) -> NoReturn:
-        self._refuse("apply its own operators")
-
-    def get_image_data(self, data: np.ndarray) -> dict[str, Any]:
-        return dict(self._box.get_image_data(np.where(self._mask, data, np.nan)))
-
-    def get_line_data(self, data: np.ndarray, extract: str = "auto") -> dict[str, Any]:
-        if extract.startswith("project"):
-            self._refuse("average along one axis")
-        return dict(self._box.get_line_data(np.where(self._mask, data, np.nan), extract))
-
-    def plot(self) -> Any:
-        """Draw the habitat."""
-        return pde.ScalarField(self, 1.0).plot(title="habitat")
-
-    @property
-    def state(self) -> dict[str, Any]:
-        packed = base64.b64encode(zlib.compress(np.packbits(self._mask).tobytes())).decode()
-        return {
-            "bounds": self.axes_bounds,
-            "shape": self.shape,
-            "periodic": self.periodic,
-            "crs": self.crs,
-            "unit": self._unit,
-            "mask": packed,
-        }
-
-    @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> "HabitatGrid":
-        size = math.prod(state["shape"])
-        packed = zlib.decompressobj().decompress(base64.b64decode(state["mask"]), size // 8 + 1)
-        mask = np.unpackbits(np.frombuffer(packed, np.uint8))[:size].reshape(state["shape"])
-        options = {key: state[key] for key in ("periodic", "crs", "unit")}
-        return cls(mask, state["bounds"], **options)
-
     def __eq__(self, other: object) -> bool:
         return self is other or (
-            isinstance(other, HabitatGrid)
+            isinstance(other, MaskedGrid)
             and self._identity() == other._identity()
             and np.array_equal(self._mask, other._mask)
         )
 
-    def compatible_with(self, other: Any) -> bool:
+    def compatible_with(self, other: object) -> bool:
+        """Whether fields on this grid and on another can be combined.
+
+        Parameters
+        ----------
+        other : pde.grids.base.GridBase
+            Any grid.
+
+        Returns
+        -------
+        bool
+            True if the cells, the mask, the periodic axes, `crs` and `unit` are all the same.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> ecopde.HabitatGrid([1, 1, 0]).compatible_with(ecopde.HabitatGrid([0, 1, 1]))
+        False
+        """
         return self == other
 
     def __repr__(self) -> str:
@@ -178,7 +179,7 @@ class HabitatGrid(GridBase):
     def _cache_hash(self) -> int:
         return hash((self._identity(), self._mask.tobytes()))
 
-    def _identity(self) -> tuple[Any, ...]:
+    def _identity(self) -> tuple[object, ...]:
         return self.shape, self.axes_bounds, tuple(self.periodic), self.crs, self.unit
 
     def _refuse(self, action: str) -> NoReturn:
@@ -192,65 +193,72 @@ class HabitatGrid(GridBase):
             raise ModelError(f"crs: a map has two axes, but the mask has {self.dim}.")
         if crs.kind == "degrees":
             span = np.ptp(self.axes_bounds[0])
-            if np.abs(self.axes_coords[1]).max() > 90 + 1e-6 or span > 360 + 1e-6:
+            if (
+                np.abs(self.axes_coords[1]).max() > 90 + DEGREE_ROUNDING
+                or span > 360 + DEGREE_ROUNDING
+            ):
                 raise ModelError(f"bounds: {self.axes_bounds} are not longitudes and latitudes.")
-            self._periodic[0] |= bool(span > 360 - 1e-6)
+            self._periodic[0] |= bool(span > 360 - DEGREE_ROUNDING)
 
     # Not before it is needed: a fine raster may be only a step towards a coarser grid.
     @cached_property
-    def _measures(self) -> Measures:
+    def _sizes(self) -> CellSizes:
         if self._crs is None:
-            return box_measures(self.discretization)
+            return box_sizes(self.discretization)
         x, y = edges_of(self)
-        measures = map_measures(self._crs, x, y, self._metres)
-        if lost := np.sum(self._mask & ~np.greater(measures.volumes, 0)):
+        sizes = map_sizes(self._crs, x, y, self._metres)
+        if lost := np.sum(self._mask & ~np.greater(sizes.volumes, 0)):
             raise ModelError(
                 f"{lost} cells of habitat lie off the globe in {self._crs.name}. Check that this "
                 "is the CRS of these coordinates, or crop the map."
             )
-        measures = measures.finite()
+        sizes = sizes.finite()
         for axis in np.flatnonzero(self.periodic):
-            if not np.allclose(*np.atleast_2d(measures.areas[axis]).swapaxes(0, axis)[[0, -1]]):
+            if not np.allclose(*np.atleast_2d(sizes.areas[axis]).swapaxes(0, axis)[[0, -1]]):
                 raise ModelError(f"periodic: the map's two ends in {'xy'[axis]} differ in length.")
-        return measures
+        return sizes
 
 
-def crs_of(grid: Any) -> Crs | None:
-    return grid._crs if isinstance(grid, HabitatGrid) else None
+def crs_of(grid: GridBase) -> Crs | None:
+    """What the grid's coordinates mean on the ground, or None if it is no map."""
+    return grid._crs if isinstance(grid, MaskedGrid) else None
 
 
-def lonlat_of(grid: HabitatGrid) -> tuple[np.ndarray, np.ndarray]:
+def lonlat_of(grid: MaskedGrid) -> tuple[np.ndarray, np.ndarray]:
+    """The longitude and the latitude of each cell's centre."""
     assert grid._crs is not None
     x, y = grid.coordinate_arrays
     return grid._crs.convert(x, y, LONLAT)
 
 
-def edges_of(grid: Any) -> tuple[np.ndarray, ...]:
+def edges_of(grid: GridBase) -> tuple[np.ndarray, ...]:
+    """The edges of a grid's equal cells, along each axis."""
     pairs = zip(grid.axes_bounds, grid.shape, strict=True)
     return tuple(np.linspace(low, high, count + 1) for (low, high), count in pairs)
 
 
-def mask_of(grid: Any) -> np.ndarray:
-    return grid.mask if isinstance(grid, HabitatGrid) else np.ones(grid.shape, bool)
+def mask_of(grid: GridBase) -> np.ndarray:
+    """True in the habitat, which is every cell of a grid without a mask."""
+    return grid.mask if isinstance(grid, MaskedGrid) else np.ones(grid.shape, bool)
 
 
-def area_unit(grid: HabitatGrid) -> str:
+def area_unit(grid: MaskedGrid) -> str:
     return f"{grid._unit}^2" if grid._unit.isalpha() else f"({grid._unit})^2"
 
 
-def worst_skew(grid: HabitatGrid) -> float:
+def worst_skew(grid: MaskedGrid) -> float:
     """How far from a right angle the grid's axes meet on the ground, in degrees."""
-    return float(np.broadcast_to(grid._measures.skew, grid.shape)[grid.mask].max())
+    return float(np.broadcast_to(grid._sizes.skew, grid.shape)[grid.mask].max())
 
 
-@geometry_of.register(HabitatGrid)
-def _habitat(grid: HabitatGrid) -> Geometry:
-    widths, areas, volumes, _ = grid._measures
+@geometry_of.register(MaskedGrid)
+def _habitat(grid: MaskedGrid) -> Geometry:
+    widths, areas, volumes, _ = grid._sizes
     mask = None if grid.mask.all() else grid.mask
     return Geometry(grid.axes_coords, tuple(grid.periodic), widths, areas, volumes, grid.dim, mask)
 
 
-def _checked_mask(mask: Any) -> np.ndarray:
+def _checked_mask(mask: ArrayLike) -> np.ndarray:
     if hasattr(mask, "dims"):
         raise ModelError("mask: for an xarray object, use HabitatGrid.from_raster.")
     values = np.ma.filled(mask, 0)
@@ -268,7 +276,9 @@ def _checked_mask(mask: Any) -> np.ndarray:
     return checked
 
 
-def _checked_box(bounds: Any, shape: tuple[int, ...], periodic: Any) -> Any:
+def _checked_box(
+    bounds: ArrayLike | None, shape: tuple[int, ...], periodic: bool | Sequence[bool]
+) -> pde.CartesianGrid:
     try:
         ends = np.array([(0, count) for count in shape] if bounds is None else bounds, float)
         if ends.shape == (len(shape), 2) and np.isfinite(ends).all() and (np.diff(ends) > 0).all():

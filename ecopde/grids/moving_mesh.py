@@ -1,12 +1,13 @@
 """A py-pde grid of unequal cells along one axis: a moving mesh at one moment."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pde
+from numpy.typing import ArrayLike
 from pde.grids.base import DomainError, GridBase
 from pde.grids.coordinates import CartesianCoordinates, PolarCoordinates, SphericalCoordinates
 
@@ -15,7 +16,15 @@ from ..definition.values import choice
 from ..errors import ModelError
 from .geometry import Geometry, geometry_of
 
+if TYPE_CHECKING:
+    import xarray
+
+#: By dimension, the area of a face at radius 1.
 _UNIT_SPHERE = {1: 1.0, 2: 2 * math.pi, 3: 4 * math.pi}
+#: A point this share of its coordinate beyond an end is on that end, but for rounding.
+_ROUNDING = 1e-12
+#: Pixels along the radius of a disc's image: about what a figure's panel shows.
+_PIXELS = 200
 
 
 def volumes_between(edges: np.ndarray, dimension: int) -> np.ndarray:
@@ -28,14 +37,41 @@ def volumes_between(edges: np.ndarray, dimension: int) -> np.ndarray:
 
 
 class MovingMesh(GridBase):
-    """The cells between ascending `edges`, on a line or in polar or spherical symmetry.
+    """A py-pde grid of unequal cells along one axis: the mesh of a model with fronts at one time.
 
-    It is immutable: each frame of a run has a mesh of its own. `fronts` maps the name of each
-    front to its position.
+    The fields of a run with moving fronts live on such meshes. A mesh is immutable, so each frame
+    has its own. py-pde's differential operators assume equal cells, and refuse it.
+
+    Parameters
+    ----------
+    edges : array_like
+        The edges of the cells, ascending. In radial symmetry they are radii, from 0 or above.
+    geometry : {"cartesian", "polar", "spherical"}, default "cartesian"
+        Whether the cells are intervals of a line, rings of a disc or shells of a ball.
+    fronts : mapping of str to float, optional
+        The position of each front, by name.
+
+    Raises
+    ------
+    ModelError
+        If there are fewer than two edges, or they do not ascend.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> mesh = ecopde.MovingMesh([0, 2, 3, 3.5], fronts={"h": 3.5})
+    >>> mesh
+    MovingMesh(3 cartesian cells on [0, 3.5])
+    >>> mesh.cell_volumes.tolist(), mesh.fronts["h"]
+    ([2.0, 1.0, 0.5], 3.5)
     """
 
     def __init__(
-        self, edges: Any, *, geometry: str = "cartesian", fronts: Mapping[str, float] | None = None
+        self,
+        edges: ArrayLike,
+        *,
+        geometry: str = "cartesian",
+        fronts: Mapping[str, float] | None = None,
     ) -> None:
         self._geometry = choice(geometry, "geometry", GEOMETRIES)
         dimension = DIMENSIONS.get(geometry, 1)
@@ -60,7 +96,7 @@ class MovingMesh(GridBase):
 
     @property
     def edges(self) -> np.ndarray:
-        """The edges of the cells."""
+        """The edges of the cells, ascending, as a read-only array."""
         return self._edges
 
     @property
@@ -83,10 +119,12 @@ class MovingMesh(GridBase):
 
     @property
     def typical_discretization(self) -> float:
+        """The mean width of a cell."""
         return float(np.diff(self._edges).mean())
 
     @property
-    def state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, object]:
+        """All that defines the mesh, as plain data. `from_state` reads it back."""
         return {
             "edges": self._edges.tolist(),
             "geometry": self._geometry,
@@ -95,6 +133,25 @@ class MovingMesh(GridBase):
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "MovingMesh":
+        """Rebuild a mesh from its `state`.
+
+        Parameters
+        ----------
+        state : mapping
+            The `state` of a `MovingMesh`.
+
+        Returns
+        -------
+        MovingMesh
+            A mesh with the same edges, geometry and fronts.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> mesh = ecopde.MovingMesh([0, 2, 3])
+        >>> ecopde.MovingMesh.from_state(mesh.state) == mesh
+        True
+        """
         return cls(**state)
 
     def __repr__(self) -> str:
@@ -110,13 +167,52 @@ class MovingMesh(GridBase):
     _cache_hash = __hash__
 
     def compatible_with(self, other: object) -> bool:
+        """Whether fields on this mesh and on another grid can be combined.
+
+        Parameters
+        ----------
+        other : pde.grids.base.GridBase
+            Any grid.
+
+        Returns
+        -------
+        bool
+            True for a `MovingMesh` with the same geometry and edges.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> ecopde.MovingMesh([0, 2, 3]).compatible_with(ecopde.MovingMesh([0, 1, 3]))
+        False
+        """
         return (
             isinstance(other, MovingMesh)
             and self._geometry == other._geometry
             and np.array_equal(self._edges, other._edges)
         )
 
-    def transform(self, coordinates: Any, source: str, target: str) -> Any:
+    def transform(self, coordinates: ArrayLike, source: str, target: str) -> np.ndarray:
+        """Convert points from one of py-pde's kinds of coordinates to another.
+
+        Parameters
+        ----------
+        coordinates : array_like
+            The points, with their coordinates along the last axis.
+        source, target : {"grid", "cartesian", "cell"}
+            How they are given, and how they are wanted. `"grid"` is the position or radius.
+            `"cell"` counts cells, so that edge number i lies at i.
+
+        Returns
+        -------
+        numpy.ndarray
+            The converted points.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> ecopde.MovingMesh([0, 2, 3]).transform([1.5], "cell", "grid")
+        array([2.5])
+        """
         if source == "cell" != target:
             return super().transform(
                 _extend(coordinates, self._indices, self._edges), "grid", target
@@ -131,15 +227,37 @@ class MovingMesh(GridBase):
     def _indices(self) -> np.ndarray:
         return np.arange(len(self._edges), dtype=float)
 
-    def interpolate(self, data: Any, x: Any, *, fill: float | None = 0.0) -> np.ndarray:
-        """The cell values `data` at the positions `x`, to second order.
+    def interpolate(self, data: ArrayLike, x: ArrayLike, *, fill: float | None = 0.0) -> np.ndarray:
+        """Interpolate the cells' values linearly, and never across a front.
 
-        Nothing is interpolated across a front. Outside the mesh the value is `fill`; if that is
-        None, a position there is an error.
+        Parameters
+        ----------
+        data : array_like
+            A value for each cell.
+        x : array_like
+            The positions, or radii, at which values are wanted.
+        fill : float or None, default 0
+            The value outside the mesh. With None, a position there is an error.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values, in the shape of `x`, accurate to second order.
+
+        Raises
+        ------
+        pde.grids.base.DomainError
+            If `fill` is None and a position lies outside the mesh.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> ecopde.MovingMesh([0, 2, 3]).interpolate([4, 1], [1, 1.75, 9]).tolist()
+        [4.0, 2.5, 0.0]
         """
         data, x, centres = np.asarray(data), np.asarray(x, float), self.axes_coords[0]
         lower, upper = self.axes_bounds[0]
-        rounding = 1e-12 * max(abs(lower), abs(upper))
+        rounding = _ROUNDING * max(abs(lower), abs(upper))
         is_inside = (x >= lower - rounding) & (x <= upper + rounding)
         if fill is None and not is_inside.all():
             raise DomainError(f"A point lies outside {self}. Pass fill=0 to allow that.")
@@ -155,15 +273,58 @@ class MovingMesh(GridBase):
         values = np.where((data[below] >= 0) & (data[above] >= 0), np.maximum(values, 0), values)
         return np.where(is_inside, values, fill or 0.0)
 
-    def get_line_data(self, data: np.ndarray, extract: str = "auto") -> dict[str, Any]:
+    def get_line_data(self, data: np.ndarray, extract: str = "auto") -> dict[str, object]:
+        """What py-pde needs to draw a field against the position or radius.
+
+        Parameters
+        ----------
+        data : numpy.ndarray
+            A value for each cell.
+        extract : str, default "auto"
+            Not read, since there is only one axis.
+
+        Returns
+        -------
+        dict
+            The centres `"data_x"`, the values `"data_y"`, `"extent_x"` and `"label_x"`.
+
+        Examples
+        --------
+        >>> import ecopde, numpy as np
+        >>> ecopde.MovingMesh([0, 2, 3]).get_line_data(np.ones(2))["data_x"].tolist()
+        [1.0, 2.5]
+        """
         x, extent = self.axes_coords[0], self.axes_bounds[0]
         return {"data_x": x, "data_y": data, "extent_x": extent, "label_x": "x"}
 
-    def get_image_data(self, data: np.ndarray) -> dict[str, Any]:
+    def get_image_data(self, data: np.ndarray) -> dict[str, object]:
+        """What py-pde needs to draw a radially symmetric field as a disc.
+
+        Parameters
+        ----------
+        data : numpy.ndarray
+            A value for each cell.
+
+        Returns
+        -------
+        dict
+            The image `"data"`, masked outside the mesh, with its coordinates, extent and labels.
+
+        Raises
+        ------
+        NotImplementedError
+            If the geometry is cartesian.
+
+        Examples
+        --------
+        >>> import ecopde, numpy as np
+        >>> ecopde.MovingMesh([0, 2, 3], geometry="polar").get_image_data(np.ones(2))["extent"]
+        (-3.0, 3.0, -3.0, 3.0)
+        """
         if self.dim == 1:
             raise NotImplementedError("Only a polar or spherical mesh has an image.")
         radius = self.axes_bounds[0][1]
-        x = radius * (np.arange(400) - 199.5) / 200
+        x = radius * (np.arange(-_PIXELS, _PIXELS) + 0.5) / _PIXELS
         xs, ys = np.meshgrid(x, x, indexing="ij")
         image = np.ma.masked_invalid(self.interpolate(data, np.hypot(xs, ys), fill=math.nan))
         extent = (-radius, radius, -radius, radius)
@@ -174,11 +335,13 @@ class MovingMesh(GridBase):
 class MeshField(pde.ScalarField):
     """A scalar field that interpolates between unequal cells, which py-pde's own cannot."""
 
-    def make_interpolator(self, *, fill: float | None = None, **_: Any) -> Any:
+    def make_interpolator(
+        self, *, fill: float | None = None, **_: object
+    ) -> Callable[..., np.ndarray]:
         if not isinstance(self.grid, MovingMesh):
             return pde.ScalarField(self.grid, self.data).make_interpolator(fill=fill, **_)
 
-        def interpolator(point: Any, data: np.ndarray | None = None) -> np.ndarray:
+        def interpolator(point: ArrayLike, data: np.ndarray | None = None) -> np.ndarray:
             point = np.atleast_1d(point)
             if point.shape[-1] != 1:
                 raise ValueError("Each point needs one coordinate, as in [[0.1], [0.2]].")
@@ -189,24 +352,31 @@ class MeshField(pde.ScalarField):
         return interpolator
 
     def interpolate_to_grid(
-        self, grid: Any, *, fill: float | None = None, label: str | None = None, **options: Any
-    ) -> Any:
+        self,
+        grid: GridBase,
+        *,
+        fill: float | None = None,
+        label: str | None = None,
+        **options: object,
+    ) -> pde.ScalarField:
         if grid.num_axes > 1 or grid.dim != self.grid.dim:
             return super().interpolate_to_grid(grid, fill=fill, label=label, **options)
         kind = MeshField if isinstance(grid, MovingMesh) else pde.ScalarField
         return kind(grid, self.interpolate(grid.cell_coords, fill=fill, **options), label=label)
 
 
-def collection(mesh: MovingMesh, values: Any, names: Sequence[str]) -> Any:
+def collection(
+    mesh: MovingMesh, values: Iterable[np.ndarray], names: Sequence[str]
+) -> pde.FieldCollection:
     fields = [MeshField(mesh, own, label=name) for name, own in zip(names, values, strict=True)]
     return pde.FieldCollection(fields)
 
 
-def front_names(dataset: Any) -> list[str]:
-    return [name for name, v in dataset.data_vars.items() if v.attrs.get("role") == "front"]
+def front_names(dataset: "xarray.Dataset") -> list[str]:
+    return [str(name) for name, v in dataset.data_vars.items() if v.attrs.get("role") == "front"]
 
 
-def mesh_of(frame: Any) -> MovingMesh:
+def mesh_of(frame: "xarray.Dataset") -> MovingMesh:
     """The mesh of one frame of a result's dataset."""
     x, half = frame["x"].values, frame["cell_width"].values / 2
     geometry = frame.attrs["geometry"]
@@ -216,12 +386,12 @@ def mesh_of(frame: Any) -> MovingMesh:
     return MovingMesh(edges, geometry=geometry, fronts=fronts)
 
 
-def fields_of(frame: Any, names: Sequence[str]) -> Any:
+def fields_of(frame: "xarray.Dataset", names: Sequence[str]) -> pde.FieldCollection:
     """The named variables of one frame of a result's dataset, as a `pde.FieldCollection`."""
     return collection(mesh_of(frame), [frame[name].values for name in names], names)
 
 
-def _extend(x: Any, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _extend(x: ArrayLike, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Linear interpolation that carries on beyond the ends."""
     x = np.atleast_1d(x)
     i = np.clip(np.searchsorted(knots, x) - 1, 0, len(knots) - 2)

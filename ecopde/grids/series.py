@@ -7,6 +7,9 @@ import numpy as np
 
 from ..errors import ModelError
 
+#: A time may lie this share of the data's span outside them, for rounding.
+TIME_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -18,7 +21,7 @@ class Series:
     def interval(self, t: float) -> int:
         """The index of the frame that starts the interval holding `t`."""
         first, last = self.times[0], self.times[-1]
-        if abs(t - np.clip(t, first, last)) > 1e-9 * (last - first):
+        if abs(t - np.clip(t, first, last)) > TIME_ROUNDING * (last - first):
             raise ModelError(
                 f"t = {t:g} lies outside the data of a parameter, which cover t = {first:g} to "
                 f"{last:g}. Shorten the run, or supply more data."

@@ -1,28 +1,33 @@
 """Work out which cells are habitat."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from pde.grids.base import GridBase
 
+from ..aliases import Numbers
 from ..definition.definition import Definition
 from ..definition.rasters import VALUE
 from ..errors import ModelError
 from ..grids.habitat import mask_of
 from ..language.evaluate import evaluate
 from ..language.operators import X, Y, Z
-from .values import on_grid
+from .values import is_labelled, on_grid
 
 
 def mask_on(
-    mask: Any, grid: Any, definition: Definition, value: Any = None, place: str = "domain.mask"
+    mask: object,
+    grid: GridBase,
+    definition: Definition,
+    value: np.ndarray | None = None,
+    place: str = "domain.mask",
 ) -> np.ndarray:
     """The cells of the grid's habitat that `mask` keeps. `value` is the domain's own raster."""
     if isinstance(mask, sp.Basic):
         kept = _evaluated(mask, grid, definition, value, place)
     else:
-        if hasattr(mask, "dims") and len(mask.indexes):
+        if is_labelled(mask):
             mask = {"raster": mask}
         if isinstance(mask, Mapping) and "raster" in mask:
             mask = {"fill": 0, "resample": "nearest", **mask}
@@ -43,8 +48,10 @@ def mask_on(
     return kept == 1
 
 
-def _evaluated(mask: sp.Basic, grid: Any, definition: Definition, value: Any, place: str) -> Any:
-    known: dict[Any, Any] = {**definition.values, VALUE: value}
+def _evaluated(
+    mask: sp.Basic, grid: GridBase, definition: Definition, value: np.ndarray | None, place: str
+) -> Numbers:
+    known: dict[sp.Symbol, object] = {**definition.values, VALUE: value}
     known |= zip((X, Y, Z), np.ix_(*grid.axes_coords), strict=False)
     for symbol in mask.free_symbols - known.keys():
         if symbol.name not in definition.fields:

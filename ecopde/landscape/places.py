@@ -10,7 +10,7 @@ from ..definition.values import Reader, table
 from ..errors import ModelError
 from ..grids.crs import LONLAT
 from ..grids.geometry import geometry_of
-from ..grids.habitat import HabitatGrid, crs_of, edges_of, mask_of
+from ..grids.habitat import MaskedGrid, crs_of, edges_of, mask_of
 from .rasters.raster import extent_text
 
 
@@ -35,7 +35,7 @@ def release_field(written: Mapping[str, Any], grid: Any, reader: Reader, place: 
     cell = _habitat_cell(grid, point, distances, f"{place}.release")
     inside = distances <= radius
     inside[cell] = True
-    if isinstance(grid, HabitatGrid):
+    if isinstance(grid, MaskedGrid):
         patches = grid.patches
         inside &= patches == patches[cell]
     return inside * (

@@ -10,7 +10,7 @@ from ..definition.definition import define
 from ..definition.rasters import LAYER_KEYS, is_raster_path, read_mask
 from ..definition.values import brief
 from ..errors import ModelError
-from ..grids.habitat import HabitatGrid, crs_of, lonlat_of, mask_of
+from ..grids.habitat import MaskedGrid, crs_of, lonlat_of, mask_of
 from .masks import mask_on
 from .values import array_on, on_grid
 
@@ -21,7 +21,7 @@ _NONE = -(2.0**53)
 def cells_by_region(regions: Any, grid: Any) -> dict[Any, np.ndarray]:
     """For each region, the flat indices of its cells of habitat."""
     if isinstance(regions, str) and regions == "patches":
-        codes = grid.patches if isinstance(grid, HabitatGrid) else np.ones(grid.shape)
+        codes = grid.patches if isinstance(grid, MaskedGrid) else np.ones(grid.shape)
     elif isinstance(regions, dict) and not (
         "raster" in regions and regions.keys() <= {*LAYER_KEYS}
     ):

@@ -9,7 +9,7 @@ from pde.grids.base import GridBase
 from ..errors import ModelError
 from ..grids.crs import Crs
 from ..grids.geometry import geometry_of
-from ..grids.habitat import HabitatGrid, area_unit, crs_of, lonlat_of
+from ..grids.habitat import MaskedGrid, area_unit, crs_of, lonlat_of
 
 _LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
@@ -43,7 +43,7 @@ def is_map(dataset: Any) -> bool:
 
 def georeference(dataset: Any, grid: Any) -> Any:
     """`dataset` with the habitat, the cells' true areas and the CRS of a `HabitatGrid`."""
-    if not isinstance(grid, HabitatGrid):
+    if not isinstance(grid, MaskedGrid):
         return dataset
     coordinates = _coordinates(store_grid(grid))
     for name in coordinates.keys() & dataset.data_vars.keys():

@@ -1,18 +1,19 @@
 """A raster as the domain: crop it, mask it, and bring it to the resolution asked for."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
-from ..definition.rasters import VALUE, Landscape
+from ..definition.rasters import VALUE, Interval, Landscape
 from ..errors import ModelError, warn
-from ..grids.crs import LONLAT, Crs, read_crs
+from ..grids.crs import DEGREE_ROUNDING, LONLAT, Crs, read_crs
 from ..grids.geometry import geometry_of
-from ..grids.ground import map_measures
-from ..grids.habitat import HabitatGrid, worst_skew
+from ..grids.ground import map_sizes
+from ..grids.habitat import MaskedGrid, worst_skew
 from .masks import mask_on
 from .rasters.raster import MAX_CELLS, Axis, Raster, extent_text
 from .rasters.reading import open_raster, read_field
@@ -20,9 +21,24 @@ from .rasters.resampling import align
 
 #: Degrees from a right angle at which a grid's axes earn a warning, and an error.
 _SKEW_WARNING, _SKEW_LIMIT = 2.0, 10.0
+#: A change of resolution that alters the habitat's area by more than this share earns a warning.
+_AREA_WARNING = 0.05
+#: A centre this near the end of a crop lies on it but for rounding, and is kept.
+_CROP_ROUNDING = 1e-9
+#: Points along each side of a rectangle, enough to follow its curved image in another CRS.
+_OUTLINE_POINTS = 101
+#: Longitudes that span this many degrees fewer from 0 to 360 straddle the date line.
+_DATE_LINE_GAIN = 1.0
+#: A cell whose share of habitat is within this of a half is a tie.
+_TIE = 1e-6
+#: The map's scale is measured over this share of its span, short enough to be local.
+_SCALE_STEP = 1e-4
+
+_Grid = TypeVar("_Grid", bound=MaskedGrid)
 
 
-def landscape_grid(domain: Landscape, definition: Definition) -> HabitatGrid:
+def landscape_grid(domain: Landscape, definition: Definition, kind: type[_Grid]) -> _Grid:
+    """The grid, of the class `kind`, of a [domain] table that names a raster."""
     raster = open_raster(domain.layer, definition.directory)
     if raster.crs is None:
         raise raster.error(
@@ -34,9 +50,9 @@ def landscape_grid(domain: Landscape, definition: Definition) -> HabitatGrid:
     values = _values(raster, domain)
     if not all(axis.is_even for axis in raster.axes):
         raster, values = _evened(raster, values)
-    grid = _grid(~np.isnan(values), raster, domain)
+    grid = _grid(kind, ~np.isnan(values), raster, domain)
     if domain.mask is not None:
-        grid = _grid(mask_on(domain.mask, grid, definition, values), raster, domain)
+        grid = _grid(kind, mask_on(domain.mask, grid, definition, values), raster, domain)
     elif np.isin(values[grid.mask], (0, 1)).all() and np.ptp(values[grid.mask]):
         warn(
             f"{raster.label}: its cells that hold 0 are habitat too, as is every cell with data. "
@@ -48,9 +64,9 @@ def landscape_grid(domain: Landscape, definition: Definition) -> HabitatGrid:
     return grid
 
 
-def _grid(mask: np.ndarray, raster: Raster, domain: Landscape) -> HabitatGrid:
+def _grid(kind: type[_Grid], mask: np.ndarray, raster: Raster, domain: Landscape) -> _Grid:
     bounds = [line[[0, -1]] for line in raster.edges]
-    return HabitatGrid(mask, bounds, periodic=domain.periodic, crs=raster.crs, unit=domain.unit)
+    return kind(mask, bounds, periodic=domain.periodic, crs=raster.crs, unit=domain.unit)
 
 
 def _values(raster: Raster, domain: Landscape) -> np.ndarray:
@@ -80,7 +96,7 @@ def _cropped(raster: Raster, domain: Landscape) -> Raster:
     if domain.crop.keys() & {"lon", "lat"} and not raster.in_degrees:
         if raster.crs.kind == "plane" or ranges[0] is None or ranges[1] is None:
             raise raster.error(f"it is in {raster.crs.name}: crop it by x and y.")
-        ranges = list(_extent_in(raster.crs, LONLAT, ranges))
+        ranges = list(_extent_in(raster.crs, LONLAT, [ranges[0], ranges[1]]))
     axes = list(raster.axes)
     for n, ends in enumerate(ranges):
         if ends is None:
@@ -88,8 +104,13 @@ def _cropped(raster: Raster, domain: Landscape) -> Raster:
         axis, (low, high) = axes[n], ends
         if n == 0 and raster.in_degrees:
             axis = axis.near((low + high) / 2)
-            axis, high = axis.thrice() if axis.circles_globe else axis, min(high, low + 360 - 1e-6)
-        kept = np.flatnonzero((axis.centres >= low - 1e-9) & (axis.centres <= high + 1e-9))
+            axis, high = (
+                axis.thrice() if axis.circles_globe else axis,
+                min(high, low + 360 - DEGREE_ROUNDING),
+            )
+        kept = np.flatnonzero(
+            (axis.centres >= low - _CROP_ROUNDING) & (axis.centres <= high + _CROP_ROUNDING)
+        )
         if not kept.size:
             extent = extent_text(raster.edges, raster.crs)
             raise raster.error(f"the crop holds none of its cells, which span {extent}.")
@@ -97,14 +118,14 @@ def _cropped(raster: Raster, domain: Landscape) -> Raster:
     return raster.over(*axes)
 
 
-def _extent_in(target: Crs, crs: Crs, bounds: list[Any]) -> list[tuple[float, float]]:
+def _extent_in(target: Crs, crs: Crs, bounds: Sequence[Interval]) -> list[Interval]:
     """The rectangle in `target` that holds one in `crs`."""
-    x, y = (np.linspace(ends[0], ends[-1], 101) for ends in bounds)
+    x, y = (np.linspace(ends[0], ends[-1], _OUTLINE_POINTS) for ends in bounds)
     x, y = crs.convert(x[:, None], y[None, :], target)
     if not (valid := np.isfinite(x) & np.isfinite(y)).any():
         raise ModelError(f"domain: {extent_text(bounds, crs)} lies beyond {target.name}.")
     x, y = x[valid], y[valid]
-    if target.kind == "degrees" and np.ptp(x % 360) < np.ptp(x) - 1:
+    if target.kind == "degrees" and np.ptp(x % 360) < np.ptp(x) - _DATE_LINE_GAIN:
         x = x % 360
     return [(x.min(), x.max()), (y.min(), y.max())]
 
@@ -112,16 +133,16 @@ def _extent_in(target: Crs, crs: Crs, bounds: list[Any]) -> list[tuple[float, fl
 def _evened(raster: Raster, values: np.ndarray) -> tuple[Raster, np.ndarray]:
     warn(f"{raster.label}: its cells are unevenly spaced, and were resampled to even ones.")
     even = raster.over(*(Axis.between(a.edges[0], a.edges[-1], len(a)) for a in raster.axes))
-    alignment = align(_holding(values, raster), even.edges, raster.crs, "nearest")
+    alignment = align(_with_values(values, raster), even.edges, raster.crs, "nearest")
     return even, alignment(alignment.source.read(0))
 
 
-def _holding(values: np.ndarray, raster: Raster) -> Raster:
+def _with_values(values: np.ndarray, raster: Raster) -> Raster:
     axes = (Axis(axis.edges, np.arange(len(axis))) for axis in raster.axes)
     return replace(raster.over(*axes), load=lambda _, i, j: values[i, j])
 
 
-def _regridded(grid: HabitatGrid, raster: Raster, domain: Landscape) -> HabitatGrid:
+def _regridded(grid: _Grid, raster: Raster, domain: Landscape) -> _Grid:
     """A new cell is habitat if most of it was."""
     assert raster.crs is not None
     crs, bounds = raster.crs, list(grid.axes_bounds)
@@ -137,14 +158,15 @@ def _regridded(grid: HabitatGrid, raster: Raster, domain: Landscape) -> HabitatG
         raise ModelError(f"domain: {cells[0]} × {cells[1]} cells are too many. Make them larger.")
     axes = tuple(Axis.between(a, b, count) for (a, b), count in zip(bounds, cells, strict=True))
     new = replace(raster, axes=axes, crs=crs)
-    alignment = align(_holding(grid.mask * 1.0, raster), new.edges, crs, "average")
+    alignment = align(_with_values(grid.mask * 1.0, raster), new.edges, crs, "average")
     share = alignment.spread(np.nan_to_num(alignment.source.read(0)))
     # Halves are common, and giving them all to one side would bias the area.
-    mask = share > 0.5 + np.where(np.indices(cells).sum(axis=0) % 2, 1e-6, -1e-6)
+    mask = share > 0.5 + np.where(np.indices(cells).sum(axis=0) % 2, _TIE, -_TIE)
     if not mask.any():
         raise ModelError("domain: at this resolution no cell is mostly habitat. Make it finer.")
-    regridded = _grid(mask, new, domain)
-    if abs(change := regridded.volume / np.sum(share * geometry_of(regridded).volumes) - 1) > 0.05:
+    regridded = _grid(type(grid), mask, new, domain)
+    change = regridded.volume / np.sum(share * geometry_of(regridded).volumes) - 1
+    if abs(change) > _AREA_WARNING:
         warn(f"domain: this resolution changes the habitat's area by {change:+.0%}.")
     return regridded
 
@@ -153,7 +175,7 @@ def _own_resolution(raster: Raster) -> tuple[float, str]:
     """The side of a square as large as the raster's middle cell."""
     assert raster.crs is not None
     x, y = (line[(len(line) - 1) // 2 :][:2] for line in raster.edges)
-    return float(np.sqrt(np.max(map_measures(raster.crs, x, y, 1.0).volumes))), "m"
+    return float(np.sqrt(np.max(map_sizes(raster.crs, x, y, 1.0).volumes))), "m"
 
 
 def _cells(crs: Crs, bounds: np.ndarray, resolution: tuple[float, str]) -> tuple[int, int]:
@@ -162,15 +184,15 @@ def _cells(crs: Crs, bounds: np.ndarray, resolution: tuple[float, str]) -> tuple
     spans = np.ptp(bounds, axis=1)
     if unit == "m":
         middle = bounds.mean(axis=1)
-        ends = crs.in_space(*(middle + 1e-4 * np.diag(spans)).T)
-        spans = 1e4 * crs.along_ground(ends, crs.in_space(*middle))
+        ends = crs.in_space(*(middle + _SCALE_STEP * np.diag(spans)).T)
+        spans = crs.along_ground(ends, crs.in_space(*middle)) * (1 / _SCALE_STEP)
     elif crs.kind != "degrees":
         raise ModelError(f"domain.resolution: the map is in {crs.name}, so give a length.")
     columns, rows = (max(1, round(span / size)) for span in spans)
     return columns, rows
 
 
-def _check_skew(grid: HabitatGrid, raster: Raster) -> None:
+def _check_skew(grid: MaskedGrid, raster: Raster) -> None:
     message = (
         f"{raster.label}: on the ground its rows and columns are up to {worst_skew(grid):.1f}° "
         'from a right angle, which distorts movement. Add reproject = "EPSG:4326", or a '

@@ -14,7 +14,7 @@ from ..definition.definition import Definition
 from ..definition.units import METRES, quantity
 from ..errors import warn
 from ..grids.geometry import Geometry, geometry_of
-from ..grids.habitat import HabitatGrid, mask_of
+from ..grids.habitat import MaskedGrid, mask_of
 from ..grids.series import Series
 from ..language.evaluate import evaluate
 from ..language.operators import COORDINATES, CURVATURE, TIME, Convolution, Integral, Smooth
@@ -117,7 +117,7 @@ def _warn(name: str, widths: np.ndarray, sizes: np.ndarray, grid: Any) -> None:
     cell = spreads[np.argsort(sizes[spreads] / widths[spreads])[3 * spreads.size // 4]]
     if sizes[cell] <= widths[cell] * (1 + 1e-3):
         return
-    unit = quantity(grid.unit, METRES) if isinstance(grid, HabitatGrid) else None
+    unit = quantity(grid.unit, METRES) if isinstance(grid, MaskedGrid) else None
 
     def text(length: float) -> str:
         rounded = float(f"{length * (unit[0] if unit else 1):.2g}")

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
+from pde.grids.base import GridBase
 
 from ..definition.definition import Definition
 from ..definition.rasters import read_layer
@@ -14,10 +15,15 @@ from ..grids.habitat import crs_of, mask_of
 from ..grids.series import Series
 from .places import cell_text, distance_field, release_field
 
+#: Bounds that agree to this share differ by rounding alone.
+_SAME_BOUNDS = 1e-9
+#: A step reads the two frames around it, and a rejected step may go back to earlier ones.
+_FRAMES_KEPT = 4
+
 _Field = np.ndarray | Series
 
 
-def fields_on(definition: Definition, grid: Any, t: float | None = None) -> dict[str, _Field]:
+def fields_on(definition: Definition, grid: GridBase, t: float | None = None) -> dict[str, _Field]:
     """Every parameter that is data, for the whole run or for the time `t` alone."""
     return {
         name: on_grid(value, grid, definition, f"parameters.{name}", t)
@@ -26,7 +32,7 @@ def fields_on(definition: Definition, grid: Any, t: float | None = None) -> dict
 
 
 def on_grid(
-    value: Any, grid: Any, definition: Definition, place: str, t: float | None = None
+    value: object, grid: GridBase, definition: Definition, place: str, t: float | None = None
 ) -> _Field:
     """Finite values of the grid's shape. Only an entry of `parameters` can be a series.
 
@@ -52,17 +58,19 @@ def on_grid(
     span = (0.0, definition.settings.t_end or 0.0) if t is None else (t, t)
     series = layer.series(*span)
     series = Series(
-        series.times, lru_cache(maxsize=4)(lambda i, read=series.frame: finish(read(i)))
+        series.times, lru_cache(maxsize=_FRAMES_KEPT)(lambda i, read=series.frame: finish(read(i)))
     )
     first = series.at(span[0])
     return series if t is None else first
 
 
-def array_on(value: Any, grid: Any, place: str) -> np.ndarray:
+def array_on(value: Any, grid: GridBase, place: str) -> np.ndarray:
     """The numbers of a list, an array or a py-pde field, which must fit the grid."""
     if hasattr(value, "grid"):
         own = value.grid
-        if own.shape != grid.shape or not np.allclose(own.axes_bounds, grid.axes_bounds, 1e-9, 0):
+        if own.shape != grid.shape or not np.allclose(
+            own.axes_bounds, grid.axes_bounds, rtol=_SAME_BOUNDS, atol=0
+        ):
             raise ModelError(
                 f"{place}: the field lives on {own}, but the run on {grid}. Move it there first, "
                 "as field.interpolate_to_grid(grid) does."
@@ -86,18 +94,23 @@ def array_on(value: Any, grid: Any, place: str) -> np.ndarray:
     return values
 
 
-def _is_table(value: Any) -> bool:
+def is_labelled(value: object) -> bool:
+    """Whether `value` is an xarray object that has coordinates."""
+    return len(getattr(value, "indexes", ())) > 0
+
+
+def _is_table(value: object) -> TypeGuard[Mapping[str, object]]:
     return isinstance(value, Mapping) and not hasattr(value, "dims")
 
 
-def _has_coordinates(value: Any, grid: Any) -> bool:
+def _has_coordinates(value: object, grid: GridBase) -> bool:
     """Whether `value` is an xarray object that must be placed by its coordinates."""
     if not hasattr(value, "dims"):
         return False
-    return hasattr(value, "data_vars") or len(value.indexes) > 0 or crs_of(grid) is not None
+    return hasattr(value, "data_vars") or is_labelled(value) or crs_of(grid) is not None
 
 
-def _checked(values: np.ndarray, grid: Any, place: str) -> np.ndarray:
+def _checked(values: np.ndarray, grid: GridBase, place: str) -> np.ndarray:
     if (bad := ~np.isfinite(values) & mask_of(grid)).any():
         raise ModelError(
             f"{place}: {bad.sum()} cells have no finite value, such as that at "
@@ -106,7 +119,7 @@ def _checked(values: np.ndarray, grid: Any, place: str) -> np.ndarray:
     return values
 
 
-def _extender(grid: Any) -> Callable[[np.ndarray], np.ndarray]:
+def _extender(grid: GridBase) -> Callable[[np.ndarray], np.ndarray]:
     """Copies the nearest value in the habitat to each cell outside it."""
     if mask_of(grid).all():
         return np.ascontiguousarray

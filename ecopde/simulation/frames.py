@@ -9,8 +9,8 @@ from .. import landscape
 from ..definition.run_settings import RunSettings
 from ..definition.units import DAYS
 from ..engine import Engine, Variables
-from ..grids.habitat import HabitatGrid
 from ..io.stored_model import model_record
+from ..landscape.habitat_grid import HabitatGrid
 from .problem import Problem, with_grid
 
 if TYPE_CHECKING:

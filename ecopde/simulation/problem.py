@@ -16,8 +16,8 @@ from ..definition.domain import Box
 from ..engine import Engine
 from ..errors import ModelError
 from ..grids.geometry import Geometry, geometry_of
-from ..grids.habitat import HabitatGrid
 from ..grids.series import Series
+from ..landscape.habitat_grid import HabitatGrid
 from ..language.operators import AXES
 from .memory import require_memory
 from .start import local_values, start_on

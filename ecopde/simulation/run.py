@@ -13,8 +13,8 @@ import numpy as np
 
 from ..definition.definition import Definition
 from ..errors import ModelError, SimulationError, warn
-from ..grids.habitat import HabitatGrid
 from ..io.safe_write import output_path
+from ..landscape.habitat_grid import HabitatGrid
 from ..result import Result
 from .checks import advise, require_free_names, require_well_posed
 from .memory import require_memory

@@ -9,7 +9,7 @@ import sympy as sp
 from ...definition.definition import Definition
 from ...definition.domain import Box
 from ...definition.initial_conditions import NOISE
-from ...grids.habitat import HabitatGrid
+from ...landscape.habitat_grid import HabitatGrid
 from ...simulation.problem import Problem
 
 
