@@ -4,6 +4,9 @@ import numpy as np
 
 #: A rate counts as zero when it is this small beside the rates that it was computed from.
 ROUNDING = 1e-12
+#: An imaginary part counts as zero when it is this small beside the eigenvalue. Rounding splits a
+#: double real eigenvalue by about the square root of the machine's precision.
+IMAGINARY_NOISE = 1e-7
 
 
 def eigenvalues_of(matrix: np.ndarray) -> np.ndarray:

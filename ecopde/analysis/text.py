@@ -4,17 +4,11 @@ import math
 import textwrap
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from ..errors import ModelError
-from ..language import operators as op
-from .dispersion.linearisation import linearisation_of
-from .dispersion.modes import flows_along
-from .equilibria.search import EXHAUSTIVE_UP_TO, MOST_EQUILIBRIA
-from .equilibrium import Equilibrium
-
-if TYPE_CHECKING:
-    from .overview import Analysis
+from .dispersion.modes import admitted_modes
+from .notes import notes_on
+from .uniform_state import StateSet, UniformState
 
 _MEANINGS = {
     "stable": "no small disturbance grows",
@@ -25,23 +19,27 @@ _MEANINGS = {
     "singular": "the equations have no derivative here",
 }
 _FAMILIES = {1: "line", 2: "plane"}
+_VERBS = {"predation": "feeds on", "commensalism": "helps", "amensalism": "harms"}
+#: All the pairs of four species; a longer list is not read.
+_MOST_INTERACTIONS = 6
+_WIDTH = 92
 
 
-def describe(analysis: "Analysis") -> str:
-    count = len(analysis.equilibria)
+def describe(found: StateSet) -> str:
+    count = len(found.states)
     heading = f"{count or 'No'} non-negative {'equilibria' if count > 1 else 'equilibrium'}"
-    lines = ["The named equilibrium" if analysis._is_named else heading]
-    for equilibrium in analysis.equilibria:
-        is_main = equilibrium is analysis._main
-        mark = "  (coexistence)" if equilibrium is analysis.coexistence and count > 1 else ""
-        lines += ["", f"  {equilibrium._label}{mark}"]
-        lines += [f"    {line}" for line in _details(equilibrium, is_main)]
-    for note in analysis.notes:
-        lines += ["", textwrap.fill(f"Note: {note}", 92, subsequent_indent="  ")]
+    lines = ["The named equilibrium" if found.is_named else heading]
+    for state in found.states:
+        is_main = state is found.main
+        mark = "  (coexistence)" if state is found.coexistence and count > 1 else ""
+        lines += ["", f"  {state.label}{mark}"]
+        lines += [f"    {line}" for line in _details(state, is_main)]
+    for note in notes_on(found):
+        lines += ["", textwrap.fill(f"Note: {note}", _WIDTH, subsequent_indent="  ")]
     return "\n".join(lines)
 
 
-def _details(state: Equilibrium, is_main: bool) -> Iterator[str]:
+def _details(state: UniformState, is_main: bool) -> Iterator[str]:
     kinds = {"singular": "", "unstable": f" ({state.kind})"}
     kind = kinds.get(state.verdict, f" ({state.kind} without space)")
     yield f"{state.verdict}: {_MEANINGS[state.verdict]}{kind}"
@@ -55,13 +53,13 @@ def _details(state: Equilibrium, is_main: bool) -> Iterator[str]:
         yield f"unstable band: k from {low:.6g}" + (f" to {high:.6g}" if high < math.inf else " up")
     if is_main:
         pairs = [_interaction(pair, name) for pair, name in state.interactions.items()]
-        if 0 < len(pairs) <= 6:
+        if 0 < len(pairs) <= _MOST_INTERACTIONS:
             yield "; ".join(pairs)
         if state.verdict in ("turing", "wave"):
             yield from _outlook(state)
 
 
-def _where(state: Equilibrium) -> str:
+def _where(state: UniformState) -> str:
     if state.wavelength:
         text = f"at k = {state.k_max:.6g} (wavelength {state.wavelength:.6g})"
     elif state.k_max is None:
@@ -78,79 +76,16 @@ def _where(state: Equilibrium) -> str:
 
 
 def _interaction(pair: tuple[str, str], name: str) -> str:
-    verb = {"predation": "feeds on", "commensalism": "helps", "amensalism": "harms"}.get(
-        name, "and"
-    )
-    return f"{name}: {pair[0]} {verb} {pair[1]}"
+    return f"{name}: {pair[0]} {_VERBS.get(name, 'and')} {pair[1]}"
 
 
-def _outlook(state: Equilibrium) -> Iterator[str]:
+def _outlook(state: UniformState) -> Iterator[str]:
     """Each of these says why it does not apply when it is asked for by name."""
+    from .amplitude.equations import amplitude_equations
+
     with suppress(ModelError):
-        yield str(state.modes())
+        yield str(admitted_modes(state))
     with suppress(ModelError):
-        equations = state.amplitude_equations()
+        equations = amplitude_equations(state, None)
         first = next(iter(state.values))
         yield f"expected pattern of {first}, if close to onset: {equations.pattern}"
-
-
-def notes_on(analysis: "Analysis") -> Iterator[str]:
-    model = analysis._model
-    definition, linear = model.definition, linearisation_of(model.system)
-    nodes = list(linear.filters.values())
-    kernels = [node for node in nodes if isinstance(node, op.Convolution)]
-    written = definition.tables["equations"].items()
-    if numbers := [name for name, rate in written if isinstance(rate, int | float) and rate]:
-        yield (
-            f"Under [equations], a number is a constant rate of change: {', '.join(numbers)}. "
-            "If a parameter is meant, move it under [parameters]."
-        )
-    if model.frozen:
-        frozen = ", ".join(f"{symbol} = {value:.6g}" for symbol, value in model.frozen.items())
-        yield (
-            f"Coefficients vary in space or time. They are frozen at {frozen}, so the results "
-            "hold only where they change slowly. Choose another place with at=, or see every "
-            "cell with local_analysis()."
-        )
-    if any(equilibrium.free for equilibrium in analysis.equilibria) and not analysis._is_named:
-        yield (
-            "Other members of a family of equilibria may have another verdict. The one shown "
-            "follows the start, or has 1 where none is given; name another with state=."
-        )
-    elif len(linear.kinetics.conservation_laws) and not analysis._is_named:
-        yield "A total is conserved, and only equilibria with the total of the start are listed."
-    if definition.fronts is not None:
-        yield "The model has fronts. These states apply far from them, where the species overlap."
-    elif definition.walls:
-        yield "The walls are not all closed, so these states need not hold near them."
-    if definition.fronts is None:
-        yield from _flows_at_walls(analysis)
-    if not model.has_dimension and (
-        linear.anisotropic_axes or any(not isinstance(c.kernel, op.Gaussian) for c in kernels)
-    ):
-        yield (
-            f"The model has no domain, and the results depend on its dimension, taken as "
-            f"{model.dimension}. Pass a grid for another."
-        )
-    if model.volume is None and any(isinstance(node, op.Integral) for node in nodes):
-        yield "The model has no domain, so integral() is over a volume of 1. Pass a grid."
-    if any(kernel.edge == "open" for kernel in kernels):
-        yield "What a kernel loses over an open edge is left out."
-    if len(model.system.species) > EXHAUSTIVE_UP_TO and not analysis._is_named:
-        yield (
-            f"With more than {EXHAUSTIVE_UP_TO} species, the search covers the states with none, "
-            "one, all but one or all of them. Name any other with state=."
-        )
-    if len(analysis.equilibria) > MOST_EQUILIBRIA:
-        yield "The search stopped early; there may be more equilibria."
-
-
-def _flows_at_walls(analysis: "Analysis") -> Iterator[str]:
-    box, walls = analysis._model.box, analysis._model.definition.walls
-    for axis, is_periodic in enumerate(box.periodic if box else ()):
-        if not is_periodic and any(flows_along(state, axis) for state in analysis.equilibria):
-            closed = " These are closed, so what flows piles up downstream; see [boundary]."
-            yield (
-                f"The verdicts are for an endless domain, but the flow along {op.AXES[axis]} may "
-                f"wash out what grows, as it runs between walls.{'' if walls else closed}"
-            )

@@ -2,9 +2,10 @@
 
 import argparse
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..errors import ModelError
 from ..io.safe_write import output_path, whole_file
@@ -12,11 +13,17 @@ from .common import add_model_arguments, default_output, definition_from, free_n
 from .sweep import varied
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from matplotlib.figure import Figure
+
+    from ..analysis import Analysis
+    from ..analysis.frozen_model import FrozenModel
+    from ..definition.definition import Definition
 
 
-def add_commands(subparsers: Any) -> None:
-    def command(name: str, summary: str, handler: Any, output: str = "") -> argparse.ArgumentParser:
+def add_commands(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    def command(
+        name: str, summary: str, handler: Callable[[argparse.Namespace], None], output: str = ""
+    ) -> argparse.ArgumentParser:
         parser = subparsers.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
         add_model_arguments(parser)
         parser.add_argument("--state", metavar="u=1,v=0", help="the equilibrium to analyse")
@@ -58,21 +65,29 @@ def add_commands(subparsers: Any) -> None:
     parser.add_argument("--species", metavar="NAME", action="append", default=[], help="give twice")
 
 
-def _model(args: argparse.Namespace) -> "Model":
-    from ..model import Model
+def _assignments(option: str, text: str | None) -> dict[str, str] | None:
+    if text is None:
+        return None
+    pairs = [[part.strip() for part in item.split("=")] for item in text.split(",")]
+    if any(len(pair) != 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
+        raise ModelError(f"--{option} {text}: give each name once, as in a=1,b=0.5.")
+    return dict(pairs)
 
-    return Model._of(definition_from(args))
+
+def _subject(
+    definition: "Definition", args: argparse.Namespace
+) -> tuple["FrozenModel", dict[str, str] | None]:
+    """The model as --at freezes it, and the state that --state names."""
+    from ..studies.surroundings import frozen_model_for
+
+    state = _assignments("state", args.state)
+    return frozen_model_for(definition, None, _assignments("at", args.at)), state
 
 
-def _options(args: argparse.Namespace) -> dict[str, Any]:
-    options = {}
-    for option in ("state", "at"):
-        if (text := getattr(args, option)) is not None:
-            pairs = [[part.strip() for part in item.split("=")] for item in text.split(",")]
-            if any(len(pair) != 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
-                raise ModelError(f"--{option} {text}: give each name once, as in a=1,b=0.5.")
-            options[option] = dict(pairs)
-    return options
+def _analysis(definition: "Definition", args: argparse.Namespace) -> "Analysis":
+    from ..analysis import Analysis
+
+    return Analysis(*_subject(definition, args))
 
 
 def _analyze(args: argparse.Namespace) -> None:
@@ -80,24 +95,33 @@ def _analyze(args: argparse.Namespace) -> None:
         raise ModelError("--keep chooses the symbols of --formulas. Add that.")
     if args.json and args.formulas:
         raise ModelError("--formulas prints text or LaTeX. Leave out --json.")
-    model = _model(args)
-    analysis = model.analyze(**_options(args))
-    found: Any = analysis
+    definition = definition_from(args)
     if args.formulas:
         keep = None if args.keep is None else args.keep.replace(",", " ").split()
-        found = analysis.symbolic(keep=keep)
-        found = found.latex() if args.formulas == "latex" else found
+        formulas = _analysis(definition, args).symbolic(keep=keep)
+        print(formulas.latex() if args.formulas == "latex" else formulas)
     elif args.invasion is not None:
-        found = analysis.invasion(args.invasion)
+        invasion = _analysis(definition, args).invasion(args.invasion)
+        print(_json(asdict(invasion)) if args.json else invasion)
     elif args.amplitude is not None:
-        found = analysis._main.amplitude_equations(args.amplitude)
-    if args.json:
-        data = analysis.to_dict() if found is analysis else asdict(found)
-        # JSON has no infinity.
-        found = json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=2)
-    print(found)
-    if found is analysis and model._definition.fields and model._definition.domain:
-        print(f"\n{model.local_analysis()}")
+        from ..analysis.amplitude.equations import amplitude_equations
+        from ..analysis.uniform_state import StateSet
+
+        equations = amplitude_equations(StateSet(*_subject(definition, args)).main, args.amplitude)
+        print(_json(asdict(equations)) if args.json else equations)
+    elif args.json:
+        print(_json(_analysis(definition, args).to_dict()))
+    else:
+        print(_analysis(definition, args))
+        if definition.fields and definition.domain:
+            from ..studies.local_analysis import local_analysis
+
+            print(f"\n{local_analysis(definition)}")
+
+
+def _json(data: dict[str, object]) -> str:
+    """JSON has no infinity, so that becomes null."""
+    return json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=2)
 
 
 def _range(text: str) -> tuple[str, list[str]]:
@@ -106,12 +130,15 @@ def _range(text: str) -> tuple[str, list[str]]:
 
 
 def _threshold(args: argparse.Namespace) -> None:
+    from ..analysis.thresholds.one_parameter import threshold
+
     name, ends = _range(args.range)
     if len(ends) != 2:
         raise ModelError(f"{args.range}: write a parameter and its range, as in Dv=1:50.")
-    model = _model(args)
-    low, high = (model._definition.reader.number(end, args.range) for end in ends)
-    print(f"{name} = {model.threshold(name, low, high, **_options(args)):.8g}")
+    definition = definition_from(args)
+    low, high = (definition.reader.number(end, args.range) for end in ends)
+    model, state = _subject(definition, args)
+    print(f"{name} = {threshold(model, name, low, high, state):.8g}")
 
 
 def _output(args: argparse.Namespace, suffix: str) -> Path:
@@ -122,14 +149,17 @@ def _output(args: argparse.Namespace, suffix: str) -> Path:
 
 
 def _map(args: argparse.Namespace) -> None:
-    model, path = _model(args), _output(args, "-map.png")
-    axes: dict[str, Any] = {}
+    from ..analysis.thresholds.stability_map import StabilityMap
+
+    definition, path = definition_from(args), _output(args, "-map.png")
+    axes: dict[str, object] = {}
     for text in args.vary:
         name, ends = _range(text)
         if name in axes:
             raise ModelError(f"--vary {name} is given twice.")
-        axes[name] = ends if len(ends) == 2 else varied(text, model._definition)[1]
-    chart = model.stability_map(axes, **_options(args))
+        axes[name] = ends if len(ends) == 2 else varied(text, definition)[1]
+    model, state = _subject(definition, args)
+    chart = StabilityMap(model, axes, state)
     print(chart)
     if path.suffix.lower() not in (".nc", ".csv"):
         _save(chart.plot(), path, args)
@@ -144,15 +174,15 @@ def _map(args: argparse.Namespace) -> None:
 
 def _dispersion(args: argparse.Namespace) -> None:
     path = _output(args, "-dispersion.png")
-    _save(_model(args).analyze(**_options(args)).plot(k_end=args.k_end), path, args)
+    _save(_analysis(definition_from(args), args).plot(k_end=args.k_end), path, args)
 
 
 def _phase_plane(args: argparse.Namespace) -> None:
     path = _output(args, "-phase-plane.png")
-    _save(_model(args).analyze(**_options(args)).plot_phase_plane(*args.species), path, args)
+    _save(_analysis(definition_from(args), args).plot_phase_plane(*args.species), path, args)
 
 
-def _save(figure: Any, path: Path, args: argparse.Namespace) -> None:
+def _save(figure: "Figure", path: Path, args: argparse.Namespace) -> None:
     from ..plotting.saving import save_figure
 
     save_figure(figure, path, overwrite=args.overwrite)

@@ -20,7 +20,7 @@ INK, FAINT = "#222222", "#9A9A9A"
 
 
 class _ShownOnce(Figure):
-    def _repr_mimebundle_(self, **_: Any) -> None:
+    def _repr_mimebundle_(self, **_: object) -> None:
         """A notebook shows the value of a cell, and would then show it again as an open figure."""
         from matplotlib import pyplot
 

@@ -1,7 +1,6 @@
 """Turn a grid, and the data on it, into the plain numbers that the analysis takes."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,17 +10,18 @@ from ..definition.domain import Box
 from ..definition.values import table
 from ..errors import ModelError
 
+if TYPE_CHECKING:
+    from pde.grids.base import GridBase
 
-def frozen_model_for(
-    definition: Definition, grid: Any, at: Mapping[str, Any] | None
-) -> FrozenModel:
+
+def frozen_model_for(definition: Definition, grid: "GridBase | None", at: object) -> FrozenModel:
     """Without a grid, py-pde is imported only if the model's own data need one."""
-    at = {k: definition.reader.number(v, f"at.{k}") for k, v in table(at or {}, "at").items()}
+    numbers = {k: definition.reader.number(v, f"at.{k}") for k, v in table(at or {}, "at").items()}
     domain = definition.domain
     is_plain = domain is None or (isinstance(domain, Box) and domain.mask is None)
-    lacking = definition.fields.keys() - at.keys()
+    lacking = definition.fields.keys() - numbers.keys()
     if grid is None and (domain is None or definition.fronts or (is_plain and not lacking)):
-        return FrozenModel(definition, at=at)
+        return FrozenModel(definition, at=numbers)
 
     from ..grids.geometry import geometry_of
     from ..landscape import fields_on, grid_for
@@ -32,10 +32,12 @@ def frozen_model_for(
         raise ModelError(f"grid: the equations use {needed} axes, and this has fewer.")
     habitat = geometry.weights > 0
     if lacking:
-        layers = fields_on(definition, grid, t=at.get("t", 0.0))
-        at |= {name: float(np.median(np.asarray(layers[name])[habitat])) for name in lacking}
+        layers = fields_on(definition, grid, t=numbers.get("t", 0.0))
+        numbers |= {name: float(np.median(np.asarray(layers[name])[habitat])) for name in lacking}
     shape = {2: "polar", 3: "spherical"}[geometry.dimension] if geometry.radial else "cartesian"
     bounds = tuple((float(lower), float(upper)) for lower, upper in grid.axes_bounds)
     mask = None if geometry.uniform or geometry.radial else habitat
     box = Box(bounds, geometry.shape, geometry.periodic, shape, mask)
-    return FrozenModel(definition, at=at, given_box=box, given_volume=float(geometry.weights.sum()))
+    return FrozenModel(
+        definition, at=numbers, given_box=box, given_volume=float(geometry.weights.sum())
+    )

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,20 +10,44 @@ from ..dispersion import scan
 from ..dispersion.verdicts import dispersion_at
 from ..equilibria.branches import Branches
 from ..thresholds.one_parameter import nearest_onset
+from ..uniform_state import UniformState
 from .centre_manifold import expand
-
-if TYPE_CHECKING:
-    from ..equilibrium import Equilibrium
 
 
 @dataclass(frozen=True)
 class AmplitudeEquations:
-    """For three waves at 120°, each adding `mode` × (A exp(i k·x) + conjugate) to the state:
+    """The amplitude (Stuart-Landau) equations of a stationary pattern near its onset.
+
+    `Equilibrium.amplitude_equations` returns them. For three waves at 120°, each adding
+    `mode` × (A exp(i k·x) + conjugate) to the state:
 
         dA₁/dt = growth_rate A₁ + quadratic Ā₂Ā₃ − cubic |A₁|² A₁ − cross (|A₂|² + |A₃|²) A₁
 
-    In one dimension there is one wave, and `quadratic` and `cross` are None. `onset` is the
-    critical value of the parameter, if one was named. `growth_rate` is at the model's own values.
+    Attributes
+    ----------
+    k : float
+        The critical wavenumber.
+    mode : dict
+        Each species' share in the critical mode, scaled so that the first to take part has 1.
+    growth_rate : float
+        The linear growth rate at `k`, at the model's own parameter values.
+    cubic : float
+        How a wave saturates itself: the Landau coefficient.
+    quadratic, cross : float or None
+        How two waves drive the third, and how they damp it. In one dimension there is one wave,
+        and these are None.
+    onset : float or None
+        The critical value of the parameter, if one was named.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> state = ecopde.load("brusselator").analyze().coexistence
+    >>> equations = state.amplitude_equations("B")
+    >>> round(equations.onset, 4), equations.supercritical
+    (2.25, True)
+    >>> equations.patterns
+    {'u': 'spots', 'v': 'holes'}
     """
 
     k: float
@@ -81,7 +104,7 @@ class AmplitudeEquations:
 
     @property
     def pattern(self) -> str:
-        """The pattern of the first species."""
+        """The entry of `patterns` for the first species."""
         return next(iter(self.patterns.values()))
 
     def __repr__(self) -> str:
@@ -106,16 +129,16 @@ class AmplitudeEquations:
         return "\n  ".join(lines)
 
 
-def amplitude_equations(state: "Equilibrium", parameter: str | None) -> AmplitudeEquations:
-    state._require_linearisation()
-    model, onset, at_onset = state._model, None, state._root.state
+def amplitude_equations(state: UniformState, parameter: str | None) -> AmplitudeEquations:
+    state.require_linearisation()
+    model, onset, at_onset = state.model, None, state.root.state
     if model.axes < model.dimension:
         raise ModelError("Radial symmetry allows only rings. Pass a Cartesian grid to analyze.")
     if not model.has_dimension:
         model = replace(model, given_dimension=max(2, model.dimension))
     present = dispersion = dispersion_at(model, model.values, at_onset[None])
     if parameter is not None:
-        onset, at_onset = nearest_onset(Branches(model, state._root), parameter)
+        onset, at_onset = nearest_onset(Branches(model, state.root), parameter)
         model = replace(model, definition=model.definition.with_parameters({parameter: onset}))
         dispersion = dispersion_at(model, model.values, at_onset[None])
     elif state.verdict != "turing":
@@ -123,7 +146,7 @@ def amplitude_equations(state: "Equilibrium", parameter: str | None) -> Amplitud
             f"Amplitude equations describe a stationary pattern near onset, and this state is "
             f"'{state.verdict}'. Name a parameter along which to find a Turing onset."
         )
-    k = float(scan.fastest(dispersion, state._judged.direction[0], scan.FINE)[0][0])
+    k = float(scan.fastest(dispersion, state.fastest_direction, scan.FINE)[0][0])
     if not 1e-2 * dispersion.scales[0][0] < k < 1e2 * dispersion.scales[1][0]:
         raise ModelError(
             "The instability sets in with the longest or the shortest waves, not at a wavelength "

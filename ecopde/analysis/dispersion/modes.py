@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +10,11 @@ from ...definition.domain import Box
 from ...errors import ModelError
 from ...language import operators as op
 from ...language.evaluate import evaluate
+from ..uniform_state import UniformState
 from . import scan
 from .linearisation import SLOPES
 from .relation import ALONG_X
 from .verdicts import directions
-
-if TYPE_CHECKING:
-    from ..equilibrium import Equilibrium
 
 MOST_MODES = 500_000
 _FEWEST = 12
@@ -25,11 +22,35 @@ _FEWEST = 12
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """One entry for each admitted mode, in order of `k`, out to well beyond the last that grows.
+    """The waves that fit a finite domain, and how fast each grows.
 
-    `index` counts half waves along each axis; on a periodic axis, whole waves.
-    `smallest_domain` is the longest side, or the radius, of the smallest domain of this shape
-    and with these walls on which a pattern grows. It is None if none does.
+    `Equilibrium.modes` returns it. Each array has one entry for each mode, in order of `k`, out
+    to well beyond the last that grows.
+
+    Attributes
+    ----------
+    index : numpy.ndarray
+        Of shape (modes, axes): the number of half waves along each axis, or of whole waves along
+        a periodic one.
+    k : numpy.ndarray
+        The wavenumber.
+    growth_rate : numpy.ndarray
+        The real part of the leading eigenvalue.
+    frequency : numpy.ndarray
+        The angular frequency; 0 for a stationary mode.
+    smallest_domain : float or None
+        The longest side, or the radius, of the smallest domain of this shape and with these
+        boundary conditions on which a pattern grows. It is None if none does.
+
+    Examples
+    --------
+    >>> import ecopde, pde
+    >>> grid = pde.CartesianGrid([[0, 20]], 64)
+    >>> modes = ecopde.load("bazykin").analyze(grid).coexistence.modes()
+    >>> modes.k[modes.growing].round(3).tolist()
+    [0.471, 0.628, 0.785]
+    >>> round(modes.smallest_domain, 3)
+    3.797
     """
 
     index: np.ndarray
@@ -40,7 +61,7 @@ class Modes:
 
     @property
     def growing(self) -> np.ndarray:
-        """Which of the modes grow."""
+        """For each mode, whether it grows."""
         return self.growth_rate > 0
 
     def __repr__(self) -> str:
@@ -56,10 +77,10 @@ class Modes:
         return text
 
 
-def admitted_modes(state: "Equilibrium") -> Modes:
-    state._require_linearisation()
-    box, dispersion = _plain_box(state), state._dispersion
-    highest = max(scan.band(dispersion, way, math.inf)[1] for way in directions(state._model))
+def admitted_modes(state: UniformState) -> Modes:
+    state.require_linearisation()
+    box, dispersion = _plain_box(state), state.dispersion
+    highest = max(scan.band(dispersion, way, math.inf)[1] for way in directions(state.model))
     reach = 2 * (highest or dispersion.scales[1][0])
     axes = [_along(state, box, axis, reach) for axis in range(len(box.bounds))]
     if math.prod(len(index) for index, _ in axes) > MOST_MODES:
@@ -83,24 +104,24 @@ def admitted_modes(state: "Equilibrium") -> Modes:
     return Modes(index, k, growth, np.abs(leading.imag), smallest)
 
 
-def _smallest(state: "Equilibrium", box: Box, k: np.ndarray, units: np.ndarray) -> float | None:
+def _smallest(state: UniformState, box: Box, k: np.ndarray, units: np.ndarray) -> float | None:
     """Shrinking the domain raises every k alike, until the last mode leaves the band."""
-    lowest = np.flatnonzero(k)[: 24 if state._dispersion.linear.anisotropic_axes else 1]
+    lowest = np.flatnonzero(k)[: 24 if state.dispersion.linear.anisotropic_axes else 1]
     room = max(
-        (scan.band(state._dispersion, units[i], math.inf)[1] / k[i] for i in lowest), default=0
+        (scan.band(state.dispersion, units[i], math.inf)[1] / k[i] for i in lowest), default=0
     )
     is_radial = box.geometry != "cartesian"
     size = max(upper if is_radial else upper - lower for lower, upper in box.bounds)
     return float(size / room) if room else None
 
 
-def _plain_box(state: "Equilibrium") -> Box:
-    model = state._model
+def _plain_box(state: UniformState) -> Box:
+    model = state.model
     if model.definition.fronts is not None:
         raise ModelError("A domain with moving fronts has no fixed modes.")
     if model.box is None or model.box.mask is not None:
         raise ModelError("Modes are known for boxes, discs and balls. Pass such a grid to analyze.")
-    filters = state._dispersion.linear.filters.values()
+    filters = state.dispersion.linear.filters.values()
     is_open = any(isinstance(node, op.Convolution) and node.edge == "open" for node in filters)
     if is_open and not all(model.box.periodic):
         raise ModelError(
@@ -109,18 +130,16 @@ def _plain_box(state: "Equilibrium") -> Box:
     return model.box
 
 
-def flows_along(state: "Equilibrium", axis: int) -> bool:
-    products = state._dispersion.linear.products
+def flows_along(state: UniformState, axis: int) -> bool:
+    products = state.dispersion.linear.products
     odd = [product.as_powers_dict()[SLOPES[axis]] % 2 == 1 for product in products]
-    return bool(state._dispersion.matrices[0, odd].any())
+    return bool(state.dispersion.matrices[0, odd].any())
 
 
-def _along(
-    state: "Equilibrium", box: Box, axis: int, reach: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _along(state: UniformState, box: Box, axis: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
     """The indices and wavenumbers on one axis, up to `reach` or to what the cells can hold."""
     (lower, upper), cells = box.bounds[axis], box.cells[axis]
-    linear = state._dispersion.linear
+    linear = state.dispersion.linear
     count = int(min(cells, reach * (upper - lower) / math.pi + _FEWEST))
     if box.periodic[axis]:
         index = np.arange(-((count - 1) // 2) if linear.has_drift else 0, count // 2 + 1)
@@ -139,10 +158,10 @@ def _along(
     return np.ceil(halves), _radial(box, (first, last), count)
 
 
-def _is_fixed(state: "Equilibrium", side: str) -> bool:
+def _is_fixed(state: UniformState, side: str) -> bool:
     """Whether the densities are held at `side`, rather than free behind a closed wall."""
-    model, kinds = state._model, set()
-    for equation, value in zip(model.system.equations, state._root.state, strict=True):
+    model, kinds = state.model, set()
+    for equation, value in zip(model.system.equations, state.root.state, strict=True):
         wall = condition_at(model.definition.walls, equation.species, side)
         if wall is not None:
             is_number = wall.expr.free_symbols <= model.values.keys()

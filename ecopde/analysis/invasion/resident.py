@@ -1,38 +1,33 @@
 """Choose the state that a species invades."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...errors import ModelError
 from ..dispersion.relation import DispersionRelation
 from ..dispersion.verdicts import dispersion_at
 from ..eigenvalues import ROUNDING
-from ..equilibrium import Equilibrium
-
-if TYPE_CHECKING:
-    from ..overview import Analysis
+from ..uniform_state import StateSet, UniformState
 
 
 def resident_state(
-    analysis: "Analysis", index: int | None
-) -> tuple[Equilibrium, DispersionRelation, np.ndarray]:
+    found: StateSet, index: int | None
+) -> tuple[UniformState, DispersionRelation, np.ndarray]:
     """The state invaded, its linearisation, and the species that invade together."""
     if index is None:
-        state = analysis._main if analysis._is_named else _only_unstable(analysis)
-        state._require_linearisation()
-        return state, state._dispersion, np.arange(len(state.values))
+        state = found.main if found.is_named else _only_unstable(found)
+        state.require_linearisation()
+        return state, state.dispersion, np.arange(len(state.values))
     choices = []
-    for state in analysis.equilibria:
-        if state._root.state[index] == 0 and not (dispersion := _when_rare(state, index)).singular:
-            group = _stages(dispersion, state._root.state, index)
+    for state in found.states:
+        if state.root.state[index] == 0 and not (dispersion := _when_rare(state, index)).singular:
+            group = _stages(dispersion, state.root.state, index)
             growing = growing_others(dispersion, group)
-            rank = (growing % 2, growing > 0, -np.count_nonzero(state._root.state))
-            choices.append(((*rank, -state._root.state.sum()), state, dispersion, group))
+            rank = (growing % 2, growing > 0, -np.count_nonzero(state.root.state))
+            choices.append(((*rank, -state.root.state.sum()), state, dispersion, group))
     if not choices:
-        name = analysis._model.system.names[index]
+        name = found.model.system.names[index]
         raise ModelError(
-            f"{name} has nothing to invade: {'in the named' if analysis._is_named else 'in every'} "
+            f"{name} has nothing to invade: {'in the named' if found.is_named else 'in every'} "
             "equilibrium it is present, or its growth when rare is undefined."
         )
     return min(choices, key=lambda choice: choice[0])[1:]
@@ -45,8 +40,8 @@ def growing_others(dispersion: DispersionRelation, group: np.ndarray) -> int:
     return int((rates.real > ROUNDING * dispersion.local_rate[0, 0]).sum())
 
 
-def _only_unstable(analysis: "Analysis") -> Equilibrium:
-    unstable = [e for e in analysis.equilibria if e.verdict not in ("stable", "singular")]
+def _only_unstable(found: StateSet) -> UniformState:
+    unstable = [e for e in found.states if e.verdict not in ("stable", "singular")]
     if len(unstable) != 1:
         raise ModelError(
             f"The model has {len(unstable)} unstable states. Name the species that invades, or "
@@ -55,17 +50,17 @@ def _only_unstable(analysis: "Analysis") -> Equilibrium:
     return unstable[0]
 
 
-def _when_rare(state: Equilibrium, index: int) -> DispersionRelation:
+def _when_rare(state: UniformState, index: int) -> DispersionRelation:
     """At a singular state, such as that of ratio-dependent predation, the invader arrives first."""
-    if not state._dispersion.singular[0]:
-        return state._dispersion
-    arrived = np.array([state._root.state] * 2)
+    if not state.is_singular:
+        return state.dispersion
+    arrived = np.array([state.root.state] * 2)
     arrived[:, index] = 1e-30, 1e-40
-    both = dispersion_at(state._model, state._model.values, arrived)
+    both = dispersion_at(state.model, state.model.values, arrived)
     rare, rarer = both.matrices[:, :, index, index]
     if not np.allclose(rare, rarer, rtol=1e-6, atol=0):
-        return state._dispersion
-    return dispersion_at(state._model, state._model.values, arrived[:1])
+        return state.dispersion
+    return dispersion_at(state.model, state.model.values, arrived[:1])
 
 
 def _stages(dispersion: DispersionRelation, state: np.ndarray, index: int) -> np.ndarray:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,10 @@ from ...errors import ModelError, unknown
 from ..dispersion.linearisation import SLOPES
 from ..dispersion.relation import ALONG_X, DispersionRelation
 from ..eigenvalues import ROUNDING, eigenvalues_of
+from ..notes import notes_on
+from ..uniform_state import StateSet
 from .reproduction_number import reproduction_number
 from .resident import growing_others, resident_state
-
-if TYPE_CHECKING:
-    from ..overview import Analysis
 
 #: The first zero of the radial wave in one, two and three dimensions.
 _FIRST_ZERO = {1: math.pi / 2, 2: 2.404825557695773, 3: math.pi}
@@ -23,11 +21,37 @@ _FIRST_ZERO = {1: math.pi / 2, 2: 2.404825557695773, 3: math.pi}
 
 @dataclass(frozen=True)
 class Invasion:
-    """The linear theory of `invaders` in the `resident` state. `notes` explain each None.
+    """The linear theory of a rare species: whether it grows, and how fast it spreads.
 
-    `speed` is that of a front moving toward larger x, and `backward_speed` toward smaller x; they
-    differ in a flow. A population persists between lethal edges more than `critical_length`
-    apart, or in a disc or ball of more than `critical_radius`.
+    `Analysis.invasion` returns it. A figure that the theory cannot give is None.
+
+    Attributes
+    ----------
+    invaders : tuple of str
+        The species that invades, with any other stages of its life cycle.
+    resident : dict
+        The densities in the state that is invaded.
+    growth_rate : float
+        The invaders' rate of growth while they are rare.
+    reproduction_number : float or None
+        R₀: how many new members one member leaves.
+    speed, backward_speed : float or None
+        The linear spreading speed of a front toward larger x, and toward smaller x. They differ
+        in a flow.
+    critical_length : float or None
+        The critical patch size: the population persists between lethal edges farther apart.
+    critical_radius : float or None
+        The same for a disc or a ball.
+    notes : tuple of str
+        What was assumed, and why any figure is None.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> fisher = ecopde.Model({"u": "laplace(u) + u*(1 - u)"})
+    >>> invasion = fisher.analyze().invasion("u")
+    >>> invasion.resident, round(invasion.speed, 4), round(invasion.critical_length, 4)
+    ({'u': 0.0}, 2.0, 3.1416)
     """
 
     invaders: tuple[str, ...]
@@ -121,16 +145,16 @@ def _least(
     return heights.min(axis=1), best[:, 0]
 
 
-def invade(analysis: "Analysis", species: str | None) -> Invasion:
-    model, names = analysis._model, analysis._model.system.names
+def invade(found: StateSet, species: str | None) -> Invasion:
+    model, names = found.model, found.model.system.names
     if species is not None and species not in names:
         raise unknown("species", species, names)
     index = None if species is None else names.index(species)
-    resident, dispersion, group = resident_state(analysis, index)
-    invaders, notes = _Invaders(dispersion, group), list(analysis.notes)
+    resident, dispersion, group = resident_state(found, index)
+    invaders, notes = _Invaders(dispersion, group), list(notes_on(found))
     growth = float(invaders.envelope(np.zeros(1))[0])
-    is_rare = not resident._root.state[group].any()
-    if resident._root.state.any() and growing_others(dispersion, group):
+    is_rare = not resident.root.state[group].any()
+    if resident.root.state.any() and growing_others(dispersion, group):
         notes.append("The residents do not stay at this state by themselves, so it may mislead.")
     number = None
     if index is not None or (is_rare and len(group) == 1):
@@ -141,7 +165,7 @@ def invade(analysis: "Analysis", species: str | None) -> Invasion:
             notes.append("There is no reproduction number, as no term stands for deaths alone.")
     speed = backward = length = radius = None
     if invaders.run_away():
-        raise ModelError(f"The model is ill-posed at {resident._label}, so no front has a speed.")
+        raise ModelError(f"The model is ill-posed at {resident.label}, so no front has a speed.")
     if growth <= ROUNDING * dispersion.local_rate[0, 0]:
         notes.append("Nothing grows from rarity. Any front is pushed from behind: simulate it.")
     elif not invaders.matrices[1:].any():

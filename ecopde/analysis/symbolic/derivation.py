@@ -3,28 +3,26 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
 from ...errors import unknown
 from ...language.evaluate import real_value
 from ..dispersion.linearisation import LAPLACE, linearisation_of
-from ..equilibrium import Equilibrium
+from ..notes import notes_on
+from ..uniform_state import StateSet, UniformState
 from . import closed_forms
 from .formulas import CONDITIONS, Symbolic
 from .matrix import matrix_formula, wavenumber_symbol
 from .time_limit import Unfinished, Worker
 
-if TYPE_CHECKING:
-    from ..overview import Analysis
-
 _Formulas = dict[sp.Symbol, sp.Expr]
 
 
-def derive(analysis: "Analysis", keep: Iterable[str] | str | None, seconds: float) -> Symbolic:
-    definition = analysis._model.definition
-    analysis._main._require_linearisation()
+def derive(uniform: StateSet, keep: Iterable[str] | str | None, seconds: float) -> Symbolic:
+    definition = uniform.model.definition
+    uniform.main.require_linearisation()
     seconds = definition.reader.positive(seconds, "seconds")
     kept = [keep] if isinstance(keep, str) else definition.constants if keep is None else keep
     names = list(map(str, kept))
@@ -32,15 +30,15 @@ def derive(analysis: "Analysis", keep: Iterable[str] | str | None, seconds: floa
         if name not in definition.constants:
             raise unknown("parameter", name, definition.constants, "keep")
     with Worker(seconds) as worker:
-        return _Derivation(analysis, frozenset(map(sp.Symbol, names)), worker).result(seconds)
+        return _Derivation(uniform, frozenset(map(sp.Symbol, names)), worker).result(seconds)
 
 
 class _Derivation:
     """`positive` collects the expressions that each kind of condition needs to be positive."""
 
-    def __init__(self, analysis: "Analysis", kept: frozenset[sp.Symbol], worker: Worker) -> None:
-        self.analysis, self.kept, self.worker = analysis, kept, worker
-        self.model, self.main = analysis._model, analysis._main
+    def __init__(self, uniform: StateSet, kept: frozenset[sp.Symbol], worker: Worker) -> None:
+        self.states, self.kept, self.worker = uniform.states, kept, worker
+        self.model, self.main = uniform.model, uniform.main
         self.linear = linearisation_of(self.model.system)
         kinetics, constants = self.linear.kinetics, self.model.definition.values
         self.numbers = {s: _exact(value) for s, value in constants.items() if s not in kept}
@@ -49,7 +47,7 @@ class _Derivation:
             for species, rate in zip(kinetics.species, kinetics.rates, strict=True)
         }
         self.values = self._values_at(self.main)
-        self.notes = list(analysis.notes)
+        self.notes = list(notes_on(uniform))
         self.positive: dict[str, list[sp.Expr]] = {}
         self.ratio = self.wavenumber = None
 
@@ -72,7 +70,7 @@ class _Derivation:
         }
         states = {
             state: _completed(state, known if state is self.main else self._formulas(state, 0.4))
-            for state in self.analysis.equilibria
+            for state in self.states
         }
         # The state moves with the parameters of the kinetics, which only a formula can follow.
         is_explicit = len(known) + len(self.main.free) >= len(self.rates)
@@ -92,11 +90,11 @@ class _Derivation:
             _seconds=seconds,
         )
 
-    def _values_at(self, state: Equilibrium) -> dict[sp.Symbol, float]:
-        values = self.linear.kinetics.with_state(self.model.values, state._root.state)
+    def _values_at(self, state: UniformState) -> dict[sp.Symbol, float]:
+        values = self.linear.kinetics.with_state(self.model.values, state.root.state)
         return {symbol: float(value) for symbol, value in values.items()}
 
-    def _formulas(self, state: Equilibrium, share: float) -> _Formulas:
+    def _formulas(self, state: UniformState, share: float) -> _Formulas:
         """A formula for each species that has one."""
         values = self._values_at(state)
         found = {u: sp.S.Zero for u in self.rates if values[u] == 0}
@@ -105,7 +103,7 @@ class _Derivation:
             return found
         totals = [
             sp.Add(*(_exact(weight) * u for weight, u in zip(law, self.rates, strict=True)))
-            - _exact(float(f"{law @ state._root.state:.12g}"))
+            - _exact(float(f"{law @ state.root.state:.12g}"))
             for law in ([] if state.free else self.linear.kinetics.conservation_laws)
         ]
         equations = [rate.xreplace(found) for rate in (*self.rates.values(), *totals)]
@@ -117,7 +115,7 @@ class _Derivation:
             reason = "has no closed form of a useful size"
         except Unfinished:
             reason = "gave no closed form in the time allowed"
-        self.notes.append(f"The equilibrium {state._label} {reason}, and is given numerically.")
+        self.notes.append(f"The equilibrium {state.label} {reason}, and is given numerically.")
         return found
 
     def _matrices(self, known: _Formulas) -> list[sp.Matrix]:
@@ -191,7 +189,7 @@ def _exact(value: float) -> sp.Rational:
     return sp.Rational(simple if is_simple else Fraction(str(value)))
 
 
-def _completed(state: Equilibrium, formulas: _Formulas) -> dict[str, sp.Expr]:
+def _completed(state: UniformState, formulas: _Formulas) -> dict[str, sp.Expr]:
     numbers = {name: sp.Float(value) for name, value in state.values.items()}
     free = {name: sp.Symbol(name) for name in state.free}
     return numbers | free | {symbol.name: formula for symbol, formula in formulas.items()}

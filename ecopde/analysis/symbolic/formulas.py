@@ -27,11 +27,42 @@ CONDITIONS = {
 
 @dataclass(frozen=True, eq=False)
 class Symbolic:
-    """Formulas for the equilibria, and for the coexistence or named one among them: `state`.
+    """The analysis as sympy formulas.
 
-    A species without a closed form is a float in `equilibria`, and stays a symbol elsewhere.
-    `conditions` maps existence, stability, activation, well_posed, turing, stationary and decay to
-    inequalities that must all hold. `notes` say why anything is missing.
+    `Analysis.symbolic` returns it. All but `equilibria` are about the coexistence state, or the
+    one that was named.
+
+    Attributes
+    ----------
+    equilibria : tuple of dict
+        For each equilibrium, each species' density. A species without a closed form is a float
+        here, and stays a symbol in the matrices and conditions.
+    state : dict
+        The one of `equilibria` that is analysed.
+    jacobian : sympy.ImmutableMatrix
+        The Jacobian without space.
+    matrix : sympy.ImmutableMatrix
+        M(k), whose eigenvalues are the dispersion relation.
+    k : sympy.Symbol
+        The wavenumber in `matrix` and `conditions`.
+    conditions : dict
+        Inequalities that must all hold, under those of these keys that apply: "existence",
+        "stability", "activation", "well_posed", "turing", "stationary" and "decay".
+    critical_ratio : sympy.Expr or None
+        The ratio of two species' diffusion coefficients above which a pattern grows.
+    critical_wavenumber : sympy.Expr or None
+        The wavenumber at that onset.
+    notes : tuple of str
+        What was assumed, and why anything is missing.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> formulas = ecopde.load("brusselator").analyze().symbolic()
+    >>> formulas.jacobian.tolist()
+    [[B - 1, A**2], [-B, -A**2]]
+    >>> formulas.conditions["stability"][0]
+    A**2 - B + 1 > 0
     """
 
     equilibria: tuple[dict[str, sp.Expr], ...]
@@ -48,7 +79,30 @@ class Symbolic:
     _seconds: float = field(repr=False)
 
     def region(self, parameter: str) -> tuple[sp.Expr, sp.Expr]:
-        """The bounds on `parameter` between which some ratio of diffusion gives a pattern."""
+        """The range of a parameter in which some ratio of diffusion gives a pattern.
+
+        Parameters
+        ----------
+        parameter : str
+            One that was kept as a symbol. It is taken to be positive.
+
+        Returns
+        -------
+        low, high : sympy.Expr
+            The bounds, as formulas in the other parameters. Their present values decide which
+            formula is which bound.
+
+        Raises
+        ------
+        ModelError
+            If no closed form is found, or the answer is not one range.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> ecopde.load("brusselator").analyze().symbolic().region("B")
+        (1, A**2 + 1)
+        """
         groups = ("existence", "stability", "activation")
         positive = [condition.lhs for group in groups for condition in self._group(group)]
         found = self._solve(closed_forms.interval, positive, parameter, self._values)
@@ -57,7 +111,29 @@ class Symbolic:
         return found
 
     def threshold(self, parameter: str) -> sp.Expr:
-        """The value of `parameter` at the Turing onset nearest to its own."""
+        """The formula for a parameter at the Turing onset.
+
+        Parameters
+        ----------
+        parameter : str
+            One that was kept as a symbol.
+
+        Returns
+        -------
+        sympy.Expr
+            Its critical value; of several, the one nearest to its present value.
+
+        Raises
+        ------
+        ModelError
+            If no closed form is found, or no value of it is an onset.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> ecopde.load("brusselator").analyze().symbolic(keep="B").threshold("B")
+        9/4
+        """
         *others, onset = [condition.lhs for condition in self._group("turing")] or [sp.S.One]
         symbol = sp.Symbol(parameter)
         onsets = {
@@ -111,7 +187,22 @@ class Symbolic:
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
     def latex(self) -> str:
-        """All the results, as an `aligned` environment."""
+        r"""All the results, typeset for a paper.
+
+        Returns
+        -------
+        str
+            A LaTeX `aligned` environment.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> print(ecopde.load("brusselator").analyze().symbolic().latex())
+        \begin{aligned}
+        &\text{Equilibrium:} \\ &\quad u = A \\ &\quad v = \frac{B}{A} \\
+        ...
+        \end{aligned}
+        """
         rows = [
             rf"&\text{{{label}:}} \\ &\quad " + r" \\ &\quad ".join(map(_typeset, items))
             for label, items in self._rows()

@@ -1,13 +1,11 @@
 """The verdict over one, two or three parameters."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...definition.definition import Definition
 from ...definition.values import brief, table
 from ...errors import ModelError, warn
 from ...language.tokens import canonical_name
@@ -21,6 +19,7 @@ from .stability_boundaries import Crossings, VerdictGrid
 if TYPE_CHECKING:
     import pandas
     import xarray
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_POINTS = 4_000_000
@@ -33,7 +32,20 @@ _COLUMNS = (
 
 
 class StabilityMap:
-    """The verdict on one equilibrium, followed through a grid of parameter values."""
+    """The verdict on one equilibrium, followed through a grid of parameter values.
+
+    `Model.stability_map` returns it. Print it for the share of each verdict.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> chart = ecopde.load("bazykin").stability_map({"Dv": [5, 10, 20]})
+    >>> chart.dataset["verdict"].values.tolist()
+    ['stable', 'stable', 'turing']
+    >>> chart.boundaries.round(3)
+           Dv boundary   below   above
+    0  10.454   turing  stable  turing
+    """
 
     def __init__(self, model: FrozenModel, parameters: Any, state: Any = None) -> None:
         axes = _axes(parameters, model)
@@ -60,8 +72,11 @@ class StabilityMap:
 
     @cached_property
     def dataset(self) -> "xarray.Dataset":
-        """Over the parameters: `verdict` ("none" where the state does not exist), `k_max`,
-        `growth_rate`, `frequency`, the densities as `state`, and the number of `branches`."""
+        """The whole map, with one dimension for each parameter.
+
+        It holds `verdict` ("none" where the state does not exist), `k_max`, `growth_rate`,
+        `frequency`, the densities as `state`, and the number of `branches`.
+        """
         import xarray
 
         grid, found = self._grid, self._grid.verdicts
@@ -82,7 +97,7 @@ class StabilityMap:
 
     @cached_property
     def boundaries(self) -> "pandas.DataFrame":
-        """Points at which the verdict changes, to 1e-5 of the spacing of the values.
+        """A table of points at which the verdict changes, to 1e-5 of the spacing of the values.
 
         `boundary` is turing, wave, hopf, steady, ill-posed, existence, singular, turing-wave, or
         fold where the branch ends and another takes over.
@@ -99,11 +114,30 @@ class StabilityMap:
         }
         return pandas.DataFrame(columns).sort_values(list(self._grid.axes), ignore_index=True)
 
-    def plot(self, *, ax: Any = None) -> "Figure":
-        """The regions and their boundaries; for three parameters, in slices along the last."""
-        from ...plotting.stability_map import plot_stability_map
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the regions and their boundaries; for three parameters, in slices along the last.
 
-        return plot_stability_map(self, ax)
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw a map of one or two parameters. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> figure = ecopde.load("bazykin").stability_map({"Dv": (1, 50)}).plot()
+        >>> figure.axes[0].get_xlabel()
+        'Dv'
+        """
+        from ..plots.stability_map import plot_stability_map
+
+        if ax is not None and len(self._grid.shape) == 3:
+            raise ModelError("A map of three parameters has several panels. Leave out ax.")
+        return plot_stability_map(self._grid, self._crossings, self._diffusion, ax)
 
     def __repr__(self) -> str:
         axes = self._grid.axes.items()
@@ -115,11 +149,6 @@ class StabilityMap:
             for value, kind, below, above in self.boundaries.itertuples(index=False):
                 lines.append(f"{kind} boundary at {value:.6g}: {below} below, {above} above")
         return "\n  ".join(lines)
-
-
-def stability_map(definition: Definition, parameters: Mapping[str, Any]) -> StabilityMap:
-    """The map of coexistence on the model's own domain."""
-    return StabilityMap(FrozenModel(definition), parameters)
 
 
 def _axes(parameters: Any, model: FrozenModel) -> dict[str, np.ndarray]:

@@ -1,18 +1,34 @@
 """Two species without space: nullclines, equilibria and trajectories."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..diagrams.style import FAINT, INK, SPECIES_COLOURS, panel
+from .style import FAINT, INK, SPECIES_COLOURS, panel
 
-if TYPE_CHECKING:
-    from ..analysis.equilibria.phase_portrait import Portrait
+#: A trajectory's arrowhead comes after this share of the panel, clear of its start.
+_ARROWHEAD_AFTER = 0.15
+#: Every twentieth sample has an arrow, whose length as a share of the panel keeps them apart.
+_ARROW_SAMPLES, _ARROW_LENGTH = slice(10, None, 20), 0.035
+#: Half the panel and a little more, so that an equilibrium on its edge is marked.
+_HALF_PANEL = 0.501
 
 
-def plot_phase_plane(portrait: "Portrait", ax: Axes | None) -> Figure:
+@dataclass(frozen=True, eq=False)
+class PhasePortrait:
+    """`rates` is (2, x, y) on `axes`. `held` gives the values of the species that are not shown."""
+
+    names: tuple[str, ...]
+    axes: tuple[np.ndarray, ...]
+    rates: np.ndarray
+    equilibria: list[tuple[np.ndarray, str]]
+    paths: list[np.ndarray]
+    held: dict[str, float]
+
+
+def draw_phase_plane(portrait: PhasePortrait, ax: Axes | None) -> Figure:
     figure, ax = panel(ax, (5.6, 3.8))
     x, y = portrait.axes
     spans = np.array([x[-1] - x[0], y[-1] - y[0]])
@@ -27,12 +43,12 @@ def plot_phase_plane(portrait: "Portrait", ax: Axes | None) -> Figure:
     for index, path in enumerate(portrait.paths):
         ax.plot(*path.T, color=INK, linewidth=0.6, label=None if index else "trajectory")
         travelled = np.cumsum(np.linalg.norm(np.diff(path, axis=0) / spans, axis=1))
-        if len(far := np.flatnonzero(travelled > 0.15)):
+        if len(far := np.flatnonzero(travelled > _ARROWHEAD_AFTER)):
             head = {"arrowstyle": "-|>", "color": INK, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
             ax.annotate("", path[far[0] + 1], path[far[0]], arrowprops=head)
     labelled = set()
     for point, kind in portrait.equilibria:
-        if (np.abs(point - [x.mean(), y.mean()]) <= 0.501 * spans).all():
+        if (np.abs(point - [x.mean(), y.mean()]) <= _HALF_PANEL * spans).all():
             marker = "X" if kind == "singular" else "D" if "saddle" in kind else "o"
             fill = INK if kind.startswith("stable") else "white" if kind != "centre" else FAINT
             label = None if kind in labelled else kind
@@ -47,13 +63,12 @@ def plot_phase_plane(portrait: "Portrait", ax: Axes | None) -> Figure:
     return figure
 
 
-def _arrows(ax: Axes, portrait: "Portrait", spans: np.ndarray) -> None:
+def _arrows(ax: Axes, portrait: PhasePortrait, spans: np.ndarray) -> None:
     """The direction of change, in arrows of one length."""
-    some = slice(10, None, 20)
-    rates = portrait.rates[:, some, some]
+    rates = portrait.rates[:, _ARROW_SAMPLES, _ARROW_SAMPLES]
     with np.errstate(all="ignore"):
-        steps = 0.035 * rates / np.hypot(rates[0] / spans[0], rates[1] / spans[1])
-    x, y = (axis[some] for axis in portrait.axes)
+        steps = _ARROW_LENGTH * rates / np.hypot(rates[0] / spans[0], rates[1] / spans[1])
+    x, y = (axis[_ARROW_SAMPLES] for axis in portrait.axes)
     ax.quiver(
         x, y, *steps.mT, angles="xy", scale_units="xy", scale=1, color="#CCCCCC", pivot="middle"
     )
