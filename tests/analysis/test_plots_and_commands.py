@@ -37,6 +37,7 @@ def test_the_phase_plane():
     figure = load("bazykin").analyze().plot_phase_plane(starts=[(4, 1)], limits=[(0, 10), (0, 3)])
     np.testing.assert_allclose(lines(figure)["trajectory"][[0, -1]], [[4, 1], [1, 1]], rtol=1e-4)
     u, v = figure.axes[0].collections[1].get_paths()[0].vertices.T
+    assert np.ptp(u) > 5
     np.testing.assert_allclose(v, 2.8 * (1 - 3 * u / 28) * (1 + u) / 5, atol=2e-3)
 
 

@@ -6,6 +6,9 @@ import pytest
 import ecopde
 from ecopde import trackers
 
+#: Spots may still be drifting into place when a run ends, but they do not oscillate.
+NO_CYCLE = ("stationary", "still changing, with no cycle")
+
 
 def test_the_lake_is_nearly_uniform_by_300():
     lake = ecopde.load("lake").with_tables(domain={"cells": [60, 45]})
@@ -45,15 +48,15 @@ def test_keller_segel_gathers_and_keeps_its_mass():
 @pytest.mark.parametrize(
     ("name", "scenario", "pattern", "behaviour"),
     [
-        ("bazykin", "periodic", "spots", None),
+        ("bazykin", "periodic", "spots", NO_CYCLE),
         ("bazykin", "below-threshold", "uniform", "stationary"),
-        ("fitness-taxis", None, "spots", None),
-        ("fitness-taxis", "predator-taxis", "spots", None),
-        ("fitness-taxis-kernel", None, "spots", None),
-        ("lake", "patchy", "spots", None),
+        ("fitness-taxis", None, "spots", NO_CYCLE),
+        ("fitness-taxis", "predator-taxis", "spots", NO_CYCLE),
+        ("fitness-taxis-kernel", None, "spots", NO_CYCLE),
+        ("lake", "patchy", "spots", NO_CYCLE),
         ("lake", "cycle", "uniform", "oscillating"),
         ("parasitoid", "cycle", "uniform", "oscillating"),
-        ("keller-segel", "crowding", "spots", None),
+        ("keller-segel", "crowding", "spots", NO_CYCLE),
         ("keller-segel", "growth", "stripes", "still changing"),
         ("fisher", "release", "spots", "still changing"),
     ],
@@ -61,4 +64,4 @@ def test_keller_segel_gathers_and_keeps_its_mass():
 def test_scenario_as_shipped(name, scenario, pattern, behaviour):
     report = ecopde.load(name, scenario).simulate().report()
     assert report.pattern.measured == pattern
-    assert report.period.note.startswith(behaviour or "")
+    assert report.period.note.startswith(behaviour)

@@ -194,8 +194,11 @@ def test_the_public_names_are_those_of_the_reference():
 
 def test_the_gallery_shows_the_whole_catalogue():
     gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
-    for path in (ROOT / "models").glob("*.toml"):
-        assert " ".join(ecopde.load(path).description.split()) in gallery, path.name
+    paths = list((ROOT / "models").glob("*.toml"))
+    assert paths
+    for path in paths:
+        description = " ".join(ecopde.load(path).description.split())
+        assert description and description in gallery, path.name
 
 
 @pytest.mark.slow

@@ -93,7 +93,7 @@ def test_maps_and_boxes_do_not_mix(lonlat, geotiff, parameter):
         parameter(lonlat(np.ones((2, 4)))[0], pde.UnitGrid([4]))
     with pytest.raises(ModelError, match="no CRS"):
         parameter({"raster": geotiff(np.ones((9, 9)), 0, 40, 1, None)}, GRID)
-    assert parameter({"raster": geotiff(np.ones((6, 8)), 1, 41, 0.5, None)}, GRID).all()
+    assert (parameter({"raster": geotiff(np.ones((6, 8)), 1, 41, 0.5, None)}, GRID) == 1).all()
 
 
 def test_data_on_a_plain_grid(parameter):

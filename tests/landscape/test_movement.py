@@ -81,7 +81,7 @@ def test_patches_keep_their_mass_and_know_nothing_of_each_other(law, crs):
     alone = (
         Model({"u": law}).simulate(grid, initial={"u": start * largest}, **options).dataset.u[-1]
     )
-    assert not np.nansum(abs(alone.values[~largest]))
+    assert abs(alone.values[grid.mask & ~largest]).max() == 0
     np.testing.assert_allclose(
         alone.values[largest], result.dataset.u[-1].values[largest], rtol=1e-8
     )

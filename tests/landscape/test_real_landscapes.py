@@ -108,7 +108,7 @@ def test_the_range_moves_north_over_north_america(iris):
         last = result.dataset.isel(time=-1)
         assert last.x.values[[0, -1]].tolist() == [225, 315]
         latitudes.append(float(last.lat.weighted(last.v * last.cell_area).mean()))
-    assert latitudes == sorted(latitudes)
+    assert latitudes[0] < latitudes[1] < latitudes[2]
 
 
 def test_a_rotated_pole_has_true_areas(iris):

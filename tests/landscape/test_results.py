@@ -74,7 +74,7 @@ def test_arrival_time_and_its_export(result, tmp_path):
     with np.errstate(divide="ignore"):
         expected = np.where(MASK & (RATE > 3.5), 7 / RATE, np.nan)
     np.testing.assert_allclose(arrival.u, expected, rtol=1e-9)
-    assert np.nansum(result.arrival_time(0.5).v) == 0 and "crs" in arrival.coords
+    assert (result.arrival_time(0.5).v.values[MASK] == 0).all() and "crs" in arrival.coords
     result.to_geotiff(tmp_path / "a.tif", data=arrival)
     with rasterio.open(tmp_path / "a.tif") as file:
         np.testing.assert_allclose(file.read(1)[::-1].T, expected)

@@ -76,6 +76,7 @@ def test_with_plain_py_pde():
     assert growth.rate == pytest.approx(-1, rel=0.005)
     np.testing.assert_allclose(mass.dataset["total_mass_field0"], np.full(201, 4 * np.pi))
     series = probe.dataset["probe_value_field0"]
+    assert series["probe_time"][-1] == pytest.approx(4)
     np.testing.assert_allclose(1 - series, 0.01 * np.exp(-series["probe_time"]), rtol=0.02)
 
 

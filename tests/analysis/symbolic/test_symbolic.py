@@ -42,6 +42,7 @@ def test_the_critical_ratio_and_the_conditions(ratio_dependent, values, onset, d
     model = load("ratio-dependent").with_parameters(**dict(zip("abc", values, strict=True)))
     k = model.with_parameters(d=onset + 1e-6).analyze().coexistence.k_max
     assert float(ratio_dependent.critical_wavenumber.subs(numbers)) == digits(k)
+    assert all(ratio_dependent.conditions.values())
     for factor in (0.999, 1.001):
         holds = {
             name: all(

@@ -43,6 +43,7 @@ def test_the_three_cases_of_fitness_taxis():
         cell = data.sel(gu=point[0], gv=point[1])
         assert (cell["diffusion_trace"] < 0, cell["diffusion_determinant"] < 0) == cases
     edge = chart.boundaries.query("boundary == 'ill-posed' and gv > 9")
+    assert len(edge) > 5
     np.testing.assert_allclose(0.95 * edge.gu - 1.5 * edge.gv, 16, atol=2e-5)
 
 

@@ -97,7 +97,7 @@ def test_a_failure_names_time_and_species_and_keeps_the_frames(equation, words):
     model = Model({"v": "-v", "u": equation}, initial={"u": 1, "v": 1})
     with pytest.raises(SimulationError, match=words) as failure:
         model.simulate(POINT, t_end=20, frames=101)
-    assert np.isfinite(failure.value.result.dataset.u[:3]).all()
+    assert np.isfinite(failure.value.result.dataset.u[[0, 1, 2]]).all()
 
 
 @pytest.mark.parametrize("founders", [1e-5, 1e-9])

@@ -123,7 +123,7 @@ def test_a_full_size_island_equals_the_box_that_it_fills(rates):
     box = pde.CartesianGrid([[2, 9], [3, 8]], [7, 5])
     inside = rates(model, box, u[2:9, 3:8], v[2:9, 3:8])
     masked = rates(model, HabitatGrid(mask), u, v)
-    np.testing.assert_allclose(masked[:, 2:9, 3:8], inside, atol=1e-12)
+    np.testing.assert_allclose(masked[:, 2:9, 3:8], inside, atol=1e-12, equal_nan=False)
     assert not masked[:, ~mask].any()
 
 
@@ -167,7 +167,9 @@ def test_an_exponent_acts_the_same_as_a_parameter_or_a_number(rates):
     grid, u = pde.CartesianGrid([[0, 6]], 60), np.arange(60) % 7 < 3
     named = Model({"u": "-div(u^m*grad(cos(x)))"}, parameters={"m": 2})
     written = Model({"u": "-div(u^2*grad(cos(x)))"})
-    np.testing.assert_allclose(rates(named, grid, u), rates(written, grid, u), atol=1e-12)
+    np.testing.assert_allclose(
+        rates(named, grid, u), rates(written, grid, u), atol=1e-12, equal_nan=False
+    )
 
 
 @pytest.mark.parametrize(
@@ -185,7 +187,9 @@ def test_a_coefficient_that_changes_in_time_acts_like_a_fixed_one(rates):
     text = "div((1 + {0})*grad(u)) - div(({0})^2*u*grad(u^2)) + {0}"
     u, grid = RANDOM.random((14, 12)), GRIDS["islands"]
     changing, fixed = (Model({"u": text.format(f"exp(-{t}*y/9)")}) for t in ("t", "2"))
-    np.testing.assert_allclose(rates(changing, grid, u, t=2), rates(fixed, grid, u), atol=1e-13)
+    np.testing.assert_allclose(
+        rates(changing, grid, u, t=2), rates(fixed, grid, u), atol=1e-13, equal_nan=False
+    )
 
 
 def test_a_guard_hides_no_root_of_a_negative_parameter(rates):

@@ -120,7 +120,7 @@ def test_a_run_follows_the_series_and_reads_only_what_it_needs(counting, monkeyp
     model = Model({"u": "T"}, parameters={"T": counting() ** 2}, initial={"u": 0}, run=run)
     found = model.simulate(GRID).dataset.u[-1]
     np.testing.assert_allclose(found, np.trapezoid([4, 9, 16, 25, 36]), rtol=1e-6)
-    assert frames <= set(range(2, 8))
+    assert set(range(2, 7)) <= frames <= set(range(2, 8))
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,7 @@ def test_diagnostics_stand_beside_predictions(serial):
     assert list(runs["verdict"]) == ["stable", "turing", "turing"]
     assert list(runs["pattern_u"]) == ["uniform", "spots", "spots"]
     assert runs["predicted_growth_rate"][1] == pytest.approx(0.146924, rel=1e-5)
+    assert np.isfinite(runs["wavelength_u"]).values.tolist() == [False, True, True]
     np.testing.assert_allclose(runs["wavelength_u"], runs["predicted_wavelength"], rtol=0.15)
     assert runs["change"][0] < 1e-6 < runs["change"][1]
 
@@ -146,8 +147,9 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert [list(found[n]) for n in ("Dv", "c", "seed")] == [[2, 4, 8], [1.4, 1.5], [4, 7]]
     assert Path("bazykin-sweep.png").exists()
     assert ecopde.load("bazykin-sweep.nc").parameters["Dv"] == 15
-    for bad in ("Dv", "Dv=1:2", "Dv=1:2:0.1", "Dv=0:2:3:log", "dv=1,2", "Dv=1,,2", "Dv=1,2"):
-        assert main([*command, bad]) == 2
+    for bad in ("Dv", "Dv=1:2", "Dv=1:2:0.1", "Dv=0:2:3:log", "dv=1,2", "Dv=1,,2"):
+        assert main([*command, bad, "--overwrite"]) == 2
+    assert main([*command, "Dv=1,2"]) == 2  # the output exists
     assert main([*command, "Dv=-1,-2", "--overwrite"]) == 1
     assert "Every run failed" in capsys.readouterr().err
 

@@ -218,4 +218,7 @@ def test_sparse_samples_of_sharp_bands_do_not_give_a_multiple_of_the_period(shar
     for period in np.linspace(17, 45, 57):
         bands = [np.exp(sharpness * np.cos(2 * np.pi * (x / 12 - t / period))) for t in times]
         found = rhythm(times, np.array([sites(band[None], geometry) for band in bands])).period
-        assert np.isnan(found) or found == pytest.approx(period, rel=0.05)
+        # Only a band that slips between samples, 4 apart, may go without a period.
+        time_to_pass = period / (np.pi * np.sqrt(sharpness))
+        if np.isfinite(found) or time_to_pass > 5:
+            assert found == pytest.approx(period, rel=0.05)
