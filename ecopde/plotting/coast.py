@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 
-from . import style
+from ..diagrams import style
 
 SEA = "#EAF2F8"
 

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..analysis import VERDICTS, local_verdicts
+from ..diagrams import style
 from ..errors import ModelError, unknown
 from ..io.stored_model import stored_definition
-from . import style
 from .panels import COLOUR_MAP
 
 #: The most pictures along one side of a sheet.

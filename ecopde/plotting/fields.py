@@ -6,9 +6,9 @@ import numpy as np
 import xarray
 from matplotlib.figure import Figure
 
+from ..diagrams import style
 from ..errors import ModelError, unknown
 from ..io.layout import frame_at, is_moving, species_of
-from . import style
 from .panels import (
     COLOUR_MAP,
     FrameView,

@@ -10,9 +10,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ..diagrams import style
 from ..errors import ModelError
 from ..landscape import is_map
-from . import style
 from .coast import draw_coast
 from .panels import COLOUR_MAP, add_colour_bar, edges, height_to_width, limits, panel_grid
 

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from ..diagrams import style
 from ..errors import ModelError
 from ..grids.moving_mesh import front_names, mesh_of
 from ..io.layout import frame_at, species_of
-from . import style
 from .panels import COLOUR_MAP, add_colour_bar, limits, panel_grid, space_label, species_colour
 
 KINDS = ("profiles", "mesh", "fronts", "disc")

@@ -10,9 +10,9 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..diagrams import style
 from ..io.layout import is_moving
 from ..landscape import is_map, load_grid
-from . import style
 from .coast import draw_coast
 
 COLOUR_MAP = "viridis"

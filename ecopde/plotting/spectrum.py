@@ -10,12 +10,12 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..diagrams import style
 from ..errors import ModelError
 from ..io.stored_model import stored_definition
 from ..trackers.frames import FrameReader
 from ..trackers.measures.spectrum import modes_of
 from ..trackers.prediction import uniform_state
-from . import style
 
 _DECADES = 6
 
