@@ -16,8 +16,8 @@ from ..definition.values import table
 from ..errors import ModelError
 from ..language import operators as op
 from ..language.evaluate import Values, evaluate
+from ..language.operators import VOLUME
 from ..language.system import System
-from .equilibria.kinetics import VOLUME
 from .equilibria.newton import newton_solver_of
 
 PLACES = {**dict(zip(op.AXES, op.COORDINATES, strict=True)), "t": op.TIME}

@@ -13,7 +13,6 @@ def notes_on(found: StateSet) -> Iterator[str]:
     model = found.model
     definition, linear = model.definition, linearisation_of(model.system)
     nodes = list(linear.filters.values())
-    kernels = [node for node in nodes if isinstance(node, op.Convolution)]
     written = definition.tables["equations"].items()
     if numbers := [name for name, rate in written if isinstance(rate, int | float) and rate]:
         yield (
@@ -41,15 +40,15 @@ def notes_on(found: StateSet) -> Iterator[str]:
     if definition.fronts is None:
         yield from _flows_at_walls(found)
     if not model.has_dimension and (
-        linear.anisotropic_axes or any(not isinstance(c.kernel, op.Gaussian) for c in kernels)
+        linear.anisotropic_axes or any(node.depends_on_dimension for node in nodes)
     ):
         yield (
             f"The model has no domain, and the results depend on its dimension, taken as "
             f"{model.dimension}. Pass a grid for another."
         )
-    if model.volume is None and any(isinstance(node, op.Integral) for node in nodes):
-        yield "The model has no domain, so integral() is over a volume of 1. Pass a grid."
-    if any(kernel.edge == "open" for kernel in kernels):
+    if model.volume is None and (totals := [n.name for n in nodes if n.prefactor.has(op.VOLUME)]):
+        yield f"The model has no domain, so {totals[0]}() is over a volume of 1. Pass a grid."
+    if any(node.has_open_edge for node in nodes):
         yield "What a kernel loses over an open edge is left out."
     if len(model.system.species) > EXHAUSTIVE_UP_TO and not found.is_named:
         yield (

@@ -11,8 +11,8 @@ from typing import Any
 import sympy as sp
 
 from ..errors import ModelError, unknown
-from ..language.evaluate import evaluate
-from ..language.operators import TIME, Convolution, Operator, Smooth
+from ..language.nonlocal_operators.base import NonlocalOperator
+from ..language.operators import TIME, Operator
 from ..language.scope import Scope
 from ..language.system import System, build_system
 from ..language.tokens import Source, tokenize
@@ -103,7 +103,9 @@ def define(written: Mapping[str, Any], directory: Path | None = None) -> Definit
     check_thermal_limits(tables, reader)
     for name in formulas:
         _check_formula(name, scope)
-    _check_lengths(_system(scope, _sources(tables, "equations"), False), reader)
+    for auxiliary in _system(scope, _sources(tables, "equations"), False).auxiliaries:
+        if isinstance(auxiliary.operator, NonlocalOperator):
+            auxiliary.operator.check(reader.values)
     domain = read_domain(tables["domain"], reader) if tables.get("domain") else None
     return Definition(
         tables,
@@ -176,16 +178,6 @@ def _check_formula(name: str, scope: Scope) -> None:
             f"parameters.{name}: a parameter may depend on other parameters, on x, y, z and on "
             f"{TIME}. Move anything else to `where`."
         )
-
-
-def _check_lengths(system: System, reader: Reader) -> None:
-    for auxiliary in system.auxiliaries:
-        node = auxiliary.operator
-        if isinstance(node, Convolution | Smooth):
-            length = node.kernel.size if isinstance(node, Convolution) else node.eps
-            if not (value := evaluate(length, reader.values)) >= 0:
-                what = "a kernel's width" if isinstance(node, Convolution) else "smooth's eps"
-                raise ModelError(f"equations: {what}, {length}, is {value:g}. Make it positive.")
 
 
 def _words(value: Any) -> set[str]:

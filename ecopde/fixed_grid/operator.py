@@ -10,7 +10,7 @@ import sympy as sp
 from ..compiler.native import address_of, native_file_function, native_function
 from ..grids.faces import habitat
 from .discretisation.coefficients import in_habitat, wall_table, write_inputs
-from .discretisation.nonlocal_terms.operators import nonlocal_function
+from .discretisation.nonlocal_terms.primitives import FixedGridPrimitives
 from .discretisation.plan import Nonlocal, Sweep, plan_rates
 from .discretisation.stencil import INSIDE
 from .problem import GridProblem
@@ -64,8 +64,9 @@ class DiscreteOperator:
         self._intervals = dict.fromkeys(problem.series, -1)
 
         order = problem.definition.settings.order
+        primitives = FixedGridPrimitives(geometry, problem.definition.values, order)
         self._nonlocal = {
-            step: nonlocal_function(step.operator, geometry, problem.definition.values, order)
+            step: step.operator.on_grid(primitives)
             for step in plan.steps
             if isinstance(step, Nonlocal)
         }

@@ -14,7 +14,6 @@ from ..errors import ModelError
 from ..fixed_grid.discretisation.plan import Nonlocal, plan_rates
 from ..fixed_grid.problem import GridProblem
 from ..grids.series import Series
-from ..language.operators import Convolution, Smooth
 
 Rates = Callable[[np.ndarray, float], np.ndarray]
 
@@ -33,10 +32,9 @@ def shared_rates(whole: GridProblem, grid: Any, rates_of: Callable[[GridProblem]
     plan, geometry = plan_rates(whole.scheme(operands=0)), whole.geometry
     for step in plan.steps:
         if isinstance(step, Nonlocal):
-            name = {Convolution: "conv", Smooth: "smooth"}.get(type(step.operator), "integral")
             raise ModelError(
-                f"{name}(...) needs the whole grid at once, so it cannot run under MPI. Run this "
-                "model on one machine, where it uses threads."
+                f"{step.operator.name}(...) needs the whole grid at once, so it cannot run under "
+                "MPI. Run this model on one machine, where it uses threads."
             )
     halo = plan.reach * len(plan.steps)
     starts = [

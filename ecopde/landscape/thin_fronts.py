@@ -17,7 +17,7 @@ from ..grids.geometry import Geometry, geometry_of
 from ..grids.habitat import MaskedGrid, mask_of
 from ..grids.series import Series
 from ..language.evaluate import evaluate
-from ..language.operators import COORDINATES, CURVATURE, TIME, Convolution, Integral, Smooth
+from ..language.operators import COORDINATES, CURVATURE, TIME, VOLUME
 from ..language.system import Equation, System
 
 #: A species is absent where it starts below this share of its greatest density.
@@ -82,14 +82,9 @@ def _front_width(
     """In each cell, or NaN where the species does not both move and grow."""
 
     def at(expr: sp.Expr, density: np.ndarray) -> np.ndarray:
-        state = {**values, equation.species: density}
+        state = {**values, VOLUME: volume, equation.species: density}
         for auxiliary in system.auxiliaries:
-            # In a uniform state an average is its operand, and a derivative is zero.
-            node = auxiliary.operator
-            factor = (
-                volume if isinstance(node, Integral) else isinstance(node, Convolution | Smooth)
-            )
-            state[auxiliary.symbol] = factor * evaluate(node.operand, state) if factor else 0.0
+            state[auxiliary.symbol] = evaluate(auxiliary.operator.on_uniform_state(), state)
         return np.broadcast_to(evaluate(expr, state), levels.shape)
 
     step = 1e-6 * levels[-1]

@@ -1,33 +1,19 @@
-"""Every function of the language. A new one is one entry in `FUNCTIONS`."""
+"""Every function of the language.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+A new local one is one entry in `_TABLE`; a new nonlocal one is a file in `nonlocal_operators`.
+"""
+
+import importlib
+import pkgutil
+from collections.abc import Callable, Iterator
 
 import sympy as sp
 
+from . import kernels, nonlocal_operators
 from . import operators as op
+from .nonlocal_operators.base import NonlocalOperator
 from .operators import Term, Vector
-
-
-@dataclass(frozen=True)
-class Function:
-    """`usage` shows a call; `takes` gives each argument's type.
-
-    The types are scalar, vector, field (either of those), condition, kernel, edge,
-    constant (a scalar of parameters alone) and profile (a constant that may use `distance`).
-    The last `optional` arguments may be left out; with `repeats` the last may come again.
-    """
-
-    usage: str
-    takes: tuple[str, ...]
-    build: Callable[..., Any]
-    optional: int = 0
-    repeats: bool = False
-
-
-class Misuse(Exception):
-    """Raised by a function's `build`; the caller adds the place."""
+from .signature import Function, Misuse
 
 
 def _gradient(expr: sp.Expr) -> Vector:
@@ -40,19 +26,6 @@ def _dot(a: Vector, b: Vector) -> sp.Expr:
 
 def _vector(*components: sp.Expr) -> Vector:
     return Vector(tuple(t for axis, e in enumerate(components) for t in op.along(e, axis).terms))
-
-
-def _convolve(field: sp.Expr | Vector, kernel: op.Kernel, edge: int = 0) -> sp.Expr | Vector:
-    if not isinstance(field, Vector):
-        return op.Convolution(field, kernel, edge)
-    if any(term.potential is None or not term.coefficient.is_number for term in field.terms):
-        raise Misuse("of vectors, conv takes only a plain gradient. Write grad(conv(e, kernel)).")
-    return Vector(
-        tuple(
-            Term(term.coefficient, op.Convolution(term.potential, kernel, edge), term.axis)
-            for term in field.terms
-        )
-    )
 
 
 def _thermal(temperature: sp.Expr, lowest: sp.Expr, best: sp.Expr, highest: sp.Expr) -> sp.Expr:
@@ -106,16 +79,27 @@ _TABLE = [
     Function("laplace(e)", ("scalar",), lambda e: op.divergence(_gradient(e))),
     Function("dot(F, G)", ("vector", "vector"), _dot),
     Function("vector(a, b, c)", ("scalar",) * 3, _vector, optional=2),
-    Function("d_dx(e)", ("scalar",), lambda e: op.derivative(e, 0)),
-    Function("d_dy(e)", ("scalar",), lambda e: op.derivative(e, 1)),
-    Function("d_dz(e)", ("scalar",), lambda e: op.derivative(e, 2)),
-    Function("conv(e, kernel, edge)", ("field", "kernel", "edge"), _convolve, optional=1),
-    Function("gaussian(s)", ("constant",), op.Gaussian),
-    Function("tophat(R)", ("constant",), op.TopHat),
-    Function("exponential(L)", ("constant",), op.Exponential),
-    Function("kernel(profile, radius)", ("profile", "constant"), lambda p, r: op.UserKernel(r, p)),
-    Function("smooth(e, eps)", ("scalar", "constant"), op.Smooth),
-    Function("integral(e)", ("scalar",), op.Integral),
+    Function("d_dx(e)", ("scalar",), lambda e: op.derivative_along(e, 0)),
+    Function("d_dy(e)", ("scalar",), lambda e: op.derivative_along(e, 1)),
+    Function("d_dz(e)", ("scalar",), lambda e: op.derivative_along(e, 2)),
+    Function("gaussian(s)", ("constant",), kernels.Gaussian),
+    Function("tophat(R)", ("constant",), kernels.TopHat),
+    Function("exponential(L)", ("constant",), kernels.Exponential),
+    Function(
+        "kernel(profile, radius)", ("profile", "constant"), lambda p, r: kernels.UserKernel(r, p)
+    ),
 ]
 
-FUNCTIONS = {function.usage.partition("(")[0]: function for function in _TABLE}
+
+def nonlocal_functions() -> Iterator[Function]:
+    """The entry of each subclass of `NonlocalOperator` that has a `usage` of its own."""
+    for module in pkgutil.iter_modules(nonlocal_operators.__path__):
+        importlib.import_module(f"{nonlocal_operators.__name__}.{module.name}")
+    kinds = NonlocalOperator.__subclasses__()
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+        if "usage" in vars(kind):
+            yield kind.function()
+
+
+FUNCTIONS = {function.name: function for function in (*_TABLE, *nonlocal_functions())}

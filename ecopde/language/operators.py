@@ -1,4 +1,4 @@
-"""The spatial operators, as inert sympy nodes, and the vectors that they act on."""
+"""The differential operators, as inert sympy nodes, and the vectors that they act on."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -12,8 +12,8 @@ AXES = ("x", "y", "z")
 DISTANCE = sp.Symbol("distance", real=True)
 #: The divergence of the unit radial vector, (n - 1)/x in n dimensions.
 CURVATURE = sp.Symbol("curvature", real=True)
-
-EDGES = ("closed", "open", "across")
+#: The domain's length, area or volume.
+VOLUME = sp.Symbol("volume", positive=True)
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,10 @@ class Operator(sp.Function):
     def operand(self) -> sp.Expr:
         return self.args[0]
 
+    def on_uniform_state(self) -> sp.Expr:
+        """Its value where every field is the same everywhere."""
+        raise NotImplementedError
+
 
 class Partial(Operator):
     """`Partial(e, axis)`: a first derivative. It is zero along an axis that the grid lacks."""
@@ -77,6 +81,9 @@ class Partial(Operator):
     @property
     def axis(self) -> int:
         return int(self.args[1])
+
+    def on_uniform_state(self) -> sp.Expr:
+        return sp.S.Zero
 
 
 class Divergence(Operator):
@@ -93,67 +100,8 @@ class Divergence(Operator):
             coefficient, potential[0] if potential else None, None if axis < 0 else int(axis)
         )
 
-
-class Kernel(sp.Function):
-    """A radial kernel, normalised to unit mass wherever it is used. `size` is its length."""
-
-    @property
-    def size(self) -> sp.Expr:
-        return self.args[0]
-
-    @property
-    def profile(self) -> sp.Expr:
-        """The unnormalised weight at `DISTANCE`, which holds out to `reach`."""
-        raise NotImplementedError
-
-    @property
-    def reach(self) -> sp.Expr:
-        """The distance beyond which the weight is zero, or lost in rounding."""
-        return self.size
-
-
-class Gaussian(Kernel):
-    profile = property(lambda self: sp.exp(-((DISTANCE / self.size) ** 2) / 2))
-    reach = property(lambda self: 9 * self.size)
-
-
-class Exponential(Kernel):
-    profile = property(lambda self: sp.exp(-DISTANCE / self.size))
-    reach = property(lambda self: 40 * self.size)
-
-
-class TopHat(Kernel):
-    profile = property(lambda self: sp.S.One)
-
-
-class UserKernel(Kernel):
-    """`UserKernel(radius, profile)`."""
-
-    profile = property(lambda self: self.args[1])
-
-
-class Convolution(Operator):
-    """`Convolution(e, kernel, index into EDGES)`."""
-
-    @property
-    def kernel(self) -> Kernel:
-        return self.args[1]
-
-    @property
-    def edge(self) -> str:
-        return EDGES[int(self.args[2])]
-
-
-class Smooth(Operator):
-    """`Smooth(e, eps)`: the φ that solves φ - eps ∇²φ = e."""
-
-    @property
-    def eps(self) -> sp.Expr:
-        return self.args[1]
-
-
-class Integral(Operator):
-    """`Integral(e)`: over the whole domain."""
+    def on_uniform_state(self) -> sp.Expr:
+        return sp.S.Zero
 
 
 def summands(expr: sp.Expr, *nodes: type) -> Iterator[sp.Expr]:
@@ -192,7 +140,8 @@ def divergence(vector: Vector) -> sp.Expr:
     return sp.Add(*(Divergence.of(term) for term in vector.terms))
 
 
-def derivative(expr: sp.Expr, axis: int) -> sp.Expr:
+def derivative_along(expr: sp.Expr, axis: int) -> sp.Expr:
+    """d_dx, d_dy or d_dz: a divergence where `expr` itself holds a derivative along `axis`."""
     vector = along(expr, axis)
     if all(term.potential is None for term in vector.terms):
         return Partial(expr, axis)

@@ -13,9 +13,11 @@ import sympy as sp
 
 from ..errors import ModelError, nearest
 from . import operators as op
-from .functions import FUNCTIONS, Misuse
+from .functions import FUNCTIONS
+from .kernels import EDGES, Kernel, TopHat, UserKernel
 from .operators import Vector
 from .parser import Node, parse
+from .signature import Misuse
 from .tokens import Source
 
 MAX_SIZE = 5_000
@@ -90,7 +92,7 @@ class Scope:
 def _type_of(value: Any) -> str:
     if isinstance(value, Vector):
         return "vector"
-    if isinstance(value, op.Kernel):
+    if isinstance(value, Kernel):
         return "kernel"
     return "scalar" if isinstance(value, sp.Expr) else "condition"
 
@@ -116,9 +118,9 @@ class _Reader:
 
     def typed(self, node: Node, wanted: str) -> Any:
         if wanted == "edge":
-            if node.kind != "name" or node.text not in op.EDGES:
-                raise self.error(node, f"the edge rule is one of: {', '.join(op.EDGES)}.")
-            return op.EDGES.index(node.text)
+            if node.kind != "name" or node.text not in EDGES:
+                raise self.error(node, f"the edge rule is one of: {', '.join(EDGES)}.")
+            return EDGES.index(node.text)
         value = self.visit(node)
         found = _type_of(value)
         if found == "condition" and wanted not in ("condition", "any"):
@@ -296,7 +298,7 @@ class _Reader:
 
 
 def _outside_kernels(expr: sp.Expr) -> sp.Expr:
-    return reduce(lambda e, k: e.xreplace({k: op.TopHat(k.size)}), expr.atoms(op.UserKernel), expr)
+    return reduce(lambda e, k: e.xreplace({k: TopHat(k.size)}), expr.atoms(UserKernel), expr)
 
 
 def _mismatch(wanted: str, found: str) -> str:

@@ -8,9 +8,8 @@ import sympy as sp
 
 from ..errors import ModelError
 from ..language import operators as op
+from ..language.nonlocal_operators.base import NonlocalOperator
 from ..language.system import System
-
-_NONLOCAL = {op.Convolution: "conv", op.Smooth: "smooth", op.Integral: "integral"}
 
 
 def slope_of(species: sp.Symbol) -> sp.Symbol:
@@ -73,9 +72,8 @@ def local_form(system: System) -> LocalForm:
 
 def localised(expr: sp.Expr, species: tuple[sp.Symbol, ...], place: str) -> sp.Expr:
     """`expr` with its derivatives written out by the chain rule."""
-    for kind, name in _NONLOCAL.items():
-        if expr.has(kind):
-            raise ModelError(f"{place}: {name}(...) is not supported on a moving mesh.")
+    if names := [node.name for node in expr.atoms(NonlocalOperator)]:
+        raise ModelError(f"{place}: {min(names)}(...) is not supported on a moving mesh.")
     if expr.has(op.Divergence) or any(p.operand.has(op.Partial) for p in expr.atoms(op.Partial)):
         raise ModelError(
             f"{place}: on a moving mesh, laplace, div and other second derivatives cannot stand "

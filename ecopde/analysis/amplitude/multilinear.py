@@ -16,7 +16,6 @@ from ...language import operators as op
 from ...language.calculus import derivative
 from ...language.evaluate import evaluate
 from ..dispersion.relation import DispersionRelation
-from ..equilibria.kinetics import VOLUME
 from ..frozen_model import FrozenModel
 
 #: The amplitude of each species, and a wave vector of three components.
@@ -87,7 +86,7 @@ class Couplings:
         if isinstance(node, op.Partial):
             return 1j * vector[node.axis] * self._of(node.operand, members)
         factor = self._dispersion.filters[symbol](np.array([[vector @ vector]]))[0, 0]
-        size = self._values[VOLUME] if isinstance(node, op.Integral) else 1
+        size = evaluate(node.prefactor, self._values)
         return size * factor * self._of(node.operand, members)
 
 

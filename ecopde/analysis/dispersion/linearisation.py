@@ -12,9 +12,10 @@ import sympy as sp
 from ...language import operators as op
 from ...language.calculus import NON_SMOOTH, derivative
 from ...language.evaluate import Program, Values
+from ...language.nonlocal_operators.base import NonlocalOperator
 from ...language.system import System
 from ..batches import rows_of
-from ..equilibria.kinetics import VOLUME, kinetics_of
+from ..equilibria.kinetics import kinetics_of
 
 #: These stand for -k·k and for i k along each axis. A nonlocal operator has its auxiliary's symbol.
 LAPLACE = sp.Symbol("#laplace")
@@ -36,7 +37,7 @@ class Linearisation:
 
     def __init__(self, system: System) -> None:
         self.kinetics = kinetics_of(system)
-        self.filters: dict[sp.Symbol, op.Operator] = {}
+        self.filters: dict[sp.Symbol, NonlocalOperator] = {}
         self._jumps: list[sp.Expr] = []
         self._changes: dict[sp.Symbol, _Change] = {
             symbol: {(sp.S.One, index): sp.S.One} for index, symbol in enumerate(system.species)
@@ -98,7 +99,7 @@ class Linearisation:
         if isinstance(node, op.Partial):
             return self._of(node.operand, SLOPES[node.axis])
         self.filters[symbol] = node
-        return self._of(node.operand, symbol, VOLUME if isinstance(node, op.Integral) else sp.S.One)
+        return self._of(node.operand, symbol, node.prefactor)
 
     def at(self, values: Values, state: np.ndarray) -> np.ndarray:
         """The matrices, as (rows, products, species, species); NaN where there are none."""

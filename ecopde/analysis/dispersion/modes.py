@@ -122,7 +122,7 @@ def _plain_box(state: UniformState) -> Box:
     if model.box is None or model.box.mask is not None:
         raise ModelError("Modes are known for boxes, discs and balls. Pass such a grid to analyze.")
     filters = state.dispersion.linear.filters.values()
-    is_open = any(isinstance(node, op.Convolution) and node.edge == "open" for node in filters)
+    is_open = any(node.has_open_edge for node in filters)
     if is_open and not all(model.box.periodic):
         raise ModelError(
             "A kernel that loses mass over the edge mixes the modes. Simulate instead."

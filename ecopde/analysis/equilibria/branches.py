@@ -11,9 +11,9 @@ import sympy as sp
 
 from ...errors import ModelError, unknown
 from ...language.evaluate import Values, evaluate
+from ...language.operators import VOLUME
 from ..batches import distinct_rows, rows_of
 from ..frozen_model import PLACES, FrozenModel
-from .kinetics import VOLUME
 from .newton import newton_solver_of
 from .search import Root, distinct, nearby_factors, same, wide_starts
 from .states import coexistence, instability, named_root, preferred, roots_of

@@ -5,13 +5,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 import sympy as sp
 
-from ...language import operators as op
 from ...language.calculus import derivative, terms
 from ...language.evaluate import Program, Values
 from ...language.system import System
-
-#: The domain's length, area or volume.
-VOLUME = sp.Symbol("volume", positive=True)
 
 
 class Kinetics:
@@ -21,12 +17,8 @@ class Kinetics:
         self.species = system.species
         self.uniform: dict[sp.Symbol, sp.Expr] = {}
         for auxiliary in system.auxiliaries:
-            node = auxiliary.operator
-            if isinstance(node, op.Partial | op.Divergence):
-                self.uniform[auxiliary.symbol] = sp.S.Zero
-            else:
-                factor = VOLUME if isinstance(node, op.Integral) else 1
-                self.uniform[auxiliary.symbol] = factor * node.operand.xreplace(self.uniform)
+            value = auxiliary.operator.on_uniform_state()
+            self.uniform[auxiliary.symbol] = value.xreplace(self.uniform)
         self.rates = tuple(equation.source.xreplace(self.uniform) for equation in system.equations)
 
     def with_state(self, values: Values, state: np.ndarray) -> Values:

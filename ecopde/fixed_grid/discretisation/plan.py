@@ -13,7 +13,8 @@ from itertools import groupby
 import sympy as sp
 
 from ...compiler.printer import IMPORTS, Value
-from ...language.operators import Divergence, Operator, Partial, Term
+from ...language.nonlocal_operators.base import NonlocalOperator
+from ...language.operators import Divergence, Partial, Term
 from ...language.system import Auxiliary
 from ..runtime import abi
 from . import fluxes
@@ -37,7 +38,7 @@ class Sweep:
 class Nonlocal:
     """A convolution, smoothing or integral, from one slot to another."""
 
-    operator: Operator
+    operator: NonlocalOperator
     source: int
     target: int
 

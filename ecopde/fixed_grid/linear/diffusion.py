@@ -1,7 +1,7 @@
 """Linear diffusion as an operator to invert: by fast transforms, or sparse."""
 
 import ctypes
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -10,8 +10,7 @@ import numpy as np
 from ...compiler.native import native_file_function
 from ...grids.faces import either_side, habitat, links, wall_faces
 from ...grids.geometry import Geometry
-
-FieldMap = Callable[[np.ndarray], np.ndarray]
+from ...language.nonlocal_operators.base import FieldMap
 
 LOOPS = Path(__file__).with_name("loops.py")
 #: Beyond this many cells in three dimensions, a factorisation fills in too much.

@@ -36,6 +36,13 @@ class Transform:
                 self._walled[axis] = _WALLED[AXES[axis] + "-" in fixed, AXES[axis] + "+" in fixed]
                 angles.append(np.pi * (np.arange(count) + self._walled[axis][3]) / count)
         self.angles = np.meshgrid(*angles, indexing="ij", sparse=True)
+        self._widths = geometry.widths
+
+    @property
+    def k_squared(self) -> np.ndarray:
+        """The square of each mode's wavenumber."""
+        pairs = zip(self.angles, self._widths, strict=True)
+        return np.asarray(sum((angle / width) ** 2 for angle, width in pairs))
 
     def multiply(self, values: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """`values`, with each mode multiplied by its factor."""

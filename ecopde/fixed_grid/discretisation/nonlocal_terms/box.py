@@ -12,7 +12,8 @@ from scipy import fft
 from ....compiler.native import native_file_function
 from ....grids.faces import habitat
 from ....grids.geometry import Geometry
-from ...linear.diffusion import LOOPS, FieldMap
+from ....language.nonlocal_operators.base import FieldMap
+from ...linear.diffusion import LOOPS
 from ...linear.transforms import Transform, without_noise
 from .profile import MAX_WEIGHTS, Profile
 
@@ -23,7 +24,7 @@ _DIRECT = 129
 def on_box(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMap:
     """With `is_open`, what lands beyond a wall is lost; otherwise it is mirrored back."""
     lines = []
-    if profile.is_gaussian or len(geometry.shape) == 1:
+    if profile.is_separable or len(geometry.shape) == 1:
         lines = [profile.weights([width]) for width in geometry.widths]
         if max(map(len, lines)) <= _DIRECT:
             return _separable(lines, geometry, is_open)
@@ -104,9 +105,8 @@ def _factors(
 ) -> np.ndarray:
     """What the kernel multiplies each mode by."""
     count = math.prod(2 * radius + 1 for radius in profile.radii(geometry.widths))
-    if not lines and profile.has_transform and count > MAX_WEIGHTS / 10:
-        pairs = zip(transform.angles, geometry.widths, strict=True)
-        return profile.transform(np.asarray(sum((angle / width) ** 2 for angle, width in pairs)))
+    if not lines and not profile.has_cutoff and count > MAX_WEIGHTS / 10:
+        return profile.transform(transform.k_squared)
     # Mirrored at both walls, a field repeats after twice the domain.
     pairs = zip(geometry.shape, geometry.periodic, strict=True)
     periods = [n if periodic else 2 * n for n, periodic in pairs]

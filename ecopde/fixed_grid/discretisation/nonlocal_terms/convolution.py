@@ -10,8 +10,8 @@ import sympy as sp
 
 from ....errors import warn
 from ....grids.geometry import Geometry
-from ....language.operators import Kernel
-from ...linear.diffusion import FieldMap
+from ....language.kernels import Kernel
+from ....language.nonlocal_operators.base import FieldMap
 from .box import on_box, over_gaps
 from .pairs import by_pairs, by_shells
 from .polynomial import by_polynomial
@@ -37,7 +37,7 @@ def convolution(
         return on_box(profile, geometry, is_open=edge == "open")
     if geometry.radial:
         edge = "closed" if edge == "across" else edge
-    if edge == "closed" and profile.has_transform:
+    if edge == "closed" and not profile.has_cutoff:
         return by_polynomial(profile, geometry)
     if geometry.radial:
         return by_shells(profile, geometry, is_open=edge == "open")

@@ -11,7 +11,7 @@ from scipy import sparse
 from ....errors import ModelError
 from ....grids.faces import habitat
 from ....grids.geometry import Geometry
-from ...linear.diffusion import FieldMap
+from ....language.nonlocal_operators.base import FieldMap
 from .profile import Profile
 
 _MAX_PAIRS = 100_000_000

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import fft, sparse
 
 from ....grids.geometry import Geometry
-from ...linear.diffusion import FieldMap, SparseDiffusion
+from ....language.nonlocal_operators.base import FieldMap
+from ...linear.diffusion import SparseDiffusion
 from .profile import Profile
 
 _MAX_DEGREE = 20_000

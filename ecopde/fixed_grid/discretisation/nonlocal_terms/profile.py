@@ -9,10 +9,13 @@ import sympy as sp
 
 from ....errors import ModelError
 from ....language.evaluate import evaluate
-from ....language.operators import DISTANCE, Exponential, Gaussian, Kernel
+from ....language.kernels import Kernel
+from ....language.operators import DISTANCE
 
 MAX_WEIGHTS = 30_000_000
 _SAMPLES = 4_000_000
+#: A profile whose positive and negative parts cancel further than this cannot be sampled well.
+_LEAST_NET_SHARE = 1e-3
 
 
 class Profile:
@@ -21,33 +24,28 @@ class Profile:
     def __init__(self, kernel: Kernel, values: Mapping[sp.Symbol, float], dimension: int) -> None:
         self._kernel, self._values, self._dimension = kernel, values, dimension
         self.size, self.reach = (float(evaluate(e, values)) for e in (kernel.size, kernel.reach))
-        self.is_gaussian = isinstance(kernel, Gaussian)
-        self.has_transform = isinstance(kernel, Gaussian | Exponential)
+        self.is_separable, self.has_cutoff = kernel.is_separable, kernel.has_cutoff
         if self.size == 0:
             return
-        radii = (np.arange(20_000) + 0.5) * self.reach / 20_000
-        shells = self.weight(radii) * radii ** (dimension - 1)
-        if not shells.sum() > 1e-3 * np.abs(shells).sum():
+        integrals = kernel.quadrature(values, dimension)
+        if not integrals.net_share > _LEAST_NET_SHARE:
             raise ModelError(
                 f"The kernel {self} has no positive, finite total weight, so it cannot be scaled "
                 "to unit mass. Write it as the difference of two convolutions."
             )
-        self.mass = (2, 2 * np.pi, 4 * np.pi)[dimension - 1] * shells.mean() * self.reach
-        self.variance = float(shells @ radii**2 / shells.sum() / dimension)
+        self.mass, self.variance = integrals.mass, integrals.variance
 
     def __str__(self) -> str:
-        name = type(self._kernel).__name__.lower().removeprefix("user")
-        return f"{name}({self.size:g})"
+        return f"{self._kernel.name}({self.size:g})"
 
     def weight(self, distance: np.ndarray) -> np.ndarray:
         inside = evaluate(self._kernel.profile, {**self._values, DISTANCE: distance})
         return np.where(distance <= self.reach, inside, 0.0)
 
     def transform(self, k_squared: np.ndarray) -> np.ndarray:
-        """The Fourier transform, for a kernel that `has_transform`."""
-        if self.is_gaussian:
-            return np.exp(-k_squared * self.size**2 / 2)
-        return (1 + k_squared * self.size**2) ** (-(self._dimension + 1) / 2)
+        """The Fourier transform."""
+        symbol = self._kernel.multiplier(self._values, self._dimension)
+        return symbol(k_squared)
 
     def radii(self, widths: Sequence[float]) -> list[int]:
         """How many cells the kernel reaches along each axis."""
@@ -84,7 +82,7 @@ class Profile:
     def _quadrant(self, radii: Sequence[int], widths: Sequence[float]) -> np.ndarray:
         """Samples of a Gaussian, which are spectrally accurate; cell averages of anything else."""
         parts = 1
-        if not self.is_gaussian:
+        if not self.is_separable:
             budget = _SAMPLES / math.prod(radius + 1 for radius in radii)
             parts = int(np.clip(budget ** (1 / len(radii)), 1, 256))
         if self.variance > 0:
