@@ -105,7 +105,7 @@ class FrozenModel:
         if not len(newton.kinetics.conservation_laws):
             return values
         # Fronts and open walls let mass in and out.
-        is_closed = self.definition.fronts is None and not self.definition.walls
+        is_closed = self.definition.fronts is None and not self.definition.boundary_conditions
         return newton.conserving(values, self.start if is_closed else self.start * np.nan)
 
     @cached_property

@@ -35,7 +35,7 @@ def notes_on(found: StateSet) -> Iterator[str]:
         yield "A total is conserved, and only equilibria with the total of the start are listed."
     if definition.fronts is not None:
         yield "The model has fronts. These states apply far from them, where the species overlap."
-    elif definition.walls:
+    elif definition.boundary_conditions:
         yield "The walls are not all closed, so these states need not hold near them."
     if definition.fronts is None:
         yield from _flows_at_walls(found)
@@ -60,7 +60,7 @@ def notes_on(found: StateSet) -> Iterator[str]:
 
 
 def _flows_at_walls(found: StateSet) -> Iterator[str]:
-    box, walls = found.model.box, found.model.definition.walls
+    box, walls = found.model.box, found.model.definition.boundary_conditions
     for axis, is_periodic in enumerate(box.periodic if box else ()):
         if not is_periodic and any(flows_along(state, axis) for state in found.states):
             closed = " These are closed, so what flows piles up downstream; see [boundary]."

@@ -6,7 +6,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-_DIGEST_BYTES = 32
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def directory() -> Path:
@@ -19,7 +19,7 @@ def directory() -> Path:
 
 def read(key: str) -> bytes | None:
     try:
-        stored = (directory() / f"{key}.kernel").read_bytes()
+        stored = (directory() / f"{key}.native").read_bytes()
     except OSError:
         return None
     digest, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
@@ -34,7 +34,7 @@ def write(key: str, content: bytes) -> None:
         try:
             with os.fdopen(handle, "wb") as file:
                 file.write(_digest(key, content) + content)
-            Path(name).replace(folder / f"{key}.kernel")
+            Path(name).replace(folder / f"{key}.native")
         finally:
             Path(name).unlink(missing_ok=True)
 

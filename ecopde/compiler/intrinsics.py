@@ -1,37 +1,45 @@
 """The few primitives that compiled source may use. Imported only in order to compile."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numba
 from llvmlite import ir
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
+from numba.types import Type
+
+from .signature import parameters_of
 
 #: Fused multiply-adds but no reordering: sums of fluxes must cancel, and NaN must show.
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
 
-_Typed = tuple[Any, Callable[..., Any]]
+#: An intrinsic is given the types of its arguments. It returns its signature, and what emits it.
+_Typed = tuple[Signature, Callable[..., ir.Value]]
+_Values = Sequence[ir.Value]
+_Function = TypeVar("_Function", bound=Callable[..., object])
 
 
-def inline(function: Callable[..., Any]) -> Any:
+def inline(function: _Function) -> _Function:
     """Compile a helper into its callers."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
 
 
-def _inputs(builder: Any) -> Any:
+def _inputs(builder: ir.IRBuilder) -> ir.MDValue:
     """LLVM's name for everything that `load` reads."""
     module = builder.module
-    return module.add_metadata([module.add_metadata(["inputs", module.add_metadata(["sweep"])])])
+    return module.add_metadata([module.add_metadata(["inputs", module.add_metadata(["loop"])])])
 
 
 @intrinsic
-def load(typing: Any, memory: Any, index: Any) -> _Typed:
+def load(typing: Context, memory: Type, index: Type) -> _Typed:
     """`memory[index]`, with the promise that no earlier `store` of this call has changed it.
 
     That promise is what lets LLVM vectorise a loop over many arrays in one block of memory.
     """
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         value = builder.load(builder.gep(args[0], [args[1]], inbounds=True))
         value.set_metadata("alias.scope", _inputs(builder))
         return value
@@ -40,8 +48,8 @@ def load(typing: Any, memory: Any, index: Any) -> _Typed:
 
 
 @intrinsic
-def store(typing: Any, memory: Any, index: Any, value: Any) -> _Typed:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def store(typing: Context, memory: Type, index: Type, value: Type) -> _Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         written = builder.store(args[2], builder.gep(args[0], [args[1]], inbounds=True))
         written.set_metadata("noalias", _inputs(builder))
         return context.get_dummy_value()
@@ -50,81 +58,106 @@ def store(typing: Any, memory: Any, index: Any, value: Any) -> _Typed:
 
 
 @intrinsic
-def select(typing: Any, condition: Any, a: Any, b: Any) -> _Typed:
+def select(typing: Context, condition: Type, a: Type, b: Type) -> _Typed:
     """`a if condition else b`, without a branch."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         return builder.select(*args)
 
     return numba.float64(numba.boolean, numba.float64, numba.float64), emit
 
 
 @intrinsic
-def floor(typing: Any, value: Any) -> _Typed:
+def floor(typing: Context, value: Type) -> _Typed:
     """Unlike `math.floor`, this keeps a float a float."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         return builder.call(builder.module.declare_intrinsic("llvm.floor", [args[0].type]), args)
 
     return numba.float64(numba.float64), emit
 
 
 @intrinsic
-def magnitude_bits(typing: Any, value: Any) -> _Typed:
+def magnitude_bits(typing: Context, value: Type) -> _Typed:
     """An integer that sorts like `abs(value)`. Unlike a float's, its running maximum vectorises."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         return builder.and_(builder.bitcast(args[0], ir.IntType(64)), ir.IntType(64)(2**63 - 1))
 
     return numba.int64(numba.float64), emit
 
 
 @intrinsic
-def from_bits(typing: Any, bits: Any) -> _Typed:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def from_bits(typing: Context, bits: Type) -> _Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         return builder.bitcast(args[0], ir.DoubleType())
 
     return numba.float64(numba.int64), emit
 
 
 @intrinsic
-def shifted(typing: Any, pointer: Any, count: Any) -> _Typed:
+def shifted(typing: Context, pointer: Type, count: Type) -> _Typed:
     """The pointer `count` items further on."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         return builder.gep(args[0], [args[1]])
 
     return pointer(pointer, numba.int64), emit
 
 
 @intrinsic
-def observe(typing: Any, pointer: Any) -> _Typed:
+def observe(typing: Context, pointer: Type) -> _Typed:
     """An integer that another thread may be changing."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         return builder.load_atomic(args[0], "acquire", 8, typ=ir.IntType(64))
 
     return numba.int64(pointer), emit
 
 
 @intrinsic
-def exchange_if(typing: Any, pointer: Any, expected: Any, new: Any) -> _Typed:
+def exchange_if(typing: Context, pointer: Type, expected: Type, new: Type) -> _Typed:
     """Atomically replace an integer if it is the one expected, and say whether it was."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         return builder.extract_value(builder.cmpxchg(*args, "seq_cst"), 1)
 
     return numba.boolean(pointer, numba.int64, numba.int64), emit
 
 
 @intrinsic
-def call(typing: Any, address: Any, arguments: Any) -> _Typed:
-    """Call the native function at `address` with a tuple of arguments."""
+def call(typing: Context, address: Type, arguments: Type) -> _Typed:
+    """Call the native function at `address` with the `NamedTuple` that declares its arguments."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         values = [builder.extract_value(args[1], i) for i in range(len(arguments))]
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
+        _emit_call(builder, args[0], values)
         return context.get_dummy_value()
 
     return numba.void(numba.int64, arguments), emit
+
+
+def caller_of(function: Callable[..., object]) -> Callable[..., None]:
+    """`caller(address, words)` calls `function`, compiled, on arguments stored as integers.
+
+    Its parameters must all be integers or pointers.
+    """
+    count = len(parameters_of(function))
+
+    @intrinsic
+    def caller(typing: Context, address: Type, words: Type) -> _Typed:
+        def emit(
+            context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values
+        ) -> ir.Value:
+            places = [builder.gep(args[1], [ir.IntType(64)(i)]) for i in range(count)]
+            _emit_call(builder, args[0], [builder.load(place) for place in places])
+            return context.get_dummy_value()
+
+        return numba.void(numba.int64, words), emit
+
+    return caller
+
+
+def _emit_call(builder: ir.IRBuilder, address: ir.Value, values: _Values) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+    builder.call(builder.inttoptr(address, kind.as_pointer()), values)

@@ -14,10 +14,13 @@ import sympy as sp
 IMPORTS = """import math
 from ecopde.compiler import elementary
 from ecopde.compiler.intrinsics import floor, load, select, store
+from ecopde.compiler.signature import Floats, Integers
 """
 
 _RELATIONS = {sp.Lt: "<", sp.Le: "<=", sp.Gt: ">", sp.Ge: ">=", sp.Eq: "==", sp.Ne: "!="}
 _MATH = (sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.erf)
+#: Up to this power, multiplying out is quicker than exp and log, and as exact.
+_MOST_FACTORS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +199,7 @@ class Block:
         base, exponent = walk(node.base), node.exp
         if exponent.is_Rational and exponent < 0:
             return self.number(1) / walk(node.base**-exponent)
-        is_small = exponent.is_Rational and exponent.q <= 2 and exponent <= 8
+        is_small = exponent.is_Rational and exponent.q <= 2 and exponent <= _MOST_FACTORS
         if is_small and exponent.q == 1:
             return self.product([base] * int(exponent))
         clipped = self._clipped(node.base, walk)

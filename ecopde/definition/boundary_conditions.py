@@ -1,8 +1,7 @@
-"""The [boundary] table."""
+"""The [boundary] table: Dirichlet conditions, and Neumann and Robin conditions on the flux."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
@@ -17,7 +16,7 @@ KINDS = ("value", "flux")
 
 @dataclass(frozen=True)
 class BoundaryCondition:
-    """A fixed `value`, or a given inward `flux`.
+    """A fixed `value` (Dirichlet), or a given inward `flux` (Neumann; Robin if it holds a species).
 
     `side` is one of `SIDES`, or None for every wall that the species has no other entry for.
     """
@@ -27,19 +26,27 @@ class BoundaryCondition:
     kind: str
     expr: sp.Expr
 
+    @property
+    def is_dirichlet(self) -> bool:
+        return self.kind == "value"
+
 
 def condition_at(
-    walls: tuple[BoundaryCondition, ...], species: sp.Symbol, side: str
+    conditions: tuple[BoundaryCondition, ...], species: sp.Symbol, side: str
 ) -> BoundaryCondition | None:
     """The condition on one species at one side, or None where the wall is closed."""
-    own = {wall.side: wall for wall in walls if wall.species == species}
-    wall = own.get(side, own.get(None))
-    return None if wall is None or (wall.kind == "flux" and wall.expr == 0) else wall
+    own = {condition.side: condition for condition in conditions if condition.species == species}
+    condition = own.get(side, own.get(None))
+    return (
+        None
+        if condition is None or (condition.kind == "flux" and condition.expr == 0)
+        else condition
+    )
 
 
-def read_boundary(written: Mapping[str, Any], reader: Reader) -> tuple[BoundaryCondition, ...]:
+def read_boundary(written: Mapping[str, object], reader: Reader) -> tuple[BoundaryCondition, ...]:
     names = [symbol.name for symbol in reader.scope.species]
-    walls = []
+    conditions = []
     for name, entry in written.items():
         if name not in names:
             raise unknown("species", name, names, "boundary")
@@ -49,15 +56,17 @@ def read_boundary(written: Mapping[str, Any], reader: Reader) -> tuple[BoundaryC
         entry = {key.replace("−", "-").replace("–", "-"): value for key, value in entry.items()}
         table(entry, place, (*KINDS, *AXES, *SIDES))
         if everywhere := {kind: entry[kind] for kind in KINDS if kind in entry}:
-            walls.append(_wall(name, None, everywhere, place, reader))
+            conditions.append(_read_condition(name, None, everywhere, place, reader))
         for side in SIDES:
             key = side if side in entry or side == "edge" else side[0]
             if key in entry:
-                walls.append(_wall(name, side, entry[key], f"{place}.{key}", reader))
-    return tuple(walls)
+                conditions.append(_read_condition(name, side, entry[key], f"{place}.{key}", reader))
+    return tuple(conditions)
 
 
-def _wall(name: str, side: str | None, entry: Any, place: str, reader: Reader) -> BoundaryCondition:
+def _read_condition(
+    name: str, side: str | None, entry: object, place: str, reader: Reader
+) -> BoundaryCondition:
     if not isinstance(entry, Mapping) or len(table(entry, place, KINDS)) != 1:
         raise ModelError(f"{place}: write either {{ value = ... }} or {{ flux = ... }}.")
     ((kind, value),) = entry.items()

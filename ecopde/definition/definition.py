@@ -45,7 +45,7 @@ class Definition:
     constants: Mapping[str, float]
     fields: Mapping[str, Any]
     domain: Domain | None
-    walls: tuple[BoundaryCondition, ...]
+    boundary_conditions: tuple[BoundaryCondition, ...]
     initial: Mapping[str, Any]
     settings: RunSettings
     fronts: Fronts | None

@@ -85,7 +85,7 @@ class GridEngine:
             "solver": integrator.method.name,
             "steps": integrator.steps,
             "rejected_steps": integrator.rejections,
-            "evaluations": int(integrator.work.kernel.evaluations),
+            "evaluations": int(integrator.work.operator.evaluations),
         }
 
     def snapshot(self) -> dict[str, np.ndarray]:

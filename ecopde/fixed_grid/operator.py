@@ -1,51 +1,56 @@
-"""A plan compiled and bound to one problem's numbers: what a solver drives."""
+"""The discrete right-hand side: a plan, compiled and bound to one problem's numbers."""
 
-from collections.abc import Iterable, Sequence
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import sympy as sp
 
-from ..compiler.native import address_of, native_file_function, native_function
+from ..aliases import Numbers
+from ..compiler.binding import address_of
+from ..compiler.native import native_function
 from ..grids.faces import habitat
-from .discretisation.coefficients import in_habitat, wall_table, write_inputs
+from .discretisation.coefficients import boundary_table, in_habitat, write_inputs
 from .discretisation.nonlocal_terms.primitives import FixedGridPrimitives
-from .discretisation.plan import Nonlocal, Sweep, plan_rates
+from .discretisation.plan import Loop, NonlocalStep, plan_rates
 from .discretisation.stencil import INSIDE
 from .problem import GridProblem
 from .runtime import abi
 from .runtime.memory import Memory, Padding
-from .runtime.schedule import Schedule
+from .runtime.schedule import Driver, Schedule
 from .runtime.statistics import Moments, Statistics
 
 #: A register holds one value for each species and cell.
 REGISTERS = 7
 
-_RUN_TASKS = (
-    Path(abi.__file__).with_name("driver.py"),
-    "run_tasks",
-    "void(f8*, i8*, f8*, i8*, f8*" + ", i8" * 7 + ")",
-)
+_NO_FACES = np.zeros((0, abi.CONDITION))
 
 
 class DiscreteOperator:
+    """Evaluates the rates, from one of `REGISTERS` numbered arrays into another.
+
+    A stage may add in `operands` more registers during the same pass over memory.
+    """
+
     def __init__(self, problem: GridProblem, operands: int) -> None:
         self.problem, self.evaluations = problem, 0
         geometry, system = problem.geometry, problem.system
         self._plan = plan = plan_rates(problem.scheme(operands))
         self._species = len(system.species)
         self._padding = padding = Padding(geometry.shape, geometry.periodic)
-        sweeps = [step for step in plan.steps if isinstance(step, Sweep)]
-        has_walls = any(sweep.wall_source for sweep in sweeps)
-        walls = wall_table(problem.definition.walls, geometry, padding) if has_walls else _NO_WALLS
+        loops = [step for step in plan.steps if isinstance(step, Loop)]
+        is_open = any(loop.boundary_source for loop in loops)
+        faces = (
+            boundary_table(problem.definition.boundary_conditions, geometry, padding)
+            if is_open
+            else _NO_FACES
+        )
 
         fields = len(plan.slots) + REGISTERS * self._species
-        self._memory = memory = Memory(padding, fields, walls.size)
+        self._memory = memory = Memory(padding, fields, faces.size)
         self._first_fields = len(plan.slots) + self._species * np.arange(REGISTERS)
         self._offsets = self._first_fields * padding.size
         memory.cells[plan.slots[INSIDE]] = habitat(geometry)
-        memory.flat[fields * padding.size :][: walls.size] = walls.ravel()
+        memory.flat[fields * padding.size :][: faces.size] = faces.ravel()
         write_inputs(memory, plan.slots, geometry, problem.steady_values)
 
         self._schedule = Schedule(
@@ -55,7 +60,7 @@ class DiscreteOperator:
             plan.reach,
             padding.has_slabs and geometry.periodic[0],
         )
-        self._layout = self._make_layout(sweeps, walls, fields * padding.size)
+        self._layout = self._make_layout(loops, faces, fields * padding.size)
         self._constants = np.zeros(abi.PARAMETER + len(system.constants) + len(problem.series))
         if geometry.uniform:
             self._constants[: len(geometry.widths)] = 1 / np.array(geometry.widths)
@@ -68,12 +73,12 @@ class DiscreteOperator:
         self._nonlocal = {
             step: step.operator.on_grid(primitives)
             for step in plan.steps
-            if isinstance(step, Nonlocal)
+            if isinstance(step, NonlocalStep)
         }
-        arrays = (memory.address, self._layout.ctypes.data, self._constants.ctypes.data)
-        self._arrays = arrays
-        self._run_tasks = partial(native_file_function(*_RUN_TASKS), *arrays)
-        self._sweeps = len(sweeps)
+        self._arrays = {"memory": memory.flat, "layout": self._layout, "constants": self._constants}
+        self._driver = Driver(self._schedule, **self._arrays)
+        self._outflow: Callable[..., float] | None = None
+        self._loops = len(loops)
         self._register_offsets = self._offsets.tolist()
         self._statistics = Statistics(memory, plan.slots[INSIDE], self._species)
 
@@ -84,7 +89,7 @@ class DiscreteOperator:
     def write(self, register: int, values: np.ndarray) -> None:
         self._memory.write(self._fields(register), values)
 
-    def auxiliaries(self) -> dict[sp.Symbol, np.ndarray | float]:
+    def auxiliaries(self) -> dict[sp.Symbol, Numbers]:
         """The auxiliary fields of the latest evaluation."""
         slots, cells = self._plan.slots, self._memory.cells
         symbols = (auxiliary.symbol for auxiliary in self.problem.system.auxiliaries)
@@ -112,34 +117,39 @@ class DiscreteOperator:
     def run(self, registers: np.ndarray, weights: np.ndarray) -> None:
         """Run stages, each a row of both tables as `abi.py` lays them out."""
         offsets = self._offsets[registers]
-        runner = partial(self._run_tasks, offsets.ctypes.data, weights.ctypes.data)
+        tables = address_of(offsets), address_of(weights)
         self.evaluations += int(np.count_nonzero(weights[:, abi.RATE]))
         start = task = 0
         for rate in weights[:, abi.RATE] if self._nonlocal else ():
             for step in self._plan.steps:
-                if isinstance(step, Sweep):
+                if isinstance(step, Loop):
                     task += 1
                 elif rate:
                     if start < task:
-                        self._schedule.run(runner, start, task)
+                        self._driver.run(*tables, start, task)
                     start, source = task, self._memory.cells[step.source]
                     self._memory.write(step.target, self._nonlocal[step](source))
-        self._schedule.run(runner, start, len(weights) * self._sweeps)
+        self._driver.run(*tables, start, len(weights) * self._loops)
 
     def outflow(self, t: float, source: int, scratch: int) -> float:
         """The largest share of a cell that taxis and advection move per unit of time."""
         if self._plan.outflow is None:
             return 0.0
         self.evaluate(t, source, scratch)
-        offsets, time = self._offsets[[scratch, source]], np.array([t], float)
-        sweep = native_function(self._plan.outflow, "sweep", abi.SWEEP)
-        sweep(*self._arrays, offsets.ctypes.data, time.ctypes.data, *self._padding.span)
+        if self._outflow is None:
+            self._outflow = native_function(self._plan.outflow, abi.LOOP_NAME).bind(**self._arrays)
+        offsets, weights = np.zeros(abi.REGISTER_ROW, np.int64), np.zeros(abi.WEIGHT_ROW)
+        offsets[abi.OUT], offsets[abi.SOURCE] = self._offsets[scratch], self._offsets[source]
+        weights[abi.TIME], (start, stop) = t, self._padding.span
+        self._outflow(
+            registers=address_of(offsets), weights=address_of(weights), start=start, stop=stop
+        )
         return float(self.view(scratch).max())
 
     def moments(
-        self, registers: Sequence[int], weights: list[float], floors: Sequence[float] | None
+        self, registers: Iterable[int], weights: list[float], floors: Sequence[float] | None
     ) -> list[Moments]:
-        """Of the first of four registers, and of their weighted sum; see `moments.py`."""
+        """Of a state and an error estimate. `registers` are in the order of `MomentRegisters`."""
         if floors is not None:
             self._statistics.floors[:] = list(floors)
         return self._statistics([self._register_offsets[r] for r in registers], weights)
@@ -147,18 +157,18 @@ class DiscreteOperator:
     def _fields(self, register: int) -> slice:
         return slice(self._first_fields[register], self._first_fields[register] + self._species)
 
-    def _make_layout(self, sweeps: list[Sweep], walls: np.ndarray, wall_offset: int) -> np.ndarray:
+    def _make_layout(self, loops: list[Loop], faces: np.ndarray, faces_offset: int) -> np.ndarray:
         padding, plan = self._padding, self._plan
-        head = np.zeros(abi.SWEEP_TABLE, np.int64)
+        head = np.zeros(abi.LOOP_TABLE, np.int64)
         head[abi.SIZE], head[abi.SPECIES] = padding.size, self._species
         head[abi.SLAB], head[abi.SLABS] = padding.slab, padding.slabs
         head[abi.FIRST_SLAB], head[abi.LAG] = padding.span[0], plan.reach * padding.has_slabs
-        head[abi.BLOCK], head[abi.SWEEP_COUNT] = self._schedule.block, len(sweeps)
+        head[abi.BLOCK], head[abi.LOOP_COUNT] = self._schedule.block, len(loops)
         head[abi.STRIDE :][: len(padding.strides)] = padding.strides
         lists: list[int] = []
 
         def append(numbers: Iterable[int]) -> int:
-            place = abi.SWEEP_TABLE + abi.SWEEP_ROW * len(sweeps) + len(lists)
+            place = abi.LOOP_TABLE + abi.LOOP_ROW * len(loops) + len(lists)
             lists.extend(numbers)
             return place
 
@@ -166,18 +176,15 @@ class DiscreteOperator:
             a: append(padding.copies(plan.reach, a)) for a in (None, *range(len(padding.shape)))
         }
         table: list[int] = []
-        for sweep in sweeps:
-            written = sweep.outputs or [(species, None) for species in range(self._species)]
+        for loop in loops:
+            written = loop.outputs or [(species, None) for species in range(self._species)]
             outputs = append(number for slot, axis in written for number in (slot, copies[axis]))
-            table += [_address(sweep.source), _address(sweep.wall_source), outputs, len(written)]
+            table += [_address(loop.source), _address(loop.boundary_source), outputs, len(written)]
         slab_starts = padding.span[0] + padding.slab * np.arange(padding.slabs + 1)
-        head[abi.WALL_RANGES] = append(np.searchsorted(walls[:, abi.CELL], slab_starts))
-        head[abi.WALL_TABLE] = wall_offset
+        head[abi.BOUNDARY_RANGES] = append(np.searchsorted(faces[:, abi.CELL], slab_starts))
+        head[abi.BOUNDARY_TABLE] = faces_offset
         return np.concatenate([head, table, lists], dtype=np.int64)
 
 
-_NO_WALLS = np.zeros((0, abi.CONDITION))
-
-
 def _address(source: str | None) -> int:
-    return 0 if source is None else address_of(native_function(source, "sweep", abi.SWEEP))
+    return 0 if source is None else native_function(source, abi.LOOP_NAME).address

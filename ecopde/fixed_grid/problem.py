@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..aliases import Numbers
 from ..definition.definition import Definition
 from ..errors import ModelError
 from ..grids.faces import sides
@@ -33,7 +33,7 @@ class GridProblem:
                 f"{', '.join(AXES[:axes])}. Add that axis to the domain or, if the name is "
                 "meant as a parameter, give it a value."
             )
-        self._check_walls()
+        self._check_boundary_conditions()
         if self.definition.settings.order == 4:
             self._check_fourth_order()
 
@@ -46,20 +46,23 @@ class GridProblem:
         return {sp.Symbol(n): f for n, f in self.fields.items() if isinstance(f, Series)}
 
     @cached_property
-    def steady_values(self) -> dict[sp.Symbol, Any]:
+    def steady_values(self) -> dict[sp.Symbol, Numbers]:
         """The value of every symbol that does not change with time."""
         arrays = {sp.Symbol(n): f for n, f in self.fields.items() if not isinstance(f, Series)}
         return {**self.definition.values, **spatial_values(self.geometry), **arrays}
 
     @cached_property
-    def has_changing_walls(self) -> bool:
-        return any(wall.expr.has(TIME, *self.series) for wall in self.definition.walls)
+    def has_changing_boundary(self) -> bool:
+        return any(
+            condition.expr.has(TIME, *self.series)
+            for condition in self.definition.boundary_conditions
+        )
 
     def scheme(self, operands: int) -> FiniteVolumeScheme:
         geometry, definition = self.geometry, self.definition
         return FiniteVolumeScheme(
             self.system,
-            definition.walls,
+            definition.boundary_conditions,
             len(geometry.shape),
             not geometry.uniform,
             definition.settings.order,
@@ -67,24 +70,26 @@ class GridProblem:
             operands,
         )
 
-    def _check_walls(self) -> None:
+    def _check_boundary_conditions(self) -> None:
         """Refuse a condition that would silently do nothing, or not enough."""
         present = sides(self.geometry)
         second = [a.symbol for a in self.system.auxiliaries if isinstance(a.operator, Divergence)]
         transport = {equation.species: equation.transport for equation in self.system.equations}
-        for wall in self.definition.walls:
-            place = f"boundary.{wall.species}"
-            if wall.side not in present and (wall.side or not present):
+        for condition in self.definition.boundary_conditions:
+            place = f"boundary.{condition.species}"
+            if condition.side not in present and (condition.side or not present):
                 raise ModelError(
-                    f"{place}: this grid has no wall {wall.side or 'at all'}. Its walls are: "
+                    f"{place}: this grid has no wall {condition.side or 'at all'}. Its walls are: "
                     f"{', '.join(present) or 'none'}. A periodic axis has none, and neither has "
                     "the centre of a disc or a ball."
                 )
             for axis in range(len(self.geometry.shape), 3):
-                if wall.expr.has(COORDINATES[axis]):
+                if condition.expr.has(COORDINATES[axis]):
                     raise ModelError(f"{place}: this grid has no axis {AXES[axis]}.")
-            potentials = [t.potential for t in transport[wall.species] if t.potential is not None]
-            if wall.kind == "value" and any(potential.has(*second) for potential in potentials):
+            potentials = [
+                t.potential for t in transport[condition.species] if t.potential is not None
+            ]
+            if condition.is_dirichlet and any(potential.has(*second) for potential in potentials):
                 raise ModelError(
                     f"{place}: an equation of fourth order needs a second condition beside a "
                     "fixed value. Use closed or periodic walls, or a flux."
@@ -95,7 +100,10 @@ class GridProblem:
         drifts = [t for e in self.system.equations for t in e.transport if t.potential is None]
         if not geometry.uniform:
             obstacle = "radial symmetry or a habitat"
-        elif any(wall.kind == "value" or wall.expr != 0 for wall in self.definition.walls):
+        elif any(
+            condition.is_dirichlet or condition.expr != 0
+            for condition in self.definition.boundary_conditions
+        ):
             obstacle = "a value or a flux at a wall"
         elif any(not geometry.periodic[term.axis or 0] for term in drifts):
             obstacle = "advection against a wall"

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
-from ..fixed_grid.discretisation.plan import Nonlocal, plan_rates
+from ..fixed_grid.discretisation.plan import NonlocalStep, plan_rates
 from ..fixed_grid.problem import GridProblem
 from ..grids.series import Series
 
@@ -31,7 +31,7 @@ def shared_rates(whole: GridProblem, grid: Any, rates_of: Callable[[GridProblem]
 
     plan, geometry = plan_rates(whole.scheme(operands=0)), whole.geometry
     for step in plan.steps:
-        if isinstance(step, Nonlocal):
+        if isinstance(step, NonlocalStep):
             raise ModelError(
                 f"{step.operator.name}(...) needs the whole grid at once, so it cannot run under "
                 "MPI. Run this model on one machine, where it uses threads."

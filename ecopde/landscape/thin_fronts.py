@@ -37,7 +37,7 @@ def warn_of_thin_fronts(
     geometry, habitat = geometry_of(grid), mask_of(grid)
     system = definition.system(radial=geometry.radial)
     peaks = start[:, habitat].max(axis=1)
-    fed = {wall.species for wall in definition.walls if wall.expr != 0}
+    fed = {wall.species for wall in definition.boundary_conditions if wall.expr != 0}
     for equation, own, peak in zip(system.equations, start, peaks, strict=True):
         if own[habitat].min() < 0 or not (peak or equation.species in fed):
             continue

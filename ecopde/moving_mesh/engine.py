@@ -52,7 +52,7 @@ class MovingEngine:
         patches = [patch for s in range(species) for patch in layout.patches(s)]
         self._smallest = float(min(layout.positions[b] - layout.positions[a] for a, b in patches))
         # Fast enough that a balance holds to rounding, whatever the model's own speeds.
-        self._haste = 1e12 * self._smallest / self._duration
+        self._balance_speed = 1e12 * self._smallest / self._duration
         self._history = History.starting(layout.named_positions, species)
         parted = layout.parted(2 * self._closed(layout))
         densities = starting_densities(physics, layout, parted)
@@ -82,7 +82,7 @@ class MovingEngine:
             raise failure(self.t, problem) if self.t else ModelError(f"initial: {problem}")
         shares, padding, totals = share_out(layout, mesh, masses, box.dimension, pure=self._is_pure)
         scheme = MovingScheme(
-            self._physics, layout, mesh.counts, shares, padding, self._haste, last_seen
+            self._physics, layout, mesh.counts, shares, padding, self._balance_speed, last_seen
         )
         state = join(masses, mesh.fractions, layout.positions, totals)
         self._stepper = BDF(scheme, self.t, state, 1e-6 * self._duration, self._work)
@@ -216,7 +216,7 @@ class MovingEngine:
         )
         layout, last_seen = Layout(tuple(fronts), positions, present > 0), self._history.last_seen
         scheme = MovingScheme(
-            self._physics, layout, counts, shares, padding, self._haste, last_seen
+            self._physics, layout, counts, shares, padding, self._balance_speed, last_seen
         )
         self._stepper = BDF(scheme, self.t, snapshot["differences"][0], 0.0, self._work)
         self._stepper.restore(snapshot)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import sympy as sp
 
-from ..compiler.native import address_of
 from ..definition.boundary_conditions import condition_at
 from ..definition.definition import Definition
 from ..definition.domain import Box
@@ -13,8 +12,8 @@ from ..errors import ModelError, warn
 from ..language import operators as op
 from ..language.evaluate import evaluate
 from .compiled import codes
-from .kernel import CURVED_AXES, model_kernel
 from .local_form import local_form, localised, slope_of
+from .point_function import CURVED_AXES, point_function
 
 _SIDES = ("x-", "x+")
 _MOTIONS = {"speed": codes.SPEED, "balance": codes.BALANCE, "drift": codes.DRIFT}
@@ -31,7 +30,10 @@ class Physics:
         system = definition.system(radial=self.box.dimension > 1)
         self.names, self.form = system.names, local_form(system)
         self.walls = [
-            [condition_at(definition.walls, species, side) for species in system.species]
+            [
+                condition_at(definition.boundary_conditions, species, side)
+                for species in system.species
+            ]
             for side in _SIDES
         ]
         self._check_walls()
@@ -58,7 +60,7 @@ class Physics:
             for species in self.fronts.bounded_by(name)
         }
         symbols = (*map(sp.Symbol, self.fronts.names), *self.values)
-        self.kernel = address_of(model_kernel(self.form, walls, laws, symbols))
+        self.point_function = point_function(self.form, walls, laws, symbols)
 
     def motion(self, front: str | None) -> tuple[int, int]:
         """The code of a point's motion, and the number of its front."""
@@ -81,7 +83,7 @@ class Physics:
 
     def _check_walls(self) -> None:
         has_centre = self.box.dimension > 1 and self.box.bounds[0][0] == 0
-        for wall in self.definition.walls:
+        for wall in self.definition.boundary_conditions:
             place = f"boundary.{wall.species}"
             if wall.side not in (None, *_SIDES):
                 raise ModelError(f"{place}: a moving mesh has only the sides x- and x+.")

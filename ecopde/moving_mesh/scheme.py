@@ -1,6 +1,5 @@
 """The discrete system for one layout and one sharing of the cells."""
 
-import ctypes
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,10 +7,10 @@ import numpy as np
 from ..grids.moving_mesh import volumes_between
 from .compiled import codes
 from .jacobian import Sparsity
-from .kernel import residual_function
 from .layout import Layout
 from .meshing import BLEND, Mesh
 from .physics import Physics
+from .point_function import residual_function
 
 _EPSILON = np.finfo(float).eps
 #: Below this share of a species' peak, its error is judged absolutely.
@@ -34,7 +33,7 @@ class MovingScheme:
         counts: np.ndarray,
         shares: np.ndarray,
         padding: np.ndarray,
-        haste: float,
+        balance_speed: float,
         last_seen: Mapping[str, float],
     ) -> None:
         self.physics, self.layout, self.counts = physics, layout, counts
@@ -57,29 +56,33 @@ class MovingScheme:
         self._profiles = np.zeros((codes.PLANES, species, cells))
         self._state, self._rate, self._out = np.zeros((3, len(self.is_free)))
         positions = [last_seen[name] for name in physics.fronts.names]
-        sizes = [physics.kernel, physics.box.dimension, cells, regions, species, fluxes]
-        self._arrays = [
-            self._state,
-            self._rate,
-            self._out,
-            np.array(sizes, np.int64),
-            first,
-            ends,
-            exponents,
-            physics.diffuses,
-            np.array([physics.motion(front) for front in layout.fronts], np.int64),
-            shares,
-            padding,
-            np.zeros((codes.MEASURES, cells + 1)),
-            self._profiles,
-            np.zeros((2, cells, fluxes)),
-            np.zeros((codes.SCRATCH_ROWS, cells + 1)),
-            np.zeros(codes.HEAD + codes.ROWS * species + fluxes),
-            np.array([haste, *positions, *physics.values.values()]),
-            np.zeros(species + fluxes),
-        ]
-        self._pointers = [ctypes.c_void_p(array.ctypes.data) for array in self._arrays]
-        self._function = residual_function()
+        self._inputs = np.zeros(codes.HEAD + codes.ROWS * species + fluxes)
+        self._fill_residual = residual_function().bind(
+            state=self._state,
+            rate=self._rate,
+            out=self._out,
+            point_function=physics.point_function.address,
+            dimension=physics.box.dimension,
+            cells=cells,
+            regions=regions,
+            count=species,
+            fluxes=fluxes,
+            first=first,
+            ends=ends,
+            exponents=exponents,
+            diffuses=physics.diffuses,
+            motions=np.array([physics.motion(front) for front in layout.fronts], np.int64),
+            shares=shares,
+            padding=padding,
+            balance_speed=balance_speed,
+            measures=np.zeros((codes.MEASURES, cells + 1)),
+            profiles=self._profiles,
+            flows=np.zeros((2, cells, fluxes)),
+            scratch=np.zeros((codes.SCRATCH_ROWS, cells + 1)),
+            inputs=self._inputs,
+            constants=np.array([*positions, *physics.values.values()], float),
+            outputs=np.zeros(species + fluxes),
+        )
 
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
         layout = self.layout
@@ -96,8 +99,8 @@ class MovingScheme:
 
     def residual(self, t: float, state: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """The residual, which the next call overwrites. It is NaN if a cell has no width."""
-        self._state[:], self._rate[:] = state, rate
-        if not self._function(t, *self._pointers):
+        self._inputs[codes.TIME], self._state[:], self._rate[:] = t, state, rate
+        if not self._fill_residual():
             self._out[:] = np.nan
         return self._out
 

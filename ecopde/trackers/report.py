@@ -81,7 +81,7 @@ def report(definition: Definition, dataset: "xarray.Dataset", species: str | Non
         state = uniform_state(definition, first_geometry, start)
         at = ", ".join(f"{name} = {value:.4g}" for name, value in state.values.items())
         note = f"The verdict on the state {at} is '{state.verdict}'."
-        if definition.walls:
+        if definition.boundary_conditions:
             note += " The predictions take no account of the conditions at the walls."
     except ModelError as error:
         state, note = None, f"Nothing is predicted: {str(error).rstrip('.')}."

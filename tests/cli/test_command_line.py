@@ -111,7 +111,9 @@ def test_set_reaches_every_entry_after_the_scenario(model_file):
     box = definition.domain
     assert (box.bounds, box.cells, box.periodic) == (((0, 40), (-1, 1)), (4, 8), (True, True))
     assert with_settings("B=2").constants["B"] == 2
-    assert [wall.side for wall in with_settings("boundary.u.x-.value=1").walls] == ["x-"]
+    assert [wall.side for wall in with_settings("boundary.u.x-.value=1").boundary_conditions] == [
+        "x-"
+    ]
 
 
 def test_set_swaps_in_a_raster_from_the_working_directory(model_file, tmp_path):

@@ -5,7 +5,8 @@ from ecopde.compiler.native import native_function
 
 SOURCE = """
 from ecopde.compiler import elementary
-def apply(x, y, out, count):
+from ecopde.compiler.signature import Floats, Integers
+def apply(x: Floats, y: Floats, out: Floats, count: int) -> None:
     for i in range(count):
         out[i] = elementary.exp(x[i])
         out[count + i] = elementary.log(x[i])
@@ -20,8 +21,7 @@ X = np.r_[X, 1 + RANDOM.normal(size=999) * 10 ** RANDOM.uniform(-15, 0, 999)]
 @pytest.mark.parametrize("y", [0, 1, 2, 3, -1, 0.5, 1.5, -2.3])
 def test_they_agree_with_numpy_over_the_whole_range(y):
     out, ys = np.empty((3, len(X))), np.full(len(X), float(y))
-    apply = native_function(SOURCE, "apply", "void(f8*, f8*, f8*, i8)")
-    apply(X.ctypes.data, ys.ctypes.data, out.ctypes.data, len(X))
+    native_function(SOURCE, "apply").bind(x=X, y=ys, out=out, count=len(X))()
     finite = np.isfinite(X)
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(out[:2], [np.exp(X), np.log(X)], rtol=7e-16, atol=5e-324)

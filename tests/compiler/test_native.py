@@ -13,8 +13,8 @@ from ecopde.fixed_grid.runtime import schedule
 SCRIPT = """
 import sys
 from ecopde.compiler.native import native_function
-twice = native_function("def twice(a): return 2 * a", "twice", "f8(f8)")
-print(twice(21.0), "numba" in sys.modules)
+twice = native_function("def twice(a: float) -> float: return 2 * a", "twice")
+print(twice.bind(a=21.0)(), "numba" in sys.modules)
 """
 
 
@@ -43,6 +43,26 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
     assert answer(start(tmp_path / "file" / "cache")) == ["42.0", "True"]
 
 
+ITEM = """
+from ecopde.compiler.signature import Floats
+def item(values: Floats, index: int, offset: float) -> float:
+    return values[index] - offset
+"""
+
+
+def test_arguments_go_by_name_and_bound_arrays_stay_alive():
+    item = native_function(ITEM, "item").bind(offset=0.5, values=np.arange(1e6))
+    assert item(index=999_999) == 999_998.5
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"values": np.arange(4)}, {"values": np.ones(4)[::2]}, {"value": np.ones(4)}]
+)
+def test_an_argument_that_does_not_fit_the_signature_is_refused(arguments):
+    with pytest.raises(TypeError, match="values"):
+        native_function(ITEM, "item").bind(**arguments)
+
+
 def test_no_parameter_value_or_grid_size_compiles_again(rates):
     model = Model({"u": "div(D*grad(u)) + r*u"}, parameters={"D": "1 + x", "r": 1})
     rates(model, pde.UnitGrid([5, 5]), 1.0)
@@ -58,9 +78,9 @@ def test_no_name_of_the_users_reaches_the_source():
 
     model = Model({"__import__": "laplace(__import__)*exit"}, parameters={"exit": 1})
     scheme = FiniteVolumeScheme(model._definition.system(), (), 1, False, 2, (), 0)
-    (sweep,) = plan_rates(scheme).steps
-    assert "__import__" not in sweep.source
-    assert "exit" not in sweep.source
+    (loop,) = plan_rates(scheme).steps
+    assert "__import__" not in loop.source
+    assert "exit" not in loop.source
 
 
 @pytest.mark.parametrize(

@@ -162,7 +162,7 @@ def _is_fixed(state: UniformState, side: str) -> bool:
     """Whether the densities are held at `side`, rather than free behind a closed wall."""
     model, kinds = state.model, set()
     for equation, value in zip(model.system.equations, state.root.state, strict=True):
-        wall = condition_at(model.definition.walls, equation.species, side)
+        wall = condition_at(model.definition.boundary_conditions, equation.species, side)
         if wall is not None:
             is_number = wall.expr.free_symbols <= model.values.keys()
             given = evaluate(wall.expr, model.values) if is_number else math.nan

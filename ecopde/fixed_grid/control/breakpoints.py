@@ -24,7 +24,10 @@ def breakpoints(problem: GridProblem, start: float, end: float, *, pulses: bool)
     Without `pulses` there are only the switches and the frames of data.
     """
     found = [np.array([np.inf]), *(series.times for series in problem.series.values())]
-    expressions = [*problem.system.expressions(), *(w.expr for w in problem.definition.walls)]
+    expressions = [
+        *problem.system.expressions(),
+        *(w.expr for w in problem.definition.boundary_conditions),
+    ]
     constants, known = problem.definition.values, problem.steady_values
     parts = {part for e in expressions for part in _given_in_time(e, {*known, TIME})}
     times = np.linspace(start, end, _SAMPLES if parts else 0)

@@ -36,7 +36,7 @@ class ErrorNorm:
         equations = problem.system.equations
         self._is_fed = [e.source.xreplace({e.species: sp.S.Zero}) != 0 for e in equations]
         # Behind walls that keep changing, a faint departure is their doing, and will not grow.
-        self._least_spread = 0.1 if problem.has_changing_walls else 0.0
+        self._least_spread = 0.1 if problem.has_changing_boundary else 0.0
 
     def ratios(
         self, step: Sequence[Moments], rounding: float, densities: Sequence[bool]
@@ -48,12 +48,12 @@ class ErrorNorm:
             floor = least + (_FAINTEST * rtol + _EPSILON * (32 + rounding)) * size
             faint = self._least_spread * size
             parts = (
-                abs(moments.blend_mean) / (floor + rtol * size),
-                moments.blend_spread / (floor + rtol * max(moments.spread, faint)),
+                abs(moments.error_mean) / (floor + rtol * size),
+                moments.error_spread / (floor + rtol * max(moments.spread, faint)),
                 # A front is a small part of a large domain, and a mean would dilute its error.
-                moments.blend_range / (4 * floor + rtol * max(moments.range, 4 * faint)),
+                moments.error_range / (4 * floor + rtol * max(moments.range, 4 * faint)),
                 # A few founders beside a large population keep their relative error as they grow.
-                moments.blend_of_growth / (_GROWTH_SLACK * rtol) if is_density else 0.0,
+                moments.growth_error / (_GROWTH_SLACK * rtol) if is_density else 0.0,
             )
             ratios.append(max(parts) if math.isfinite(sum(parts) + size) else math.inf)
         return ratios

@@ -21,7 +21,7 @@ class Positivity:
     """
 
     def __init__(self, work: Workspace) -> None:
-        self._work, self._problem = work, work.kernel.problem
+        self._work, self._problem = work, work.operator.problem
         self.densities = [moments.deficit == 0 for moments in work.moments(STATE)]
         equations = self._problem.system.equations
         self._watched = {

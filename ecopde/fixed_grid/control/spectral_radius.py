@@ -15,7 +15,7 @@ _ROUNDING = 5e-16
 
 def seed_probe(work: Workspace) -> None:
     """Start from diffusion's stiffest mode, a checkerboard, with a little of every other."""
-    geometry = work.kernel.problem.geometry
+    geometry = work.operator.problem.geometry
     lines = [
         (-1.0) ** np.arange(n) * (1.0 if periodic else np.sin(np.pi * (np.arange(n) + 0.5) / n))
         for n, periodic in zip(geometry.shape, geometry.periodic, strict=True)

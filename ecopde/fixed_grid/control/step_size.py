@@ -78,7 +78,7 @@ class Integrator:
             self._evaluate()
             self._age = _REFRESH_EVERY
             return
-        self.work.kernel.load_series(self.t)
+        self.work.operator.load_series(self.t)
         if self._age >= _REFRESH_EVERY:
             self._refresh()
         if self._dt is None:
@@ -87,7 +87,7 @@ class Integrator:
             self._march(target, self._dt)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        counts = [self.steps, self.rejections, self.work.kernel.evaluations, self._age]
+        counts = [self.steps, self.rejections, self.work.operator.evaluations, self._age]
         return {
             "state": self.state.copy(),
             "rate": self.work[RATE].copy(),
@@ -105,13 +105,13 @@ class Integrator:
         self.t, self._h, self._last_ratio, *stiffness = snapshot["control"].tolist()
         self._stiffness = Stiffness(*stiffness)
         counts = snapshot["counts"].tolist()
-        self.steps, self.rejections, work.kernel.evaluations, self._age = counts
+        self.steps, self.rejections, work.operator.evaluations, self._age = counts
         self._tolerance.peaks = snapshot["peaks"].tolist()
         self._positivity.densities = snapshot["densities"].astype(bool).tolist()
         self.method.restore(snapshot)
 
     def _evaluate(self) -> None:
-        self.work.kernel.load_series(self.t)
+        self.work.operator.load_series(self.t)
         self.work.evaluate(self.t, STATE, RATE)
         if not np.isfinite(self.work[RATE]).all():
             raise failures.undefined(self._problem, self.t, self.work[RATE])

@@ -1,4 +1,7 @@
-"""What passes through open walls. One loop serves every wall face, of a box or of a habitat."""
+"""Dirichlet and flux (Neumann, Robin) conditions, as what passes through the faces of a wall.
+
+One loop serves every boundary face, of a box or of a habitat.
+"""
 
 from collections.abc import Sequence
 
@@ -13,17 +16,21 @@ from .fluxes import velocity
 from .stencil import Stencil
 
 
-class WallFace:
-    """One row of the wall table. The cell `i` touches the wall; `inner` lies behind it."""
+class BoundaryFace:
+    """One row of the boundary table. The cell `i` touches the wall; `inner` lies behind it."""
 
     def __init__(self, stencil: Stencil) -> None:
-        self.stencil, self.block, self.walls = stencil, stencil.block, stencil.scheme.walls
+        self.stencil, self.block, self.conditions = (
+            stencil,
+            stencil.block,
+            stencil.scheme.boundary_conditions,
+        )
         self._cell, self._inner = stencil.lookup(), stencil.lookup(index="inner")
 
     def header(self) -> list[str]:
-        table = self.stencil.given("layout", abi.WALL_TABLE).text
+        table = self.stencil.given("layout", abi.BOUNDARY_TABLE).text
         return [
-            f"row = {table} + face * {abi.CONDITION + len(self.walls)}",
+            f"row = {table} + face * {abi.CONDITION + len(self.conditions)}",
             f"i = int(memory[row + {abi.CELL}])",
             f"inner = int(memory[row + {abi.INNER}])",
             f"further = int(memory[row + {abi.FURTHER}])",
@@ -32,30 +39,30 @@ class WallFace:
     def gain(self, terms: Sequence[Term], species: sp.Symbol | None) -> Value:
         """What the wall adds to the rate of `species`."""
         inflow = self.block.number(0)
-        for holds, wall in self._conditions(species):
-            if wall.kind == "flux":
-                flow = self.block.expression(wall.expr, self._given)
-            else:
+        for holds, condition in self._conditions_on(species):
+            if condition.is_dirichlet:
                 flow = self.block.total(self._transport(term, species) for term in terms)
+            else:
+                flow = self.block.expression(condition.expr, self._given)
             inflow = self.block.select(holds, flow, inflow)
         return inflow * self._entry(abi.AREA_PER_VOLUME)
 
     def divergence(self, term: Term) -> Value:
         """What the wall adds to a divergence that stands outside of flux form.
 
-        Where a species' wall condition says nothing about `term`, it is continued from inside.
+        Where a species' boundary condition says nothing about `term`, it is continued from inside.
         """
         system, block = self.stencil.scheme.system, self.block
         subject = term.coefficient if term.potential is None else term.potential
         equations = [equation for equation in system.equations if subject.has(equation.species)]
         if self.stencil.is_material(subject):
             return self._continued(term) * self._entry(abi.AREA_PER_VOLUME)
-        settled = [equation for equation in equations if _settles_own_walls(equation, system)]
+        settled = [equation for equation in equations if _imposes_own_conditions(equation, system)]
         is_sloped = any(own.potential != e.species for e in settled for own in e.transport)
         inflow = self._continued(term) if is_sloped else block.number(0)
         for equation in equations:
-            for holds, wall in self._conditions(equation.species):
-                if wall.kind == "value":
+            for holds, condition in self._conditions_on(equation.species):
+                if condition.is_dirichlet:
                     inflow = block.select(holds, self._transport(term, None), inflow)
                 elif equation in settled:
                     inflow = block.select(holds, self._continued(term), inflow)
@@ -68,11 +75,11 @@ class WallFace:
     def _entry(self, column: int) -> Value:
         return self.block.define(f"memory[row + {column}]", invariant=False)
 
-    def _conditions(self, species: sp.Basic) -> list[tuple[Value, BoundaryCondition]]:
+    def _conditions_on(self, species: sp.Basic) -> list[tuple[Value, BoundaryCondition]]:
         return [
-            (self._entry(abi.CONDITION + index) > 0, wall)
-            for index, wall in enumerate(self.walls)
-            if wall.species == species
+            (self._entry(abi.CONDITION + index) > 0, condition)
+            for index, condition in enumerate(self.conditions)
+            if condition.species == species
         ]
 
     def _extrapolated(self, node: sp.Basic) -> Value | None:
@@ -82,18 +89,18 @@ class WallFace:
         return cell + (cell - inner) * 0.5
 
     def _at_wall(self, node: sp.Basic) -> Value | None:
-        """A fixed value where there is one; everything else is extrapolated."""
+        """The Dirichlet value where there is one; everything else is extrapolated."""
         value = self._extrapolated(node)
         if node.is_Symbol and value is not None:
-            for holds, wall in self._conditions(node):
-                if wall.kind == "value":
+            for holds, condition in self._conditions_on(node):
+                if condition.is_dirichlet:
                     value = self.block.select(
-                        holds, self.block.expression(wall.expr, self._given), value
+                        holds, self.block.expression(condition.expr, self._given), value
                     )
         return value
 
     def _given(self, node: sp.Basic) -> Value | None:
-        """The names in a wall's own expression."""
+        """The names in a condition's own expression."""
         if node in COORDINATES:
             return self._entry(abi.POSITION + COORDINATES.index(node))
         if not node.is_Symbol:
@@ -113,11 +120,11 @@ class WallFace:
         return self.block.expression(expr, lookup)
 
     def _outward_slope(self, expr: sp.Expr) -> Value:
-        """Towards a fixed value if `expr` holds one; otherwise continued from inside."""
+        """Towards a Dirichlet value if `expr` holds one; otherwise continued from inside."""
         cell = self._value(expr, self._cell)
         step = (cell - self._value(expr, self._inner)) * 0.5
-        for index, wall in enumerate(self.walls):
-            if wall.kind == "value" and expr.has(wall.species):
+        for index, condition in enumerate(self.conditions):
+            if condition.is_dirichlet and expr.has(condition.species):
                 holds = self._entry(abi.CONDITION + index) > 0
                 step = self.block.select(holds, self._value(expr, self._at_wall) - cell, step)
         return step * self._entry(abi.INVERSE_DISTANCE)
@@ -165,8 +172,8 @@ class WallFace:
         return block.select(is_outflow, outward, inward)
 
 
-def _settles_own_walls(equation: Equation, system: System) -> bool:
-    """Whether diffusion in flux form already imposes this species' wall conditions."""
+def _imposes_own_conditions(equation: Equation, system: System) -> bool:
+    """Whether diffusion in flux form already imposes this species' boundary conditions."""
     second = [a.symbol for a in system.auxiliaries if isinstance(a.operator, Divergence)]
     potentials = [term.potential for term in equation.transport if term.potential is not None]
     return equation.species in potentials and not any(p.has(*second) for p in potentials)

@@ -1,11 +1,11 @@
-"""The numbers that a kernel reads and never changes: coefficients, measures, the wall table."""
+"""What the loops read and never change: coefficients, measures, the boundary table."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import sympy as sp
 
+from ...aliases import Numbers
 from ...definition.boundary_conditions import BoundaryCondition, condition_at
 from ...grids.faces import habitat, links, sides, wall_faces
 from ...grids.geometry import Geometry
@@ -15,18 +15,22 @@ from ..runtime import abi
 from ..runtime.memory import Memory, Padding
 
 
-def spatial_values(geometry: Geometry) -> dict[sp.Symbol, Any]:
-    values: dict[sp.Symbol, Any] = dict(zip(COORDINATES, geometry.coordinates, strict=False))
+def spatial_values(geometry: Geometry) -> dict[sp.Symbol, Numbers]:
+    values: dict[sp.Symbol, Numbers] = dict(zip(COORDINATES, geometry.coordinates, strict=False))
     values[CURVATURE] = (geometry.dimension - 1) / geometry.centres[0] if geometry.radial else 0.0
     return values
 
 
-def in_habitat(geometry: Geometry, values: Any) -> Any:
-    return values if geometry.mask is None else np.where(geometry.mask, values, 0.0)
+def in_habitat(geometry: Geometry, values: Numbers) -> np.ndarray:
+    """`values`, with zeros outside the habitat."""
+    return np.asarray(values) if geometry.mask is None else np.where(geometry.mask, values, 0.0)
 
 
 def write_inputs(
-    memory: Memory, slots: Mapping[Any, int], geometry: Geometry, values: Mapping[sp.Symbol, Any]
+    memory: Memory,
+    slots: Mapping[Hashable, int],
+    geometry: Geometry,
+    values: Mapping[sp.Symbol, Numbers],
 ) -> None:
     for key, slot in slots.items():
         match key:
@@ -51,16 +55,16 @@ def _write_inverse_distance(memory: Memory, slot: int, geometry: Geometry, axis:
     memory.write_faces(slot, inverse)
 
 
-def wall_table(
-    walls: tuple[BoundaryCondition, ...], geometry: Geometry, padding: Padding
+def boundary_table(
+    conditions: tuple[BoundaryCondition, ...], geometry: Geometry, padding: Padding
 ) -> np.ndarray:
     """A row for each wall face, in the order of memory."""
-    blocks = [np.zeros((0, abi.CONDITION + len(walls)))]
+    blocks = [np.zeros((0, abi.CONDITION + len(conditions)))]
     volumes = np.broadcast_to(geometry.volumes, geometry.shape)
     for faces in wall_faces(geometry):
         if faces.side not in sides(geometry):  # the centre of a disc or a ball
             continue
-        rows = np.zeros((len(faces.area), abi.CONDITION + len(walls)))
+        rows = np.zeros((len(faces.area), abi.CONDITION + len(conditions)))
         rows[:, abi.CELL] = padding.flat_index(faces.cells)
         rows[:, abi.INNER] = padding.flat_index(faces.inner)
         rows[:, abi.FURTHER] = padding.flat_index(faces.further)
@@ -72,8 +76,9 @@ def wall_table(
         centres = geometry.centres[faces.axis]
         spacing = centres[1] - centres[0] if len(centres) > 1 else faces.width
         rows[:, abi.POSITION + faces.axis] += faces.direction * spacing / 2
-        for index, wall in enumerate(walls):
-            rows[:, abi.CONDITION + index] = condition_at(walls, wall.species, faces.side) is wall
+        for index, condition in enumerate(conditions):
+            in_force = condition_at(conditions, condition.species, faces.side)
+            rows[:, abi.CONDITION + index] = in_force is condition
         blocks.append(rows)
     table = np.concatenate(blocks)
     return table[np.argsort(table[:, abi.CELL], kind="stable")]

@@ -66,7 +66,7 @@ def transport(
     return block.select(area > 0, area * total, 0)
 
 
-def divergence(stencil: Stencil, through: Callable[[int, int], Value]) -> Value:
+def net_gain(stencil: Stencil, through: Callable[[int, int], Value]) -> Value:
     """The net gain of a cell, given the transport `through(axis, shift)` each face."""
     scheme, gains = stencil.scheme, []
     for axis in range(scheme.axes):
@@ -76,7 +76,7 @@ def divergence(stencil: Stencil, through: Callable[[int, int], Value]) -> Value:
     return total * stencil.slot(("inverse_volume", None)) if scheme.weighted else total
 
 
-def diffusion(stencil: Stencil, terms: Sequence[Term]) -> Value:
+def diffusive_gain(stencil: Stencil, terms: Sequence[Term]) -> Value:
     """The divergence of diffusive terms, straight from the neighbouring cells."""
     scheme, block, total = stencil.scheme, stencil.block, []
     for term in terms:
@@ -123,7 +123,7 @@ def outflow(stencil: Stencil, terms: Sequence[Term], species: sp.Symbol | None) 
     return block.total(shares)
 
 
-def derivative(stencil: Stencil, expr: sp.Expr, axis: int) -> Value:
+def central_slope(stencil: Stencil, expr: sp.Expr, axis: int) -> Value:
     """The slope at a cell's centre, as the mean of the slopes at its faces."""
     if stencil.scheme.order == 4:
         near, far = (stencil.at(expr, axis, n) - stencil.at(expr, axis, -n) for n in (1, 2))

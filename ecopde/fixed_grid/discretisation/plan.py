@@ -1,7 +1,7 @@
-"""Lay one evaluation of the rates out as a short list of sweeps, each with its source.
+"""Lay one evaluation of the rates out as a short list of loops, each with its source.
 
-A model with plain or cross-diffusion is a single sweep, which also does the solver's update.
-Taxis first stores its potentials and face fluxes. The driver runs all sweeps on a few rows
+A model with plain or cross-diffusion is a single loop, which also does the solver's update.
+Taxis first stores its potentials and face fluxes. The driver runs all loops on a few rows
 while those are in the cache.
 """
 
@@ -13,12 +13,13 @@ from itertools import groupby
 import sympy as sp
 
 from ...compiler.printer import IMPORTS, Value
+from ...compiler.signature import def_line
 from ...language.nonlocal_operators.base import NonlocalOperator
 from ...language.operators import Divergence, Partial, Term
 from ...language.system import Auxiliary
 from ..runtime import abi
 from . import fluxes
-from .boundary_conditions import WallFace
+from .boundary_conditions import BoundaryFace
 from .stencil import INSIDE, FiniteVolumeScheme, Slots, Stencil
 
 #: A sum of terms whose divergence is wanted, and the species that it moves, if it is one's flux.
@@ -26,16 +27,19 @@ _Flow = tuple[tuple[Term, ...], sp.Symbol | None]
 
 
 @dataclass(frozen=True)
-class Sweep:
-    """`outputs` pairs each slot written with the axis of its faces, or None for cells."""
+class Loop:
+    """One compiled pass over the cells, and perhaps one over the boundary faces after it.
+
+    `outputs` pairs each slot written with the axis of its faces, or None for cells.
+    """
 
     source: str
-    wall_source: str | None = None
+    boundary_source: str | None = None
     outputs: tuple[tuple[int, int | None], ...] = ()
 
 
 @dataclass(frozen=True)
-class Nonlocal:
+class NonlocalStep:
     """A convolution, smoothing or integral, from one slot to another."""
 
     operator: NonlocalOperator
@@ -45,13 +49,13 @@ class Nonlocal:
 
 @dataclass(frozen=True)
 class EvaluationPlan:
-    """The last step writes the stage's result. No sweep reads further than `reach` cells.
+    """The last step writes the stage's result. No loop reads further than `reach` cells.
 
     `outflow`, run after the steps, gives the share of each cell that taxis and advection move
     per unit of time. It is None if there are no such terms.
     """
 
-    steps: tuple[Sweep | Nonlocal, ...]
+    steps: tuple[Loop | NonlocalStep, ...]
     outflow: str | None
     slots: Mapping[Hashable, int]
     reach: int
@@ -69,7 +73,7 @@ def plan_rates(scheme: FiniteVolumeScheme) -> EvaluationPlan:
 class _Planner:
     def __init__(self, scheme: FiniteVolumeScheme) -> None:
         self.scheme, self.slots = scheme, Slots()
-        self.steps: list[Sweep | Nonlocal] = []
+        self.steps: list[Loop | NonlocalStep] = []
         self.reach = scheme.order // 2
         self.flows: list[_Flow] = [(e.transport, e.species) for e in scheme.system.equations]
 
@@ -91,9 +95,7 @@ class _Planner:
             )
 
         if any(found_in(term.coefficient) for terms, _ in self.flows for term in terms):
-            self.cell_sweep(
-                [m for expr in self.scheme.system.expressions() for m in found_in(expr)]
-            )
+            self.cell_loop([m for expr in self.scheme.system.expressions() for m in found_in(expr)])
 
     def auxiliaries(self) -> None:
         needed = [
@@ -119,28 +121,28 @@ class _Planner:
         others = [a for a in auxiliaries if a.symbol not in slopes and a.symbol not in terms]
         flows: list[_Flow] = [((term,), None) for term in terms.values()]
         operands = [auxiliary.operator.operand for auxiliary in others]
-        self.cell_sweep([*_potentials(flows), *(s.operand for s in slopes.values())], operands)
-        self.face_sweep(flows)
+        self.cell_loop([*_potentials(flows), *(s.operand for s in slopes.values())], operands)
+        self.face_loop(flows)
         if slopes or terms:
-            stencil, wall = self.stencil(), WallFace(self.stencil())
+            stencil, boundary = self.stencil(), BoundaryFace(self.stencil())
             values, additions = {}, {}
             for symbol, slope in slopes.items():
-                values[symbol] = fluxes.derivative(stencil, slope.operand, slope.axis)
-                additions[symbol] = wall.derivative(slope.operand, slope.axis)
+                values[symbol] = fluxes.central_slope(stencil, slope.operand, slope.axis)
+                additions[symbol] = boundary.derivative(slope.operand, slope.axis)
             for symbol, term in terms.items():
                 values[symbol] = self.divergence(stencil, ((term,), None))
-                additions[symbol] = wall.divergence(term)
+                additions[symbol] = boundary.divergence(term)
             stores = {stencil.slot_offset(key): stencil.inside(v) for key, v in values.items()}
-            gains = {wall.stencil.slot_offset(key): value for key, value in additions.items()}
+            gains = {boundary.stencil.slot_offset(key): value for key, value in additions.items()}
             # Fourth-order stencils take their walls from the mirrored ghost cells alone.
-            wall_source = _wall_source(wall, gains) if self.scheme.order == 2 else None
+            boundary_source = _boundary_source(boundary, gains) if self.scheme.order == 2 else None
             outputs = tuple((self.slots[key], None) for key in values)
-            self.steps.append(Sweep(_source(stencil, stores), wall_source, outputs))
+            self.steps.append(Loop(_source(stencil, stores), boundary_source, outputs))
         for auxiliary, operand in zip(others, operands, strict=True):
             slots = self.slots["cell", operand], self.slots[auxiliary.symbol]
-            self.steps.append(Nonlocal(auxiliary.operator, *slots))
+            self.steps.append(NonlocalStep(auxiliary.operator, *slots))
 
-    def cell_sweep(self, differenced: Sequence[sp.Expr], wanted: Sequence[sp.Expr] = ()) -> None:
+    def cell_loop(self, differenced: Sequence[sp.Expr], wanted: Sequence[sp.Expr] = ()) -> None:
         """Store expressions that would otherwise be worked out again for every neighbour."""
         stencil = self.stencil()
         costly = [e for e in differenced if not (e.is_Atom or stencil.is_static(e))]
@@ -149,18 +151,18 @@ class _Planner:
         if values:
             stores = {stencil.slot_offset(key): value for key, value in values.items()}
             outputs = tuple((self.slots[key], None) for key in values)
-            self.steps.append(Sweep(_source(stencil, stores), outputs=outputs))
+            self.steps.append(Loop(_source(stencil, stores), outputs=outputs))
 
     def is_direct(self, flow: _Flow) -> bool:
         return not flow[0] or (self.scheme.order == 2 and fluxes.is_diffusive(*flow))
 
-    def face_sweep(self, flows: Sequence[_Flow]) -> None:
+    def face_loop(self, flows: Sequence[_Flow]) -> None:
         """Store face fluxes. Without the limiter first, since most rows of most runs need none."""
         flows = [flow for flow in flows if not self.is_direct(flow)]
         if not flows:
             return
         faces = [(flow, axis) for flow in flows for axis in range(self.scheme.axes)]
-        self.reach = 2
+        self.reach = 2  # the limiter and fourth order both read two cells to either side
 
         def stores(stencil: Stencil) -> dict[Value, Value]:
             return {
@@ -170,38 +172,43 @@ class _Planner:
 
         full, quick = self.stencil(), Stencil(self.scheme, self.slots, prefix="q")
         quick.needs_limiter = []
-        lines, quick_stores = _loop(full, stores(full)), stores(quick)
+        lines, quick_stores = _over_cells(full, stores(full)), stores(quick)
         if quick.needs_limiter and all(fluxes.may_skip_limiter(*flow) for flow in flows):
             anywhere = " | ".join(value.text for value in quick.needs_limiter)
             count = f"steep += ({anywhere}) & ({quick.slot(INSIDE).text} > 0.0)"
             lines = [
                 "steep = 0",
-                *_loop(quick, quick_stores, count),
+                *_over_cells(quick, quick_stores, count),
                 "if steep:",
                 *_indented(lines),
             ]
         outputs = tuple((self.slots["face", face], face[1]) for face in faces)
-        self.steps.append(Sweep(_function(lines), outputs=outputs))
+        self.steps.append(Loop(_function(lines), outputs=outputs))
 
     def divergence(self, stencil: Stencil, flow: _Flow) -> Value:
         if self.is_direct(flow):
-            return fluxes.diffusion(stencil, flow[0])
-        return fluxes.divergence(
+            return fluxes.diffusive_gain(stencil, flow[0])
+        return fluxes.net_gain(
             stencil, lambda axis, shift: stencil.slot(("face", (flow, axis)), axis, shift)
         )
 
     def rates(self) -> None:
-        self.cell_sweep(_potentials(self.flows))
-        self.face_sweep(self.flows)
-        stencil, wall = self.stencil(), WallFace(self.stencil())
+        self.cell_loop(_potentials(self.flows))
+        self.face_loop(self.flows)
+        stencil, boundary = self.stencil(), BoundaryFace(self.stencil())
         rates, gains = [], {}
         for index, equation in enumerate(self.scheme.system.equations):
             movement = self.divergence(stencil, self.flows[index])
             rates.append(stencil.inside(stencil.at(equation.source) + movement))
-            if any(condition.species == equation.species for condition in self.scheme.walls):
-                gain = wall.gain(*self.flows[index]) * wall.stencil.given("weights", abi.RATE)
-                gains[wall.stencil.register_offset(abi.OUT, index)] = gain
-        self.steps.append(Sweep(self.update(stencil, rates), _wall_source(wall, gains)))
+            if any(
+                condition.species == equation.species
+                for condition in self.scheme.boundary_conditions
+            ):
+                gain = boundary.gain(*self.flows[index]) * boundary.stencil.given(
+                    "weights", abi.RATE
+                )
+                gains[boundary.stencil.register_offset(abi.OUT, index)] = gain
+        self.steps.append(Loop(self.update(stencil, rates), _boundary_source(boundary, gains)))
 
     def outflow(self) -> str | None:
         if all(fluxes.velocity(t, species) is None for terms, species in self.flows for t in terms):
@@ -213,7 +220,7 @@ class _Planner:
         )
 
     def update(self, stencil: Stencil, rates: Sequence[Value]) -> str:
-        """The source of a sweep that combines `rates` with the stage's registers."""
+        """The source of a loop that combines `rates` with the stage's registers."""
         weight, stores = partial(stencil.given, "weights"), {}
         for index, rate in enumerate(rates):
             total = weight(abi.KEEP) * stencil.load(stencil.register_offset(abi.SOURCE, index))
@@ -229,21 +236,23 @@ def _potentials(flows: Sequence[_Flow]) -> list[sp.Expr]:
 
 
 def _source(stencil: Stencil, stores: Mapping[Value, Value]) -> str:
-    return _function(_loop(stencil, stores))
+    return _function(_over_cells(stencil, stores))
 
 
-def _loop(stencil: Stencil, stores: Mapping[Value, Value], *more: str) -> list[str]:
+def _over_cells(stencil: Stencil, stores: Mapping[Value, Value], *more: str) -> list[str]:
     writes = [f"store(memory, {at.text} + i, {value.text})" for at, value in stores.items()]
     body = [*stencil.block.body, *writes, *more]
     return [*stencil.block.prologue, "for i in range(start, stop):", *_indented(body)]
 
 
-def _wall_source(wall: WallFace, gains: Mapping[Value, Value]) -> str | None:
+def _boundary_source(boundary: BoundaryFace, gains: Mapping[Value, Value]) -> str | None:
     if not gains:
         return None
     writes = [f"memory[{at.text} + i] += {value.text}" for at, value in gains.items()]
-    body = [*wall.header(), *wall.block.body, *writes]
-    return _function([*wall.block.prologue, "for face in range(start, stop):", *_indented(body)])
+    body = [*boundary.header(), *boundary.block.body, *writes]
+    return _function(
+        [*boundary.block.prologue, "for face in range(start, stop):", *_indented(body)]
+    )
 
 
 def _indented(lines: Sequence[str]) -> list[str]:
@@ -251,4 +260,4 @@ def _indented(lines: Sequence[str]) -> list[str]:
 
 
 def _function(lines: Sequence[str]) -> str:
-    return "\n".join([IMPORTS, f"def sweep({abi.SWEEP_ARGUMENTS}):", *_indented(lines), ""])
+    return "\n".join([IMPORTS, def_line(abi.LOOP_NAME, abi.LoopArguments), *_indented(lines), ""])

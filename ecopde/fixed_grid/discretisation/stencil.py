@@ -24,7 +24,7 @@ class FiniteVolumeScheme:
     """
 
     system: System
-    walls: tuple[BoundaryCondition, ...]
+    boundary_conditions: tuple[BoundaryCondition, ...]
     axes: int
     weighted: bool
     order: int
@@ -34,7 +34,7 @@ class FiniteVolumeScheme:
 
 @dataclass
 class Slots:
-    """The arrays that a kernel needs besides its registers, numbered as they are asked for.
+    """The arrays that an operator needs besides its registers, numbered as they are asked for.
 
     A key is an auxiliary's symbol or a pair: ("static", expr), ("cell", expr), ("face", ...),
     ("first", field) or ("slope", field) of a series, or a measure such as ("area", axis).
@@ -47,7 +47,7 @@ class Slots:
 
 
 class Stencil:
-    """Reads for one sweep. A place is `shift` cells along `axis` from the cell at `index`."""
+    """Reads for one loop. A place is `shift` cells along `axis` from the cell at `index`."""
 
     def __init__(self, scheme: FiniteVolumeScheme, slots: Slots, prefix: str = "v") -> None:
         self.scheme, self.slots, system = scheme, slots, scheme.system
@@ -121,7 +121,7 @@ class Stencil:
         return find
 
     def at(self, expr: sp.Expr, axis: int = 0, shift: int = 0) -> Value:
-        """The value of `expr` in one cell, as stored by an earlier sweep if it was."""
+        """The value of `expr` in one cell, as stored by an earlier loop if it was."""
         if ("cell", expr) in self.slots.numbers:
             return self.slot(("cell", expr), axis, shift)
         return self.block.expression(expr, self.lookup(axis, shift))

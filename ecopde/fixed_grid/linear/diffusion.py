@@ -1,12 +1,12 @@
 """Linear diffusion as an operator to invert: by fast transforms, or sparse."""
 
-import ctypes
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
+from ...compiler.binding import address_of
 from ...compiler.native import native_file_function
 from ...grids.faces import either_side, habitat, links, wall_faces
 from ...grids.geometry import Geometry
@@ -122,18 +122,17 @@ def _factorised(matrix: Any) -> FieldMap:
         np.argsort(factors.perm_c),
         factors.perm_c.copy(),
     )
-    arrays = (
-        lower.indptr.astype(np.int64),
-        lower.indices.astype(np.int64),
-        lower.data,
-        factors.U.diagonal(),
+    substitute = native_file_function(LOOPS, "substitute").bind(
+        starts=lower.indptr.astype(np.int64),
+        rows=lower.indices.astype(np.int64),
+        entries=lower.data,
+        pivots=factors.U.diagonal(),
+        count=len(order),
     )
-    pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in arrays]
-    substitute = native_file_function(LOOPS, "substitute", "void(f8*, i8*, i8*, f8*, f8*, i8)")
 
     def solve(values: np.ndarray) -> np.ndarray:
         ordered = values[order]
-        substitute(ordered.ctypes.data, *pointers, len(ordered))
+        substitute(values=address_of(ordered))
         return ordered[places]
 
     return solve

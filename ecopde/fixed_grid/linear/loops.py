@@ -1,12 +1,11 @@
 """Two inner loops that scipy runs several times slower. `native` compiles this file."""
 
-from typing import Any
-
 from ecopde.compiler.intrinsics import shifted
+from ecopde.compiler.signature import Floats, Integers
 
 
 def correlate(
-    source: Any, out: Any, line: Any, weights: Any, origins: Any,
+    source: Floats, out: Floats, line: Floats, weights: Floats, origins: Integers,
     radius: int, outer: int, count: int, inner: int,
 ) -> None:  # fmt: skip
     """Symmetric `weights`, centre first, along the middle axis of an (outer, count, inner) array.
@@ -35,7 +34,9 @@ def correlate(
                     target[i] += weight * (below[i] + above[i])
 
 
-def substitute(values: Any, starts: Any, rows: Any, entries: Any, pivots: Any, count: int) -> None:
+def substitute(
+    values: Floats, starts: Integers, rows: Integers, entries: Floats, pivots: Floats, count: int
+) -> None:
     """Solve L D Lᵀ x = `values` in place. L is given by columns, without its unit diagonal."""
     for column in range(count):
         value = values[column]

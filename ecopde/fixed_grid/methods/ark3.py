@@ -59,7 +59,7 @@ class ARK3(ImexMethod):
             for a, a_implicit, rate, part in zip(explicit, implicit, rates, linear, strict=True):
                 known += (h * a) * rate + (h * (a_implicit - a)) * part
             forcing: float | np.ndarray = 0.0
-            if self._problem.has_changing_walls:  # as stiff as L, so it must be implicit with it
+            if self._problem.has_changing_boundary:  # as stiff as L, so it must be implicit with it
                 work.evaluate(t + time * h, STATE, B)
                 forcing = h * _GAMMA * (work[B] - work[RATE])
             increment = self.solve(h * _GAMMA, known + forcing)

@@ -25,7 +25,7 @@ from .workspace import STATE, A, Workspace
 class ImexMethod(Method):
     def __init__(self, work: Workspace) -> None:
         super().__init__(work)
-        self._problem = work.kernel.problem
+        self._problem = work.operator.problem
         self._coefficients: list[list[Any]] = []
         self._operators: list[Diffusion | None] = []
         self._resolvents: dict[float, list[FieldMap | None]] = {}
@@ -66,7 +66,7 @@ class ImexMethod(Method):
     def refresh(self, t: float) -> None:
         problem, work = self._problem, self.work
         work.evaluate(t, STATE, A)
-        values = {**problem.steady_values, **work.kernel.auxiliaries(), TIME: t}
+        values = {**problem.steady_values, **work.operator.auxiliaries(), TIME: t}
         values |= {symbol: series.at(t) for symbol, series in problem.series.items()}
         values |= dict(zip(problem.system.species, work[STATE], strict=True))
         rows = zip(self._diffusivities, work[STATE], strict=True)
@@ -117,9 +117,10 @@ class ImexMethod(Method):
             definition, geometry = self._problem.definition, self._problem.geometry
             for species, row in zip(self._problem.system.species, self._coefficients, strict=True):
                 walls = {
-                    side: condition_at(definition.walls, species, side) for side in sides(geometry)
+                    side: condition_at(definition.boundary_conditions, species, side)
+                    for side in sides(geometry)
                 }
-                fixed = [side for side, wall in walls.items() if wall and wall.kind == "value"]
+                fixed = [side for side, wall in walls.items() if wall and wall.is_dirichlet]
                 moves = any(map(np.any, row))
                 order = definition.settings.order
                 self._operators.append(diffusion(geometry, row, fixed, order) if moves else None)

@@ -20,7 +20,7 @@ class SemiImplicit(ImexMethod):
     def march(self, t: float, h: float, most: int, stiffness: Stiffness) -> int:
         work = self.work
         rate = RATE
-        if self._problem.has_changing_walls:  # as stiff as L, so it must be implicit with it
+        if self._problem.has_changing_boundary:  # as stiff as L, so it must be implicit with it
             work.evaluate(t + h, STATE, rate := A)
         work[NEW] = work[STATE] + self.solve(h, h * work[rate])
         work.evaluate(t + h, NEW, NEW_RATE)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..operator import REGISTERS, DiscreteOperator
 from ..runtime import abi
-from ..runtime.statistics import Moments
+from ..runtime.statistics import MomentRegisters, Moments
 
 #: The state and its rate; the same after a step; two scratch registers; the stiffest mode.
 STATE, RATE, NEW, NEW_RATE, A, B, PROBE = range(REGISTERS)
@@ -33,7 +33,7 @@ class Stage:
 
 
 class StageTable:
-    """Stages as the tables that a kernel takes. Then NEW_RATE = F(t + end * h, NEW), if `end`."""
+    """Stages as the operator's tables. Then NEW_RATE = F(t + end * h, NEW), if `end`."""
 
     def __init__(self, stages: Sequence[Stage], *, end: float = 1.0) -> None:
         if end:
@@ -52,17 +52,17 @@ class StageTable:
 
 
 class Workspace:
-    def __init__(self, kernel: DiscreteOperator) -> None:
-        self.kernel = kernel
+    def __init__(self, operator: DiscreteOperator) -> None:
+        self.operator = operator
         self._registers = list(range(REGISTERS))
         #: No stage is evaluated later than this, whatever rounding does to t + h.
         self.latest = np.inf
 
     def __getitem__(self, role: int) -> np.ndarray:
-        return self.kernel.view(self._registers[role])
+        return self.operator.view(self._registers[role])
 
     def __setitem__(self, role: int, values: np.ndarray) -> None:
-        self.kernel.write(self._registers[role], values)
+        self.operator.write(self._registers[role], values)
 
     def swap(self, first: int, second: int) -> None:
         registers = self._registers
@@ -76,23 +76,25 @@ class Workspace:
         np.minimum(t + weights[:, abi.TIME], self.latest, out=weights[:, abi.TIME])
         if first_weight is not None:
             weights[0, abi.OPERAND_WEIGHT] = first_weight
-        self.kernel.run(np.array(self._registers)[program.roles], weights)
+        self.operator.run(np.array(self._registers)[program.roles], weights)
 
     def evaluate(self, t: float, source: int, out: int) -> None:
-        self.kernel.evaluate(min(t, self.latest), self._registers[source], self._registers[out])
+        self.operator.evaluate(min(t, self.latest), self._registers[source], self._registers[out])
 
     def outflow(self, t: float) -> float:
-        return self.kernel.outflow(t, self._registers[STATE], self._registers[A])
+        return self.operator.outflow(t, self._registers[STATE], self._registers[A])
 
     def moments(
         self,
         role: int,
-        blend: LinearCombination | None = None,
+        estimate: LinearCombination | None = None,
         floors: Sequence[float] | None = None,
     ) -> list[Moments]:
-        """Of one register, and of a blend of it with up to three others."""
-        others = dict(blend or {})
+        """Of one register, and of an error `estimate` that combines it with up to three others."""
+        others = dict(estimate or {})
         own, spare = others.pop(role, 0.0), 3 - len(others)
-        history = (role,) * 3 if floors is None else (RATE, NEW_RATE, STATE)
-        registers = [self._registers[other] for other in (role, *others, *[role] * spare, *history)]
-        return self.kernel.moments(registers, [own, *others.values(), *[0.0] * spare], floors)
+        a, b, c = *others, *[role] * spare
+        old_rate, new_rate, old_state = (role,) * 3 if floors is None else (RATE, NEW_RATE, STATE)
+        roles = MomentRegisters(role, a, b, c, old_rate, new_rate, old_state)
+        weights = [own, *others.values(), *[0.0] * spare]
+        return self.operator.moments(map(self._registers.__getitem__, roles), weights, floors)

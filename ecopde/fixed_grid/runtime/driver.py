@@ -1,18 +1,17 @@
 """The compiled time loop, which is the same for every model. `native` compiles this file.
 
-A task is one sweep of one stage. `run_tasks` runs a number of them as a wavefront: each trails
+A task is one loop of one stage. `run_tasks` runs a number of them as a wavefront: each trails
 the one before by the stencil's reach, so that a few slabs pass through all of them while they
 are in the cache. `abi.py` describes the arrays.
 """
 
-from typing import Any
-
 from ecopde.compiler.intrinsics import call, inline, select, shifted
+from ecopde.compiler.signature import Floats, Integers
 from ecopde.fixed_grid.runtime import abi
 
 
 @inline
-def fill_ghosts(field: Any, copies: Any, slab: int, first: int, last: int) -> None:
+def fill_ghosts(field: Floats, copies: Integers, slab: int, first: int, last: int) -> None:
     """Make the listed copies, from the slabs `first:last` of a field into its ghost cells."""
     for number in range(copies[0]):
         copy = shifted(copies, 1 + number * abi.COPY_ROW)
@@ -33,7 +32,9 @@ def fill_ghosts(field: Any, copies: Any, slab: int, first: int, last: int) -> No
 
 
 @inline
-def combine(memory: Any, layout: Any, registers: Any, weights: Any, start: int, stop: int) -> None:
+def combine(
+    memory: Floats, layout: Integers, registers: Integers, weights: Floats, start: int, stop: int
+) -> None:
     """A stage that needs no rate."""
     keep, weight = weights[abi.KEEP], weights[abi.OPERAND_WEIGHT]
     for species in range(layout[abi.SPECIES]):
@@ -45,20 +46,32 @@ def combine(memory: Any, layout: Any, registers: Any, weights: Any, start: int, 
 
 
 @inline
+def run_loop(
+    address: int, memory: Floats, layout: Integers, constants: Floats,
+    registers: Integers, weights: Floats, start: int, stop: int,
+) -> None:  # fmt: skip
+    arguments = abi.LoopArguments(
+        memory=memory, layout=layout, constants=constants,
+        registers=registers, weights=weights, start=start, stop=stop,
+    )  # fmt: skip
+    call(address, arguments)
+
+
+@inline
 def run_task(
-    memory: Any, layout: Any, constants: Any, registers: Any, weights: Any,
-    sweep: int, first: int, last: int,
+    memory: Floats, layout: Integers, constants: Floats, registers: Integers, weights: Floats,
+    loop: int, first: int, last: int,
 ) -> None:  # fmt: skip
     slab, size, base = layout[abi.SLAB], layout[abi.SIZE], layout[abi.FIRST_SLAB]
     start, stop = base + first * slab, base + last * slab
-    row = shifted(layout, abi.SWEEP_TABLE + sweep * abi.SWEEP_ROW)
-    is_last = sweep == layout[abi.SWEEP_COUNT] - 1
+    row = shifted(layout, abi.LOOP_TABLE + loop * abi.LOOP_ROW)
+    is_last = loop == layout[abi.LOOP_COUNT] - 1
     if weights[abi.RATE] != 0.0:
-        call(row[abi.BULK], (memory, layout, constants, registers, weights, start, stop))
-        ranges = shifted(layout, layout[abi.WALL_RANGES])
-        if row[abi.WALLS] and ranges[first] < ranges[last]:
-            faces = (memory, layout, constants, registers, weights, ranges[first], ranges[last])
-            call(row[abi.WALLS], faces)
+        run_loop(row[abi.BULK], memory, layout, constants, registers, weights, start, stop)
+        ranges = shifted(layout, layout[abi.BOUNDARY_RANGES])
+        if row[abi.BOUNDARY] and ranges[first] < ranges[last]:
+            low, high = ranges[first], ranges[last]
+            run_loop(row[abi.BOUNDARY], memory, layout, constants, registers, weights, low, high)
     elif is_last:
         combine(memory, layout, registers, weights, start, stop)
     else:
@@ -71,7 +84,7 @@ def run_task(
 
 
 def run_tasks(
-    memory: Any, layout: Any, constants: Any, registers: Any, weights: Any,
+    memory: Floats, layout: Integers, constants: Floats, registers: Integers, weights: Floats,
     first_task: int, last_task: int, depth: int,
     first: int, last: int, first_slope: int, last_slope: int,
 ) -> None:  # fmt: skip
@@ -80,12 +93,12 @@ def run_tasks(
     With each task of a batch the two ends move by their slopes times the reach: inward to keep
     clear of a seam with another thread or across a periodic end, and outward to fill it in.
     """
-    slabs, sweeps = layout[abi.SLABS], layout[abi.SWEEP_COUNT]
+    slabs, loops = layout[abi.SLABS], layout[abi.LOOP_COUNT]
     reach, block = layout[abi.LAG], layout[abi.BLOCK]
     for batch in range(first_task, last_task, depth):
         count = min(depth, last_task - batch)
         for front in range(first, last + 2 * count * reach, block):
-            stage, sweep = divmod(batch, sweeps)
+            stage, loop = divmod(batch, loops)
             for lag in range(count):
                 low = max(front - lag * reach, first + first_slope * lag * reach)
                 high = min(front + block - lag * reach, last + last_slope * lag * reach)
@@ -96,9 +109,9 @@ def run_tasks(
                         memory, layout, constants,
                         shifted(registers, stage * abi.REGISTER_ROW),
                         shifted(weights, stage * abi.WEIGHT_ROW),
-                        sweep, low + turn, end + turn,
+                        loop, low + turn, end + turn,
                     )  # fmt: skip
                     low = end
-                sweep += 1
-                if sweep == sweeps:
-                    stage, sweep = stage + 1, 0
+                loop += 1
+                if loop == loops:
+                    stage, loop = stage + 1, 0

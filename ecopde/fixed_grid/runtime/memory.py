@@ -1,14 +1,17 @@
-"""The one block of memory that a kernel works in."""
+"""The one block of memory that an operator works in."""
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-_GHOSTS = 2
+_GHOSTS = 2  # the reach of the widest stencil
 _VECTOR = 8  # doubles in a cache line
-_PAGE = 512
+_PAGE = 512  # doubles in a page
+#: Fields beyond this size start an odd number of cache lines apart in a page, lest they evict
+#: each other from the cache.
+_LARGE, _STAGGER = 8 * _PAGE, 9 * _VECTOR
 
 
 class Padding:
@@ -30,10 +33,10 @@ class Padding:
         self.span = (start, start + self.slabs * self.slab)
         # Room to read past either end; and fields must not all start at one place in a page.
         self.size = self.length + 2 * _VECTOR
-        if self.size > 8 * _PAGE:
-            self.size += (9 * _VECTOR - self.size) % _PAGE
+        if self.size > _LARGE:
+            self.size += (_STAGGER - self.size) % _PAGE
 
-    def flat_index(self, cells: Sequence[Any]) -> Any:
+    def flat_index(self, cells: Sequence[ArrayLike]) -> np.ndarray:
         return self.strides @ (np.array(cells) + _GHOSTS)
 
     def ghosts(self, axis: int, reach: int, *, on_faces: bool) -> Iterator[tuple[int, int, int]]:
@@ -72,7 +75,6 @@ class Memory:
         self.padding = padding
         block = np.zeros(count * padding.size + extra + 4 * _VECTOR)
         self.flat = block[_VECTOR + -(block.ctypes.data // 8) % _VECTOR :]
-        self.address = self.flat.ctypes.data
         fields = self.flat[: count * padding.size].reshape(count, padding.size)
         self._padded = fields[:, : padding.length].reshape(count, *padding.padded)
         self.cells = self._padded[:, *(slice(_GHOSTS, _GHOSTS + n) for n in padding.shape)]

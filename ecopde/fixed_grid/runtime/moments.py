@@ -1,56 +1,67 @@
 """The sums behind error norms, in one pass over memory. `native` compiles this file."""
 
 import math
-from typing import Any
+from collections import namedtuple
 
 from ecopde.compiler.intrinsics import from_bits, magnitude_bits, select, shifted
+from ecopde.compiler.signature import Floats, Integers
+from ecopde.fixed_grid.runtime.statistics import MomentRegisters, Moments
 
 OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}}
 
+#: A cell grows exponentially if one step raises both its density and its rate by this factor.
+_GROWTH = 1.05
+# The place of each field in `offsets`, and in a row of `out`.
+_REGISTER = MomentRegisters(*range(len(MomentRegisters._fields)))
+_COLUMNS = len(Moments._fields)
+_COLUMN = namedtuple("Columns", Moments._fields)(*range(_COLUMNS))
 
-def moments(memory: Any, offsets: Any, weights: Any, floors: Any, out: Any, extent: Any) -> None:
-    """A row of `statistics.Moments` for each species, from four registers and their weights.
 
-    Three more hold the rates before and after the step, and the state before it. They show
-    which cells grow exponentially.
+def moments(
+    memory: Floats, offsets: Integers, weights: Floats, floors: Floats, out: Floats,
+    inside: Floats, species: int, size: int, sample: int, count: int, start: int, stop: int,
+) -> None:  # fmt: skip
+    """A row of `Moments` for each species, from the `MomentRegisters` at `offsets`.
 
-    Sums are taken relative to one cell's value, so that a small variance survives a large mean.
+    Fields are `size` apart, and their cells lie in `start:stop`. `inside` marks the `count` cells
+    of the habitat. Sums are taken relative to the value in the cell `sample`, so that a small
+    variance survives a large mean.
     """
-    species, size, inside = extent[0], extent[1], shifted(memory, extent[2])
-    sample, count, start, stop = extent[3], extent[4], extent[5], extent[6]
-    w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3]
+    w0, w1 = weights[_REGISTER.state], weights[_REGISTER.a]
+    w2, w3 = weights[_REGISTER.b], weights[_REGISTER.c]
     for index in range(species):
         at = shifted(memory, index * size)
-        state, a = shifted(at, offsets[0]), shifted(at, offsets[1])
-        b, c = shifted(at, offsets[2]), shifted(at, offsets[3])
-        old_rate, rate = shifted(at, offsets[4]), shifted(at, offsets[5])
-        earlier, floor = shifted(at, offsets[6]), floors[index]
+        state, a = shifted(at, offsets[_REGISTER.state]), shifted(at, offsets[_REGISTER.a])
+        b, c = shifted(at, offsets[_REGISTER.b]), shifted(at, offsets[_REGISTER.c])
+        old_rate = shifted(at, offsets[_REGISTER.old_rate])
+        rate = shifted(at, offsets[_REGISTER.new_rate])
+        earlier, floor = shifted(at, offsets[_REGISTER.old_state]), floors[index]
         state_base = state[sample]
-        blend_base = w0 * state[sample] + w1 * a[sample] + w2 * b[sample] + w3 * c[sample]
-        state_sum = state_squares = blend_sum = blend_squares = deficit = 0.0
-        state_most = blend_most = growing_most = 0
+        error_base = w0 * state[sample] + w1 * a[sample] + w2 * b[sample] + w3 * c[sample]
+        state_sum = state_squares = error_sum = error_squares = deficit = 0.0
+        state_most = error_most = growing_most = 0
         for i in range(start, stop):
             counts = inside[i] > 0.0
             value = select(counts, state[i] - state_base, 0.0)
-            blend = w0 * state[i] + w1 * a[i] + w2 * b[i] + w3 * c[i]
-            has_grown = counts & (state[i] > 1.05 * earlier[i]) & (earlier[i] > 0.0)
-            has_grown &= (rate[i] > 1.05 * old_rate[i]) & (old_rate[i] > 0.0)
-            relative = select(has_grown, blend / (state[i] + floor), 0.0)
+            error = w0 * state[i] + w1 * a[i] + w2 * b[i] + w3 * c[i]
+            has_grown = counts & (state[i] > _GROWTH * earlier[i]) & (earlier[i] > 0.0)
+            has_grown &= (rate[i] > _GROWTH * old_rate[i]) & (old_rate[i] > 0.0)
+            relative = select(has_grown, error / (state[i] + floor), 0.0)
             growing_most = max(growing_most, magnitude_bits(relative))
-            blend = select(counts, blend - blend_base, 0.0)
+            error = select(counts, error - error_base, 0.0)
             state_sum += value
             state_squares += value * value
-            blend_sum += blend
-            blend_squares += blend * blend
+            error_sum += error
+            error_squares += error * error
             state_most = max(state_most, magnitude_bits(value))
-            blend_most = max(blend_most, magnitude_bits(blend))
+            error_most = max(error_most, magnitude_bits(error))
             deficit += select(counts & (state[i] < 0.0), state[i], 0.0)
-        row = shifted(out, 8 * index)
-        row[0] = state_base + state_sum / count
-        row[1] = math.sqrt(abs(state_squares / count - (state_sum / count) ** 2))
-        row[2] = from_bits(state_most)
-        row[3] = blend_base + blend_sum / count
-        row[4] = math.sqrt(abs(blend_squares / count - (blend_sum / count) ** 2))
-        row[5] = from_bits(blend_most)
-        row[6] = from_bits(growing_most)
-        row[7] = -deficit / count
+        row = shifted(out, _COLUMNS * index)
+        row[_COLUMN.mean] = state_base + state_sum / count
+        row[_COLUMN.spread] = math.sqrt(abs(state_squares / count - (state_sum / count) ** 2))
+        row[_COLUMN.range] = from_bits(state_most)
+        row[_COLUMN.error_mean] = error_base + error_sum / count
+        row[_COLUMN.error_spread] = math.sqrt(abs(error_squares / count - (error_sum / count) ** 2))
+        row[_COLUMN.error_range] = from_bits(error_most)
+        row[_COLUMN.growth_error] = from_bits(growing_most)
+        row[_COLUMN.deficit] = -deficit / count

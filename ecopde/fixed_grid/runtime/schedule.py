@@ -3,33 +3,40 @@
 Every cell goes through the same arithmetic however the work is cut, so the cut changes no bit.
 """
 
-import ctypes
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache, partial
+from functools import cache, cached_property
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from ...compiler.native import address_of, native_file_function
+from ...compiler.binding import address_of
+from ...compiler.native import native_file_function
 from ...errors import ModelError
 from . import abi
 
+#: What a batch may touch, so that it stays in a common second-level cache.
 _CACHE_BYTES = 800_000
+#: Enough cells that the cost of calling a loop does not show.
 _CELLS_PER_CALL = 4_000
 #: A thread pays only with this many cells to itself, and this many updates of them in one run.
 _CELLS_PER_THREAD, _UPDATES_PER_THREAD = 16_000, 100_000
 #: One thread fills in the seams, which grow with a batch. So many rows of a strip allow one task.
 _ROWS_PER_TASK = 10
-#: How often an idle helper looks for work before it sleeps: for about two milliseconds.
+#: How often an idle thread looks for work before it sleeps: for about two milliseconds.
 _PATIENCE = 4_000_000
-_HANDOVER = Path(__file__).with_name("threads.py")
+#: A strip narrower than this many reaches would be mostly seam.
+_ROWS_PER_STRIP = 16
+#: Tasks in a batch, even if that overflows the cache: the next level still serves it.
+_LEAST_DEPTH = 8
+#: More threads than this wait on memory.
+_MOST_THREADS = 8
+_DRIVER, _HANDOVER = (Path(__file__).with_name(name) for name in ("driver.py", "threads.py"))
 
-
-#: `run_tasks` of `driver.py`, with the addresses of its five arrays.
-Runner = partial[None]
+#: Some of the arguments of `run_tasks` in `driver.py`, by name, as integers and addresses.
+_Arguments = Mapping[str, int]
 
 
 def thread_count() -> int:
@@ -39,7 +46,7 @@ def thread_count() -> int:
             raise ModelError(f"ECOPDE_THREADS must be a whole number, 1 or more, not '{chosen}'.")
         return int(chosen)
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 8)
+    return min(usable or 1, _MOST_THREADS)
 
 
 @cache
@@ -49,52 +56,87 @@ def _pool(process: int, workers: int) -> ThreadPoolExecutor:
 
 
 class Schedule:
+    """How to cut: `block` slabs to a call, `depth` tasks to a batch, and at most `strips`."""
+
     def __init__(self, slabs: int, slab_cells: int, fields: int, reach: int, periodic: bool):
-        self._slabs, self._cells, self._reach = slabs, slabs * slab_cells, reach
-        self._periodic, self._threads = periodic, thread_count()
-        self._strips = min(self._threads, self._cells // _CELLS_PER_THREAD, slabs // (16 * reach))
+        self.slabs, self.cells, self.reach = slabs, slabs * slab_cells, reach
+        self.periodic, self.threads = periodic, thread_count()
+        self.strips = min(
+            self.threads, self.cells // _CELLS_PER_THREAD, slabs // (_ROWS_PER_STRIP * reach)
+        )
         cached_slabs = _CACHE_BYTES // (8 * fields * slab_cells)
-        self._is_small = cached_slabs >= slabs
-        self.block = slabs if self._is_small else max(1, _CELLS_PER_CALL // slab_cells)
-        self._depth = max(8, (cached_slabs - self.block) // reach)
-        self._jobs = np.zeros((self._threads, abi.JOB_ROW), np.int64)
-        self._helpers: dict[int, Future[None]] = {}
+        self.is_small = cached_slabs >= slabs
+        self.block = slabs if self.is_small else max(1, _CELLS_PER_CALL // slab_cells)
+        self.depth = max(_LEAST_DEPTH, (cached_slabs - self.block) // reach)
 
-    def run(self, runner: Runner, first: int, last: int) -> None:
-        strips = min(self._strips, (last - first) * self._cells // _UPDATES_PER_THREAD)
-        if strips > 1 or (self._periodic and not self._is_small):
-            self._run_strips(runner, first, last, max(1, strips))
+
+class Driver:
+    """Runs tasks on the arrays that `abi.py` describes, cut up as `schedule` says."""
+
+    def __init__(
+        self, schedule: Schedule, *, memory: np.ndarray, layout: np.ndarray, constants: np.ndarray
+    ) -> None:
+        self._schedule, self._function = schedule, native_file_function(_DRIVER, "run_tasks")
+        arrays = {"memory": memory, "layout": layout, "constants": constants}
+        self._addresses = {name: address_of(array) for name, array in arrays.items()}
+        self._run = self._function.bind(**arrays)
+        self._run_whole = self._function.bind(
+            **arrays,
+            depth=1 if schedule.is_small else schedule.depth,
+            first=0,
+            last=schedule.slabs,
+            first_slope=0,
+            last_slope=0,
+        )
+        self._jobs = np.zeros((schedule.threads, abi.JOB_ROW), np.int64)
+        self._jobs[:, abi.JOB_FUNCTION] = self._function.address
+        self._assistants: dict[int, Future[float]] = {}
+
+    def run(self, registers: int, weights: int, first: int, last: int) -> None:
+        """Run the tasks `first:last`. `registers` and `weights` are the stage tables' addresses."""
+        schedule = self._schedule
+        strips = min(schedule.strips, (last - first) * schedule.cells // _UPDATES_PER_THREAD)
+        if strips > 1 or (schedule.periodic and not schedule.is_small):
+            tables = {"registers": registers, "weights": weights}
+            self._run_strips(tables, first, last, max(1, strips))
         else:
-            runner(first, last, 1 if self._is_small else self._depth, 0, self._slabs, 0, 0)
+            self._run_whole(registers=registers, weights=weights, first_task=first, last_task=last)
 
-    def _run_strips(self, runner: Runner, first: int, last: int, strips: int) -> None:
+    def _run_strips(self, tables: _Arguments, first: int, last: int, strips: int) -> None:
         """Each strip narrows away from its seams as it goes; the seams are then filled in."""
-        edges = [self._slabs * strip // strips for strip in range(strips + 1)]
-        seams = edges[0 if self._periodic else 1 : -1]
-        is_seam = {edge: int(self._periodic or edge in seams) for edge in edges}
-        deepest = min(self._depth, max(1, edges[1] // (_ROWS_PER_TASK * self._reach)))
+        schedule = self._schedule
+        edges = [schedule.slabs * strip // strips for strip in range(strips + 1)]
+        seams = edges[0 if schedule.periodic else 1 : -1]
+        is_seam = {edge: int(schedule.periodic or edge in seams) for edge in edges}
+        parts = [
+            {"first": a, "last": b, "first_slope": is_seam[a], "last_slope": -is_seam[b]}
+            for a, b in pairwise(edges)
+        ]
+        deepest = min(schedule.depth, max(1, edges[1] // (_ROWS_PER_TASK * schedule.reach)))
         batches = -((first - last) // deepest)
         for batch in range(batches):
             start, stop = (first + (last - first) * n // batches for n in (batch, batch + 1))
-            tasks = (start, stop, stop - start)
-            calls = [(*tasks, a, b, is_seam[a], -is_seam[b]) for a, b in pairwise(edges)]
+            tasks = {**tables, "first_task": start, "last_task": stop, "depth": stop - start}
             if strips > 1:
-                self._together(runner, calls)
+                self._together([self._addresses | tasks | part for part in parts])
             else:
-                runner(*calls[0])
+                self._run(**tasks, **parts[0])
             for seam in seams:
-                runner(*tasks, seam, seam, -1, 1)
+                self._run(**tasks, first=seam, last=seam, first_slope=-1, last_slope=1)
 
-    def _together(self, runner: Runner, calls: Sequence[tuple[int, ...]]) -> None:
-        jobs, head = self._jobs, (address_of(runner.func), *runner.args)
+    def _together(self, calls: Sequence[_Arguments]) -> None:
+        jobs, end = self._jobs, abi.JOB_ARGUMENTS + len(self._function.parameters)
         for job, call in zip(jobs, calls, strict=False):
-            job[1 : 1 + len(head) + len(call)] = head + call
+            job[abi.JOB_ARGUMENTS : end] = self._function.in_order(call)
         for number in range(1, len(calls)):
-            if number not in self._helpers or self._helpers[number].done():
-                assist = native_file_function(_HANDOVER, "assist", "void(i8*, i8)")
-                # This pointer keeps the table alive for as long as the helper looks at it.
-                row = jobs[number].ctypes.data_as(ctypes.c_void_p)
-                self._helpers[number] = _pool(os.getpid(), self._threads).submit(
-                    assist, row, _PATIENCE
+            if number not in self._assistants or self._assistants[number].done():
+                # Binding keeps the table alive for as long as the thread looks at it.
+                assist = native_file_function(_HANDOVER, "assist")
+                self._assistants[number] = _pool(os.getpid(), len(jobs)).submit(
+                    assist.bind(job=jobs[number], patience=_PATIENCE)
                 )
-        native_file_function(_HANDOVER, "lead", "void(i8*, i8)")(jobs.ctypes.data, len(calls))
+        self._lead(count=len(calls))
+
+    @cached_property
+    def _lead(self) -> Callable[..., float]:
+        return native_file_function(_HANDOVER, "lead").bind(jobs=self._jobs)

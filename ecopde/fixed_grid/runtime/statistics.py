@@ -1,33 +1,46 @@
 """Means and spreads of registers, for error norms. It runs at every step, so it is frugal."""
 
-import ctypes
 import math
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.ctypeslib import as_ctypes
 
 from ...compiler.native import native_file_function
 from .memory import Memory
 
-_MOMENTS = (Path(__file__).with_name("moments.py"), "moments", "void(f8*, i8*, f8*, f8*, f8*, i8*)")
+
+class MomentRegisters(NamedTuple):
+    """What `moments` reads. The error estimate is a weighted sum of the first four.
+
+    The other three are from either side of the step, and show which cells grow exponentially.
+    """
+
+    state: int
+    a: int
+    b: int
+    c: int
+    old_rate: int
+    new_rate: int
+    old_state: int
 
 
 class Moments(NamedTuple):
-    """One species over the habitat: its state, a blend of registers, and its mean deficit.
+    """One species over the habitat: its state, its error estimate, and its mean deficit.
 
     A spread is a standard deviation. A range is between half and all of largest minus smallest.
-    `blend_of_growth` is the largest blend over state plus floor, among cells that have grown.
+    `growth_error` is the largest error over state plus floor, among cells that have grown.
     """
 
     mean: float
     spread: float
     range: float
-    blend_mean: float
-    blend_spread: float
-    blend_range: float
-    blend_of_growth: float
+    error_mean: float
+    error_spread: float
+    error_range: float
+    growth_error: float
     deficit: float
 
     @property
@@ -42,21 +55,29 @@ class Statistics:
     def __init__(self, memory: Memory, indicator: int, species: int) -> None:
         padding, inside = memory.padding, memory.cells[indicator]
         sample = padding.flat_index(np.unravel_index(inside.argmax(), inside.shape))
-        extent = [species, padding.size, indicator * padding.size, sample, int(inside.sum())]
-        self._offsets, self._weights = (ctypes.c_int64 * 7)(), (ctypes.c_double * 4)()
-        self.floors = (ctypes.c_double * species)(*[math.inf] * species)
-        self._out = np.empty((species, len(Moments._fields)))
-        self._measure = partial(
-            native_file_function(*_MOMENTS),
-            memory.address,
-            self._offsets,
-            self._weights,
-            self.floors,
-            self._out.ctypes.data,
-            (ctypes.c_int64 * 7)(*extent, *padding.span),
+        offsets, weights = np.zeros(len(MomentRegisters._fields), np.int64), np.zeros(4)
+        floors, self._out = np.full(species, math.inf), np.empty((species, len(Moments._fields)))
+        # ctypes copies a short list into an array several times faster than numpy does.
+        self._offsets, self._weights, self.floors = map(as_ctypes, (offsets, weights, floors))
+        self._measure = native_file_function(
+            Path(__file__).with_name("moments.py"), "moments"
+        ).bind(
+            memory=memory.flat,
+            offsets=offsets,
+            weights=weights,
+            floors=floors,
+            out=self._out,
+            inside=memory.flat[indicator * padding.size :],
+            species=species,
+            size=padding.size,
+            sample=int(sample),
+            count=int(inside.sum()),
+            start=padding.span[0],
+            stop=padding.span[1],
         )
 
-    def __call__(self, offsets: list[Any], weights: list[Any]) -> list[Moments]:
+    def __call__(self, offsets: Sequence[int], weights: Sequence[float]) -> list[Moments]:
+        """Both are in the order of `MomentRegisters`."""
         self._offsets[:], self._weights[:] = offsets, weights
         self._measure()
         return list(map(Moments._make, self._out.tolist()))

@@ -4,26 +4,26 @@ A strip takes under a millisecond, and waking a sleeping thread can take half of
 row of `abi.JOB_ROW` integers: its state, the address of `run_tasks`, and that one's arguments.
 """
 
-from typing import Any
-
-from ecopde.compiler.intrinsics import call, exchange_if, inline, observe, shifted
+from ecopde.compiler.intrinsics import caller_of, exchange_if, inline, observe, shifted
+from ecopde.compiler.signature import Integers
 from ecopde.fixed_grid.runtime import abi
+from ecopde.fixed_grid.runtime.driver import run_tasks
 
 _DONE, _POSTED, _CLAIMED = range(3)
+_call_run_tasks = caller_of(run_tasks)
 
 
 @inline
-def _try(job: Any) -> bool:
+def _try(job: Integers) -> bool:
     if observe(job) != _POSTED or not exchange_if(job, _POSTED, _CLAIMED):
         return False
-    a = shifted(job, 2)
-    call(job[1], (a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10], a[11]))
+    _call_run_tasks(job[abi.JOB_FUNCTION], shifted(job, abi.JOB_ARGUMENTS))
     exchange_if(job, _CLAIMED, _DONE)
     return True
 
 
-def lead(jobs: Any, count: int) -> None:
-    """Post the jobs, do every one that no helper has claimed, and wait for the rest."""
+def lead(jobs: Integers, count: int) -> None:
+    """Post the jobs, do every one that no other thread has claimed, and wait for the rest."""
     for number in range(count):
         exchange_if(shifted(jobs, number * abi.JOB_ROW), _DONE, _POSTED)
     for number in range(count):
@@ -33,7 +33,7 @@ def lead(jobs: Any, count: int) -> None:
             pass
 
 
-def assist(job: Any, patience: int) -> None:
+def assist(job: Integers, patience: int) -> None:
     """Do this job whenever it is posted, until it has not been for `patience` looks."""
     idle = 0
     while idle < patience:

@@ -1,4 +1,18 @@
-"""The numbers by which Python, the residual and a model's kernel understand each other."""
+"""The codes that Python, the residual and a model's point function share."""
+
+from typing import NamedTuple
+
+from ...compiler.signature import Floats
+
+
+class PointArguments(NamedTuple):
+    """What a model's point function takes. `constants` starts with the positions of the fronts."""
+
+    task: int
+    inputs: Floats
+    constants: Floats
+    outputs: Floats
+
 
 #: What a species meets at one end of a region. From VALUE_WALL on, its value there is given.
 ABSENT, THROUGH, FLUX_WALL, VALUE_WALL, FRONT, DRIFT_FRONT = range(6)
@@ -6,11 +20,11 @@ ABSENT, THROUGH, FLUX_WALL, VALUE_WALL, FRONT, DRIFT_FRONT = range(6)
 #: How a point between regions moves.
 FIXED, SPEED, BALANCE, DRIFT = range(4)
 
-#: What a model's kernel is asked for. The law of front k is LAW + k.
+#: What a model's point function is asked for. The law of front k is LAW + k.
 TRANSPORT, SOURCE, LOWER_WALL, UPPER_WALL, LAW = range(5)
 
-#: The kernel's input: these three numbers, then rows of one number for each species, then the
-#: divergences that the sources need.
+#: The point function's input: these three numbers, then rows of one number for each species,
+#: then the divergences that the sources need.
 TIME, POSITION, SPAN, HEAD = range(4)
 VALUE, SLOPE, FROM_BELOW, FROM_ABOVE, ROWS = range(5)
 

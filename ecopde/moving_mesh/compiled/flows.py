@@ -74,7 +74,7 @@ def inner_flows(frame: Frame, edge: int) -> None:
 
 @inline
 def _put_end(frame: Frame, region: int, side: int) -> int:
-    """Give the kernel a region's own view of one of its ends, and return the cell there."""
+    """Give the point function a region's own view of one of its ends, and return the cell there."""
     edge = frame.first[region + side]
     cell = edge - side
     frame.inputs[POSITION], frame.inputs[SPAN] = frame.measures[EDGE, edge], 0.0
@@ -154,7 +154,7 @@ def _end_at(frame: Frame, point: int, side: int, species: int) -> int:
 
 
 @inline
-def front_speed(frame: Frame, point: int, motion: int, front: int, haste: float) -> float:
+def front_speed(frame: Frame, point: int, motion: int, front: int, balance_speed: float) -> float:
     """The speed of a front. A species that passes it is seen from the side where others end."""
     count, edge = frame.species, frame.first[point]
     is_lower = is_upper = False
@@ -181,7 +181,7 @@ def front_speed(frame: Frame, point: int, motion: int, front: int, haste: float)
     law = frame.outputs[0]
     if motion != BALANCE:
         return law
-    # Newton's step towards balance, taken at the speed `haste`. Moving a front by a share of the
+    # Newton's step towards balance, taken at `balance_speed`. Moving a front by a share of the
     # cells beside it changes each slope by that share of the cell's mean over its reach.
     nudge = 1e-3
     for s in range(count):
@@ -195,4 +195,4 @@ def front_speed(frame: Frame, point: int, motion: int, front: int, haste: float)
                 put(frame, SLOPE, s, get(frame, SLOPE, s) + change)
     ask(frame, LAW + front)
     response = frame.outputs[0] - law
-    return 0.0 if response == 0 else -haste * nudge * law / response
+    return 0.0 if response == 0 else -balance_speed * nudge * law / response

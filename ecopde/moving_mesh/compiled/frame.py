@@ -4,20 +4,23 @@ import math
 from collections import namedtuple
 
 from ...compiler.intrinsics import call, inline
-from .codes import AREA, DEPTH, EDGE, HEAD, REACH, VARIANCE, VELOCITY, VOLUME
+from .codes import AREA, DEPTH, EDGE, HEAD, REACH, VARIANCE, VELOCITY, VOLUME, PointArguments
 
 #: Region j holds the cells from first[j] up to first[j + 1]. `ends` and `exponents` are indexed
 #: by region, side and species; `flows` by side, cell and flux.
 Frame = namedtuple(
     "Frame",
-    "kernel species first ends exponents diffuses measures profiles flows scratch "
+    "point_function species first ends exponents diffuses measures profiles flows scratch "
     "inputs constants outputs",
 )
 
 
 @inline
 def ask(frame: Frame, task: int) -> None:
-    call(frame.kernel, (task, frame.inputs, frame.constants, frame.outputs))
+    arguments = PointArguments(
+        task=task, inputs=frame.inputs, constants=frame.constants, outputs=frame.outputs
+    )
+    call(frame.point_function, arguments)
 
 
 @inline
@@ -54,7 +57,7 @@ def measure(
         square = middle * middle + spread
         area, section = 4 * math.pi * edge * edge, 4 * math.pi * square
         offset = 2 * middle * spread / square
-        moment = spread * (middle * middle + 1.8 * spread) / square
+        moment = spread * (middle * middle + 9 / 5 * spread) / square
     measures = frame.measures
     measures[EDGE, cell], measures[AREA, cell] = edge, area
     measures[VOLUME, cell] = 2 * half * section

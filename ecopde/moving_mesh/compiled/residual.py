@@ -6,11 +6,11 @@ total of the combined mass that its cells share.
 """
 
 import math
-from typing import Any
 
 from numba import carray
 
 from ...compiler.intrinsics import inline, shifted
+from ...compiler.signature import Floats, Integers
 from . import codes as c
 from .flows import add_through_flows, end_flows, front_speed, inner_flows
 from .frame import Frame, ask, measure, measure_last_edge, put
@@ -45,38 +45,39 @@ def _sources(frame: Frame, cell: int) -> None:
     ask(frame, c.SOURCE)
 
 
-def residual(  # type: ignore[no-untyped-def]
-    t, state, rate, out, sizes, first, ends, exponents, diffuses, motions, shares, padding,
-    measures, profiles, flows, scratch, inputs, constants, outputs,
-) -> Any:  # fmt: skip
-    """Fill `out` and return 1, or return 0 if a cell has no width.
+def residual(
+    state: Floats, rate: Floats, out: Floats,
+    point_function: int, dimension: int, cells: int, regions: int, count: int, fluxes: int,
+    first: Integers, ends: Integers, exponents: Floats, diffuses: Integers, motions: Integers,
+    shares: Floats, padding: Floats, balance_speed: float,
+    measures: Floats, profiles: Floats, flows: Floats, scratch: Floats,
+    inputs: Floats, constants: Floats, outputs: Floats,
+) -> int:  # fmt: skip
+    """Fill `out` for the time in `inputs` and return 1, or return 0 if a cell has no width.
 
-    `constants` starts with the haste of balance fronts and the positions of all fronts.
+    There are `count` species. `point_function` is the address of the model's own code.
     """
-    kernel, dimension, cells = sizes[0], sizes[1], sizes[2]
-    regions, count, fluxes = sizes[3], sizes[4], sizes[5]
     frame = Frame(
-        kernel,
-        count,
-        first,
-        carray(ends, (regions, 2, count)),
-        carray(exponents, (regions, 2, count)),
-        diffuses,
-        carray(measures, (c.MEASURES, cells + 1)),
-        carray(profiles, (c.PLANES, count, cells)),
-        carray(flows, (2, cells, fluxes)),
-        carray(scratch, (c.SCRATCH_ROWS, cells + 1)),
-        inputs,
-        constants,
-        outputs,
+        point_function=point_function,
+        species=count,
+        first=first,
+        ends=carray(ends, (regions, 2, count)),
+        exponents=carray(exponents, (regions, 2, count)),
+        diffuses=diffuses,
+        measures=carray(measures, (c.MEASURES, cells + 1)),
+        profiles=carray(profiles, (c.PLANES, count, cells)),
+        flows=carray(flows, (2, cells, fluxes)),
+        scratch=carray(scratch, (c.SCRATCH_ROWS, cells + 1)),
+        inputs=inputs,
+        constants=constants,
+        outputs=outputs,
     )
     block = count + 1
     points, totals = cells * block, cells * block + regions + 1
     positions, speeds = shifted(state, points), shifted(rate, points)
-    inputs[c.TIME] = t
     for point in range(regions + 1):
         if motions[2 * point] != c.FIXED:
-            constants[1 + motions[2 * point + 1]] = positions[point]
+            constants[motions[2 * point + 1]] = positions[point]
 
     for region in range(regions):
         start, length = positions[region], positions[region + 1] - positions[region]
@@ -123,5 +124,5 @@ def residual(  # type: ignore[no-untyped-def]
         motion, front = motions[2 * point], motions[2 * point + 1]
         out[points + point] = speeds[point]
         if motion != c.FIXED:
-            out[points + point] -= front_speed(frame, point, motion, front, constants[0])
+            out[points + point] -= front_speed(frame, point, motion, front, balance_speed)
     return 1

@@ -1,6 +1,5 @@
 """Convolution on equal cells: direct where the kernel is short, by transform otherwise."""
 
-import ctypes
 import math
 from dataclasses import replace
 from functools import reduce
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from ....compiler.binding import address_of
 from ....compiler.native import native_file_function
 from ....grids.faces import habitat
 from ....grids.geometry import Geometry
@@ -48,23 +48,28 @@ def over_gaps(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMa
 
 
 def _separable(lines: list[np.ndarray], geometry: Geometry, is_open: bool) -> FieldMap:
-    correlate = native_file_function(
-        LOOPS, "correlate", "void(f8*, f8*, f8*, f8*, i8*, i8, i8, i8, i8)"
-    )
+    correlate = native_file_function(LOOPS, "correlate")
     shape, passes = geometry.shape, []
     for axis, (line, count) in enumerate(zip(lines, shape, strict=True)):
         radius, inner = len(line) // 2, math.prod(shape[axis + 1 :])
         walls: Any = {"constant_values": -1} if is_open else {"mode": "symmetric"}
         options = {"mode": "wrap"} if geometry.periodic[axis] else walls
         origins = np.pad(np.arange(count, dtype=np.int64), radius, **options)
-        arrays = (np.zeros(count + 2 * radius + inner), line[radius:].copy(), origins)
-        pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in arrays]
-        passes.append((*pointers, radius, math.prod(shape[:axis]), count, inner))
+        along_axis = correlate.bind(
+            line=np.zeros(count + 2 * radius + inner),
+            weights=line[radius:].copy(),
+            origins=origins,
+            radius=radius,
+            outer=math.prod(shape[:axis]),
+            count=count,
+            inner=inner,
+        )
+        passes.append(along_axis)
 
     def apply(field: np.ndarray) -> np.ndarray:
-        for arguments in passes:
+        for along_axis in passes:
             source, field = np.ascontiguousarray(field, float), np.empty(shape)
-            correlate(source.ctypes.data, field.ctypes.data, *arguments)
+            along_axis(source=source.ctypes.data, out=address_of(field))
         return field
 
     return apply

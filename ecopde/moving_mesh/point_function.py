@@ -1,36 +1,35 @@
-"""Write and compile a model's kernel, and compile the residual that calls it."""
+"""Compile a model's terms at one point into a function, and the residual that calls it."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
-from typing import Any
+from functools import lru_cache
 
 import sympy as sp
 
+from ..compiler.binding import NativeFunction
 from ..compiler.native import native_function
 from ..compiler.printer import IMPORTS, Block, Value
+from ..compiler.signature import def_line
 from ..language import operators as op
 from .compiled import codes
 from .local_form import LocalForm, slope_of
 
-#: The dimension less one, among a kernel's constants.
+#: The dimension less one, among a point function's constants.
 CURVED_AXES = sp.Symbol("curved#axes")
 _SPAN = sp.Symbol("cell#span")
 
 
-@cache
-def residual_function() -> Any:
+def residual_function() -> NativeFunction:
     source = "from ecopde.moving_mesh.compiled.residual import residual\n"
-    pointers = ["f8*"] * 3 + ["i8*"] * 3 + ["f8*"] + ["i8*"] * 2 + ["f8*"] * 9
-    return native_function(source, "residual", f"i8(f8, {', '.join(pointers)})")
+    return native_function(source, "residual")
 
 
 @lru_cache(maxsize=64)
-def model_kernel(
+def point_function(
     form: LocalForm,
-    walls: tuple[tuple[sp.Expr, ...], ...],
+    boundary: tuple[tuple[sp.Expr, ...], ...],
     laws: tuple[sp.Expr, ...],
     constants: tuple[sp.Symbol, ...],
-) -> Any:
+) -> NativeFunction:
     """The function that evaluates any of the tasks in `codes` at one point."""
 
     def row(index: int, symbols: Sequence[sp.Symbol]) -> dict[sp.Symbol, str]:
@@ -48,14 +47,14 @@ def model_kernel(
         **row(codes.FROM_ABOVE, sides[1]),
         **row(codes.ROWS, form.divergences),
     }
-    fixed = {symbol: f"constants[{1 + i}]" for i, symbol in enumerate(constants)}
+    fixed = {symbol: f"constants[{i}]" for i, symbol in enumerate(constants)}
     upwinded = [
         transport.xreplace({species: value})
         for side in sides
         for species, value, transport in zip(form.species, side, form.transports, strict=True)
     ]
-    tasks = [[*upwinded, *form.vectors], form.sources, *walls, *([law] for law in laws)]
-    lines = ["def kernel(task, inputs, constants, outputs):"]
+    tasks = [[*upwinded, *form.vectors], form.sources, *boundary, *([law] for law in laws)]
+    lines = [def_line("point_function", codes.PointArguments)]
     for task, results in enumerate(tasks):
         block = Block(f"v{task}_")
         bound = {s: Value(block, text, s in fixed) for s, text in {**names, **fixed}.items()}
@@ -67,7 +66,7 @@ def model_kernel(
         lines.append(f"    {'elif' if task else 'if'} task == {task}:")
         lines += [f"        {line}" for line in (*block.prologue, *block.body, *stores)]
     source = IMPORTS + "\n".join(lines) + "\n"
-    return native_function(source, "kernel", "void(i8, f8*, f8*, f8*)")
+    return native_function(source, "point_function")
 
 
 def _conductances(transports: Sequence[sp.Expr], species: Sequence[sp.Symbol]) -> set[sp.Expr]:
