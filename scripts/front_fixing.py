@@ -105,7 +105,10 @@ class Elements:
 
     def unpack(self, states: Array) -> tuple[Array, Array, Array]:
         """The places of the ends, the half widths of the pieces, and the densities."""
-        places, values = np.split(states, [self.pieces + 1])
+        places, values = np.split(states.copy(), [self.pieces + 1])
+        for place, end in zip(places, self.problem.ends.values(), strict=True):
+            if isinstance(end, Wall):  # rounding in a time step must not move the centre off r = 0
+                place[:] = end.start
         densities = np.zeros((*self.alive.shape, states.shape[1]))
         densities[self.alive] = values
         return places, np.diff(places, axis=0)[:, None] / 2, densities[:, self.numbers]

@@ -7,7 +7,7 @@ from pathlib import Path
 import check_fronts
 import numpy as np
 import pytest
-from front_fixing import Front, Problem, Wall, solve
+from front_fixing import Elements, Front, Problem, Wall, solve
 from front_references import REFERENCES, Reference
 from scipy.optimize import brentq
 from scipy.special import erf, erfc
@@ -47,6 +47,13 @@ def test_neumanns_solution_for_two_phases_is_neared_at_a_spectral_rate(monkeypat
     coarse, fine = (abs(solve(problem, [3], degree)[0][3]["h"] - 4 * k) for degree in (16, 32))
     assert fine < 1e-8
     assert fine < coarse / 2**10
+
+
+def test_rounding_does_not_move_the_centre():
+    elements = Elements(check_fronts.PROBLEMS["spreading-front", "polar"], degree=8)
+    state = elements.first_state()[:, None]
+    nudged = np.vstack([[1e-20], state[1:]])
+    assert elements.rates(0, nudged) == pytest.approx(elements.rates(0, state))
 
 
 @pytest.mark.slow
