@@ -288,9 +288,9 @@ class Model:
 
     def plot_sweep(self, sweep: "xarray.Dataset", *, species: str | None = None) -> "Figure":
         """The final states of a `sweep`, laid over the stability map that it predicts."""
-        from .plotting.contact_sheet import plot
+        from .plotting.contact_sheet import plot_contact_sheet
 
-        return plot(sweep, species=species)
+        return plot_contact_sheet(sweep, species=species)
 
     def local_analysis(self, grid: Any = None, *, t: float = 0.0) -> "LocalAnalysis":
         """For each cell, the equilibrium and the verdict of the parameter values found there."""

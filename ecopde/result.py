@@ -76,9 +76,9 @@ class Result:
         `kind` is "fields", "space-time", "mass" or "spectrum", or one of a moving mesh's kinds.
         A single frame is the one nearest to `time`, by default the last.
         """
-        from .plotting.fields import plot
+        from .plotting.fields import plot_result
 
-        return plot(self.dataset, kind, species=species, time=time)
+        return plot_result(self.dataset, kind, species=species, time=time)
 
     def animate(
         self,

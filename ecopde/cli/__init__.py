@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: list[str]) -> int:
-    parser = _ArgumentParser(
+    parser: argparse.ArgumentParser = _ArgumentParser(
         prog="ecopde",
         description="Spatial ecology from a few lines of equations.",
         epilog=_EXAMPLES,
@@ -91,7 +91,7 @@ def _explained(error: Exception) -> str:
     )
 
 
-def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:
     if str(message) not in shown:
         shown.add(str(message))
         print(f"warning: {message}", file=sys.stderr)

@@ -4,12 +4,16 @@ import argparse
 import re
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
     from ..definition.definition import Definition
 
+#: Exit statuses. Shells report Ctrl-C as 128 plus the number of its signal.
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+#: What `add_subparsers` returns, for which argparse has no public name.
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:

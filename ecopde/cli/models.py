@@ -2,17 +2,16 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from ..errors import ModelError
 from ..io.catalogue import catalogue, locate
 from ..io.toml_text import read_toml
-from .common import add_override_arguments, definition_from
+from .common import Commands, add_override_arguments, definition_from
 
 _TEMPLATE = Path(__file__).with_name("template.toml")
 
 
-def add_commands(subparsers: Any) -> None:
+def add_commands(subparsers: Commands) -> None:
     parser = subparsers.add_parser("list", help="show the catalogue, or one model's scenarios")
     parser.add_argument("name", metavar="NAME", nargs="?", help="a catalogue name or model file")
     parser.set_defaults(handler=_list)

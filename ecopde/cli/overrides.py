@@ -4,7 +4,6 @@ import re
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from ..definition.definition import Definition
 from ..definition.rasters import is_raster_path, with_raster
@@ -19,7 +18,7 @@ def with_settings(definition: Definition, settings: Sequence[str]) -> Definition
     """All at once, since the model need not make sense half-way."""
     pairs = [_split(setting) for setting in settings]
     mentioned = {word for _, text in pairs for word in re.findall(r"\w+", text)}
-    changes: dict[str, dict[str, Any]] = {}
+    changes: dict[str, dict[str, object]] = {}
     for name, text in pairs:
         key, entry, *inner = _path(name, definition, mentioned)
         table = changes.setdefault(key, {})
@@ -63,7 +62,7 @@ def _path(name: str, definition: Definition, mentioned: set[str]) -> list[str]:
     return keys
 
 
-def _replaced(old: Any, keys: list[str], text: str) -> Any:
+def _replaced(old: object, keys: list[str], text: str) -> object:
     if keys == ["raster"] or (not keys and _raster_parts(text)):
         return _raster(text, old)
     if not keys:
@@ -72,7 +71,7 @@ def _replaced(old: Any, keys: list[str], text: str) -> Any:
     return {**table, keys[0]: _replaced(table.get(keys[0]), keys[1:], text)}
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> object:
     """A TOML value, or else an expression or a word."""
     if text[0] in "[{\"'“‘":
         return _from_here(parse_toml(f"value = {text}", "--set")["value"])
@@ -96,7 +95,7 @@ def _raster_parts(text: str) -> tuple[str, str] | None:
     return (path, variable) if is_raster_path(path) else None
 
 
-def _raster(text: str, old: Any) -> dict[str, Any]:
+def _raster(text: str, old: object) -> dict[str, object]:
     path, variable = _raster_parts(text) or (text, "")
     entry = with_raster(old, _absolute(path))
     if variable:
@@ -104,7 +103,7 @@ def _raster(text: str, old: Any) -> dict[str, Any]:
     return entry
 
 
-def _from_here(value: Any) -> Any:
+def _from_here(value: object) -> object:
     """Paths typed on the command line start from the working directory, not from the model."""
     if not isinstance(value, dict):
         return value

@@ -2,14 +2,13 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from ..errors import ModelError
 from ..io.safe_write import output_path
-from .common import free_name
+from .common import Commands, free_name
 
 
-def add_commands(subparsers: Any) -> None:
+def add_commands(subparsers: Commands) -> None:
     parser = subparsers.add_parser("plot", help="draw or animate a stored result or sweep")
     parser.add_argument("result", metavar="RESULT.nc")
     parser.add_argument(
@@ -31,7 +30,7 @@ def add_commands(subparsers: Any) -> None:
 def _plot(args: argparse.Namespace) -> None:
     from ..io.result_file import open_dataset
     from ..plotting.animation import WRITERS, animate
-    from ..plotting.fields import plot
+    from ..plotting.fields import plot_result
     from ..plotting.saving import save_figure
 
     dataset = open_dataset(args.result)
@@ -41,16 +40,16 @@ def _plot(args: argparse.Namespace) -> None:
     if (animated or is_sweep) and (args.kind or args.time is not None):
         raise ModelError("--kind and --time choose a still picture of a single run.")
     if is_sweep:
-        from ..plotting import contact_sheet
+        from ..plotting.contact_sheet import plot_contact_sheet
 
         if animated or len(args.species or []) > 1:
             raise ModelError("A sweep is drawn as one still picture, of one species.")
-        figure = contact_sheet.plot(dataset, species=args.species[0] if args.species else None)
+        figure = plot_contact_sheet(dataset, species=args.species[0] if args.species else None)
         save_figure(figure, path, overwrite=args.overwrite)
     elif animated:
         animate(dataset, path, species=args.species, fps=args.fps, overwrite=args.overwrite)
     else:
-        figure = plot(dataset, args.kind, species=args.species, time=args.time)
+        figure = plot_result(dataset, args.kind, species=args.species, time=args.time)
         save_figure(figure, path, overwrite=args.overwrite)
     print(f"Wrote {path}")
 

@@ -3,21 +3,29 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..errors import ModelError, SimulationError, warn
 from ..io.safe_write import output_path
-from .common import INTERRUPTED, add_model_arguments, default_output, definition_from, free_name
+from .common import (
+    INTERRUPTED,
+    Commands,
+    add_model_arguments,
+    default_output,
+    definition_from,
+    free_name,
+)
 
 if TYPE_CHECKING:
     from ..definition.definition import Definition
     from ..result import Result
 
+#: Analysing each cell of a larger map would hold up the run's start.
 _MOST_CELLS_ANALYSED = 100_000
 _NOT_NETCDF = (".png", ".pdf", ".svg", ".jpg", ".gif", ".mp4", ".tif", ".csv", ".toml")
 
 
-def add_commands(subparsers: Any) -> None:
+def add_commands(subparsers: Commands) -> None:
     parser = subparsers.add_parser(
         "run",
         help="simulate, and write a NetCDF result and a picture",

@@ -2,10 +2,17 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..errors import ModelError, SimulationError
-from .common import INTERRUPTED, add_model_arguments, default_output, definition_from, free_name
+from .common import (
+    INTERRUPTED,
+    Commands,
+    add_model_arguments,
+    default_output,
+    definition_from,
+    free_name,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -13,9 +20,13 @@ if TYPE_CHECKING:
     from ..definition.definition import Definition
 
 _FORMS = "Dv=10,15,20 (a list), Dv=10:20:11 (from, to, how many) or Dv=1:100:5:log"
+#: A longer table would not fit on a screen, and is printed without its middle.
+_MOST_ROWS = 40
+#: Enough digits to tell that a count is too large. Python refuses to convert thousands.
+_MOST_DIGITS = 9
 
 
-def add_commands(subparsers: Any) -> None:
+def add_commands(subparsers: Commands) -> None:
     parser = subparsers.add_parser(
         "sweep",
         help="run for many parameter values and seeds, in parallel",
@@ -46,7 +57,7 @@ def _sweep(args: argparse.Namespace) -> int:
     if output.suffix.lower() in (".png", ".pdf", ".svg", ".csv", ".toml"):
         raise ModelError(f"-o names the NetCDF result, as in -o {output.with_suffix('.nc')}.")
     definition = definition_from(args)
-    parameters: dict[str, Any] = {}
+    parameters: dict[str, list[str] | list[float]] = {}
     for text in args.vary:
         name, values = varied(text, definition)
         if parameters.setdefault(name, values) is not values:
@@ -75,18 +86,18 @@ def _sweep(args: argparse.Namespace) -> int:
     if not args.quiet:
         print(f"{_table(dataset)}\n\nWrote {output}")
     if not args.no_plot:
-        from ..plotting.contact_sheet import plot
+        from ..plotting.contact_sheet import plot_contact_sheet
         from ..plotting.saving import save_figure
 
         picture = output.with_suffix(".png")
         picture = picture if args.overwrite else free_name(picture)
-        save_figure(plot(dataset), picture, overwrite=True)
+        save_figure(plot_contact_sheet(dataset), picture, overwrite=True)
         if not args.quiet:
             print(f"Wrote {picture}")
     return 0
 
 
-def varied(text: str, definition: "Definition") -> tuple[str, Any]:
+def varied(text: str, definition: "Definition") -> tuple[str, list[str] | list[float]]:
     """The name and the values of one `--vary`."""
     import numpy as np
 
@@ -99,7 +110,7 @@ def varied(text: str, definition: "Definition") -> tuple[str, Any]:
     if not name or len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise ModelError(f"--vary {text}: write {_FORMS}.")
     first, last = (definition.reader.number(part, place) for part in parts[:2])
-    if not parts[2].isdecimal() or not 2 <= int(parts[2][:9]) <= MAX_RUNS:
+    if not parts[2].isdecimal() or not 2 <= int(parts[2][:_MOST_DIGITS]) <= MAX_RUNS:
         raise ModelError(
             f"{place}: the third number is how many values, from 2 to {MAX_RUNS:,}, not a step."
         )
@@ -120,4 +131,6 @@ def _table(dataset: "xarray.Dataset") -> str:
     rows = dataset[[*names, "change"]].to_dataframe(list(dataset["status"].dims)).reset_index()
     swept = [*dataset.attrs["swept"].split(), *(["seed"] if "seed" in dataset.dims else [])]
     shown = rows[[*dict.fromkeys(swept), *names, "change"]]
-    return str(shown.to_string(index=False, max_rows=40, na_rep="-", float_format="{:.4g}".format))
+    return str(
+        shown.to_string(index=False, max_rows=_MOST_ROWS, na_rep="-", float_format="{:.4g}".format)
+    )

@@ -59,8 +59,9 @@ class Crs:
         if self == LONLAT:
             return "longitude and latitude"
         crs = _proj(self.text)
-        unnamed = crs.name in ("undefined", "unknown", "unnamed") and crs.coordinate_operation
-        return str(crs.coordinate_operation.method_name if unnamed else crs.name)
+        if crs.name in ("undefined", "unknown", "unnamed") and crs.coordinate_operation:
+            return str(crs.coordinate_operation.method_name)
+        return str(crs.name)
 
     @property
     def metres(self) -> float | None:
@@ -155,7 +156,8 @@ def read_crs(value: object, place: str) -> Crs:
         raise ModelError(f"{place}: {crs.name} is not the CRS of a map.")
     if crs.equals("EPSG:4326", ignore_axis_order=True):
         return LONLAT
-    turned = (crs.source_crs if crs.is_bound else crs).is_derived or crs.prime_meridian.longitude
+    own = crs.source_crs if crs.is_bound and crs.source_crs else crs
+    turned = own.is_derived or (crs.prime_meridian and crs.prime_meridian.longitude)
     plain = crs.is_geographic and not turned and np.isclose(unit, np.pi / 180)
     return Crs("degrees" if plain else "projected", crs.to_wkt())
 

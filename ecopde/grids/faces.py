@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..aliases import Numbers
 from ..language.operators import AXES
 from .geometry import Geometry
 
@@ -33,7 +34,7 @@ def habitat(geometry: Geometry) -> np.ndarray:
     return np.ones(geometry.shape, bool) if geometry.mask is None else geometry.mask
 
 
-def either_side(geometry: Geometry, values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+def either_side(geometry: Geometry, values: Numbers, axis: int) -> tuple[np.ndarray, np.ndarray]:
     """The values below and above each face along `axis`, with zero beyond a wall."""
     widths = [(int(a == axis),) * 2 for a in range(len(geometry.shape))]
     values = np.broadcast_to(values, geometry.shape)
@@ -83,7 +84,7 @@ def sides(geometry: Geometry) -> list[str]:
         for end in "-+"
         if not periodic
     ]
-    if geometry.radial and geometry.areas[0][0] == 0:
+    if geometry.radial and np.ravel(geometry.areas[0])[0] == 0:
         names.remove("x-")
     return names + ["edge"] * (geometry.mask is not None)
 

@@ -46,6 +46,11 @@ class Geometry:
         return self.mask is None and np.ndim(self.volumes) == 0
 
     @property
+    def spacings(self) -> tuple[float, ...]:
+        """The mean width of the cells along each axis."""
+        return tuple(float(np.mean(width)) for width in self.widths)
+
+    @property
     def coordinates(self) -> tuple[np.ndarray, ...]:
         """The centres, shaped to broadcast against each other."""
         return tuple(np.meshgrid(*self.centres, indexing="ij", sparse=True))
@@ -55,6 +60,10 @@ class Geometry:
         """Each cell's volume, and zero outside the habitat."""
         volumes = np.broadcast_to(self.volumes, self.shape)
         return volumes if self.mask is None else np.where(self.mask, volumes, 0.0)
+
+
+class MeshGeometry(Geometry):
+    """A moving mesh at one moment: one axis of unequal cells, which will differ at the next."""
 
 
 @singledispatch

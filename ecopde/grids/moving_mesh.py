@@ -14,7 +14,7 @@ from pde.grids.coordinates import CartesianCoordinates, PolarCoordinates, Spheri
 from ..definition.domain import DIMENSIONS, GEOMETRIES
 from ..definition.values import choice
 from ..errors import ModelError
-from .geometry import Geometry, geometry_of
+from .geometry import MeshGeometry, geometry_of
 
 if TYPE_CHECKING:
     import xarray
@@ -399,7 +399,9 @@ def _extend(x: ArrayLike, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 @geometry_of.register(MovingMesh)
-def _geometry(mesh: MovingMesh) -> Geometry:
+def _geometry(mesh: MovingMesh) -> MeshGeometry:
     areas = _UNIT_SPHERE[mesh.dim] * mesh.edges ** (mesh.dim - 1)
     widths = np.diff(mesh.edges)
-    return Geometry(mesh.axes_coords, (False,), (widths,), (areas,), mesh.cell_volumes, mesh.dim)
+    return MeshGeometry(
+        mesh.axes_coords, (False,), (widths,), (areas,), mesh.cell_volumes, mesh.dim
+    )

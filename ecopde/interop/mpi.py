@@ -97,8 +97,8 @@ def _window(whole: GridProblem, cells: list[np.ndarray], is_split: list[bool]) -
         periodic=tuple(p and not s for p, s in zip(geometry.periodic, is_split, strict=True)),
     )
     if geometry.radial:
-        areas = geometry.areas[0][cells[0][0] : cells[0][-1] + 2]
-        window = replace(window, areas=(areas,), volumes=geometry.volumes[cells[0]])
+        areas = np.asarray(geometry.areas[0])[cells[0][0] : cells[0][-1] + 2]
+        window = replace(window, areas=(areas,), volumes=np.asarray(geometry.volumes)[cells[0]])
 
     def cut(field: np.ndarray | Series) -> np.ndarray | Series:
         if isinstance(field, Series):

@@ -3,7 +3,11 @@
 from os import PathLike, fspath
 from pathlib import Path
 
+from ..aliases import FilePath
 from ..errors import ModelError, nearest, warn
+
+#: A longer name is taken for a model's text, pasted in place of its path.
+_LONGEST_PATH = 1000
 
 
 def catalogue() -> dict[str, Path]:
@@ -13,12 +17,12 @@ def catalogue() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
 
 
-def locate(model: str | PathLike[str]) -> Path:
+def locate(model: FilePath) -> Path:
     """The file meant by a path, a catalogue name, or a path without its `.toml`."""
     if not isinstance(model, str | PathLike):
         raise ModelError(f"Expected a catalogue name or a path, not {type(model).__name__}.")
     name = fspath(model)
-    if "\n" in name or len(name) > 1000:
+    if "\n" in name or len(name) > _LONGEST_PATH:
         raise ModelError("Expected a catalogue name or a path. Save a model's text to a file.")
     path = Path(name).expanduser()
     completed = Path(f"{path}.toml")

@@ -1,11 +1,11 @@
 """Write maps as a GeoTIFF."""
 
 from collections.abc import Sequence
-from os import PathLike
-from typing import Any
 
 import numpy as np
+import xarray
 
+from ..aliases import FilePath
 from ..errors import ModelError
 from ..grids.crs import geo_library
 from ..grids.habitat import crs_of
@@ -15,30 +15,35 @@ from .safe_write import whole_file
 
 
 def to_geotiff(
-    dataset: Any,
-    path: str | PathLike[str],
+    dataset: xarray.Dataset,
+    path: FilePath,
     species: str | Sequence[str] | None = None,
     *,
     time: float | None = None,
-    data: Any = None,
+    data: xarray.Dataset | xarray.DataArray | None = None,
     overwrite: bool = False,
 ) -> None:
     """One frame of a result, or else `data`, an xarray object over the result's own cells."""
     if data is None:
         frame = frame_at(dataset, time)
         data, tags = frame[species_of(dataset, species)], {"time": repr(float(frame["time"]))}
-    elif species is not None or time is not None or not hasattr(data, "dims"):
+    elif (
+        species is not None
+        or time is not None
+        or not isinstance(data, xarray.Dataset | xarray.DataArray)
+    ):
         raise ModelError("data: give an xarray object over x and y, and no species or time.")
     else:
         tags = {}
-        data = data if hasattr(data, "data_vars") else data.to_dataset(name=data.name or "data")
+        if isinstance(data, xarray.DataArray):
+            data = data.to_dataset(name=data.name or "data")
     if "grid" in dataset.attrs:
         data = data.assign_attrs(grid=dataset.attrs["grid"])
     write_bands(data, path, tags, overwrite=overwrite)
 
 
 def write_bands(
-    maps: Any, path: str | PathLike[str], tags: dict[str, str], *, overwrite: bool
+    maps: xarray.Dataset, path: FilePath, tags: dict[str, str], *, overwrite: bool
 ) -> None:
     """Each variable as a named band: north up, and NaN outside the habitat."""
     grid = grid_in(maps)
@@ -46,7 +51,8 @@ def write_bands(
         raise ModelError("Only a result on a raster's domain has the coordinates of a GeoTIFF.")
     for name, band in maps.data_vars.items():
         if set(band.dims) != {"x", "y"}:
-            raise ModelError(f"data: {name} lies over {', '.join(band.dims)}, not x and y alone.")
+            axes = ", ".join(map(str, band.dims))
+            raise ModelError(f"data: {name} lies over {axes}, not x and y alone.")
     rasterio = geo_library("rasterio", "Writing a GeoTIFF")
     (west, _), (_, north) = grid.axes_bounds
     width, height = grid.discretization

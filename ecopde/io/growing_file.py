@@ -7,7 +7,6 @@ spare copy, which then changes places with it by a rename and catches up the nex
 import math
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import netCDF4
 import xarray
@@ -15,8 +14,15 @@ import xarray
 from .result_file import OVERHEAD
 from .safe_write import require_room, sync
 
-_SMALLEST_CHUNK = 2**13
-_LARGEST_CHUNK = 2**22
+#: In bytes. Small frames share a chunk, since each costs an entry in HDF5's index; large ones
+#: are cut into so many strips, since HDF5 holds a whole chunk in memory.
+_SMALLEST_CHUNK, _LARGEST_CHUNK, _STRIPS = 2**13, 2**22, 64
+#: In bytes: enough for the chunks of small frames, which are written a part at a time.
+_CHUNK_CACHE = 2**18
+#: The room that frames take in the file, with their index, as a multiple of their size.
+_WITH_INDEX = 1.05
+#: The size in bytes of a stored number.
+_NUMBER = 8
 
 
 class GrowingFile:
@@ -48,11 +54,11 @@ class GrowingFile:
 
     def _fill_spare(self, batch: xarray.Dataset) -> None:
         growing = {str(name): v for name, v in batch.variables.items() if "time" in v.dims}
-        frame_bytes = sum(8 * math.prod(v.shape[1:]) for v in growing.values())
+        frame_bytes = sum(_NUMBER * math.prod(v.shape[1:]) for v in growing.values())
         held = self._prepare_spare(batch, growing)
         missing = self.frames + batch.sizes["time"] - held
         slack = OVERHEAD + len(growing) * 2 * _SMALLEST_CHUNK
-        require_room(self._spare, int(1.05 * missing * frame_bytes) + slack)
+        require_room(self._spare, int(_WITH_INDEX * missing * frame_bytes) + slack)
         with netCDF4.Dataset(self._spare, "a") as spare:
             if held < self.frames:
                 with netCDF4.Dataset(self.path) as visible:
@@ -88,23 +94,23 @@ class GrowingFile:
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
-    size = 8 * math.prod(shape)
+    size = _NUMBER * math.prod(shape)
     if size <= _LARGEST_CHUNK:
         return (max(1, _SMALLEST_CHUNK // size), *shape)
-    rows = max(1, shape[0] // 64)
+    rows = max(1, shape[0] // _STRIPS)
     return (1, rows, *shape[1:])
 
 
-def _raw(variable: Any) -> Any:
+def _raw(variable: netCDF4.Variable) -> netCDF4.Variable:
     """The variable without masking, and without a cache that would hold on to old frames."""
     variable.set_auto_maskandscale(False)
-    variable.set_var_chunk_cache(size=2**18)
+    variable.set_var_chunk_cache(size=_CHUNK_CACHE)
     return variable
 
 
-def _copy(source: Any, target: Any, first: int, last: int) -> None:
+def _copy(source: netCDF4.Variable, target: netCDF4.Variable, first: int, last: int) -> None:
     source, target = _raw(source), _raw(target)
-    stride = max(1, _LARGEST_CHUNK // (8 * math.prod(source.shape[1:])))
+    stride = max(1, _LARGEST_CHUNK // (_NUMBER * math.prod(source.shape[1:])))
     for index in range(first, last, stride):
         span = slice(index, min(index + stride, last))
         target[span] = source[span]

@@ -4,7 +4,7 @@ import filecmp
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import tomli_w
@@ -19,6 +19,13 @@ from .toml_text import MAX_BYTES, read_text
 _COMPANIONS = (".prj", ".PRJ", ".tfw", ".wld", ".tif.aux.xml", ".asc.aux.xml")
 
 
+@runtime_checkable
+class _XarrayData(Protocol):
+    """A dataset or data array, known without the cost of importing xarray."""
+
+    def to_netcdf(self, path: Path, *, engine: str) -> object: ...
+
+
 def copy_model(
     definition: Definition, original: Path | None, path: Path, *, overwrite: bool
 ) -> list[Path]:
@@ -26,11 +33,10 @@ def copy_model(
     path = output_path(path, overwrite=overwrite)
     directory = definition.directory or Path.cwd()
     relative = [file for file in _rasters(definition.tables) if not file.is_absolute()]
-    data: dict[Path, Any] = {}
+    data: dict[Path, _XarrayData] = {}
     if original is None or is_netcdf(original) or any(".." in file.parts for file in relative):
-        text = tomli_w.dumps(
-            _written(definition.tables, directory, path, data), multiline_strings=True
-        )
+        tables = {k: _written(v, directory, path, data, k) for k, v in definition.tables.items()}
+        text = tomli_w.dumps(tables, multiline_strings=True)
     else:
         text = read_text(original)
     if len(text.encode()) > MAX_BYTES:
@@ -58,7 +64,7 @@ def copy_model(
     return [path, *copies, *data]
 
 
-def _rasters(value: Any) -> Iterator[Path]:
+def _rasters(value: object) -> Iterator[Path]:
     if isinstance(value, dict):
         for key, entry in value.items():
             if key == "raster" and isinstance(entry, str):
@@ -66,11 +72,13 @@ def _rasters(value: Any) -> Iterator[Path]:
             yield from _rasters(entry)
 
 
-def _written(value: Any, directory: Path, path: Path, data: dict[Path, Any], key: str = "") -> Any:
+def _written(
+    value: object, directory: Path, path: Path, data: dict[Path, _XarrayData], key: str = ""
+) -> object:
     """`value` as TOML can hold it. An xarray object is entered in `data`, to become a file."""
     if isinstance(value, dict):
         return {k: _written(v, directory, path, data, k) for k, v in value.items()}
-    if hasattr(value, "to_netcdf"):
+    if isinstance(value, _XarrayData):
         file = path.with_name(f"{path.stem}-data{len(data) + 1}.nc")
         data[file] = value
         return file.name if key == "raster" else {"raster": file.name}

@@ -1,15 +1,15 @@
 """Read a model from the catalogue, a model file or a stored result."""
 
-from os import PathLike
 from pathlib import Path
 
+from ..aliases import FilePath
 from ..definition.definition import Definition, define
 from ..errors import ModelError
 from .catalogue import locate
 from .toml_text import read_toml
 
 
-def read_model(model: str | PathLike[str]) -> Definition:
+def read_model(model: FilePath) -> Definition:
     path = locate(model)
     try:
         if is_netcdf(path):

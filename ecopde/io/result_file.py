@@ -2,11 +2,11 @@
 
 from functools import cache
 from importlib.metadata import version
-from os import PathLike
 from pathlib import Path
 from platform import python_version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from ..aliases import FilePath
 from ..errors import ModelError
 from ..version import __version__
 from .safe_write import require_room, whole_file
@@ -17,17 +17,18 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 #: Room for the library's own tables in a file, beyond the data.
 OVERHEAD = 2**18
+#: A result of up to this many bytes is read whole, so that its file is not held open.
 _READ_AT_ONCE = 2**24
 
 
 @cache
-def version_attributes() -> dict[str, Any]:
+def version_attributes() -> dict[str, int | str]:
     libraries = (f"{name} {version(name)}" for name in ("py-pde", "numpy", "numba", "sympy"))
     versions = ", ".join([f"ecopde {__version__}", *libraries, f"python {python_version()}"])
     return {"format_version": FORMAT_VERSION, "versions": versions}
 
 
-def open_dataset(path: str | PathLike[str]) -> "xarray.Dataset":
+def open_dataset(path: FilePath) -> "xarray.Dataset":
     """A file that ecopde wrote. A large one stays on disk, and is read as it is used."""
     import xarray
 
@@ -52,7 +53,7 @@ def open_dataset(path: str | PathLike[str]) -> "xarray.Dataset":
     return dataset
 
 
-def write_dataset(dataset: "xarray.Dataset", path: str | PathLike[str], *, overwrite: bool) -> None:
+def write_dataset(dataset: "xarray.Dataset", path: FilePath, *, overwrite: bool) -> None:
     with whole_file(path, overwrite=overwrite) as scratch:
         require_room(scratch, dataset.nbytes + OVERHEAD)
         dataset.drop_encoding().to_netcdf(scratch, engine="netcdf4", format="NETCDF4")

@@ -7,10 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..aliases import FilePath
 from ..errors import ModelError
 
+#: Where space cannot be claimed, it is filled in blocks of this many bytes, to spare the memory.
+_BLOCK = 2**20
 
-def output_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
+
+def output_path(path: FilePath, *, overwrite: bool) -> Path:
     """`path`, checked before any work is spent on what goes there."""
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"Expected the path of a file to write, not {path!r}.")
@@ -30,7 +34,7 @@ def output_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
 
 
 @contextmanager
-def whole_file(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path]:
+def whole_file(path: FilePath, *, overwrite: bool) -> Iterator[Path]:
     """A scratch path with the same suffix, which becomes `path` once it is fully written."""
     path = output_path(path, overwrite=overwrite)
     scratch = path.with_name(f".ecopde-{secrets.token_hex(4)}{path.suffix}")
@@ -57,8 +61,8 @@ def require_room(path: Path, extra: int) -> None:
         size = file.tell()
         try:
             if not _allocate(file.fileno(), size, extra):
-                for _ in range(0, extra, 2**20):
-                    os.write(file.fileno(), bytes(2**20))
+                for _ in range(0, extra, _BLOCK):
+                    os.write(file.fileno(), bytes(_BLOCK))
         finally:
             file.truncate(size)
 

@@ -25,12 +25,12 @@ if TYPE_CHECKING:
 #: Variables and dimensions that hold a model's data have names that start with this.
 INPUT = "input_"
 
-_Variables = dict[str, tuple[Any, ...]]
+_Variables = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
 
 
 def model_record(
     definition: Definition, used: Mapping[tuple[str, str], np.ndarray] | None = None
-) -> tuple[dict[str, Any], _Variables]:
+) -> tuple[dict[str, object], _Variables]:
     """The attributes and variables that hold the model.
 
     `used` gives, by table and name, the array that an entry came to on the grid. It is stored in
@@ -46,7 +46,7 @@ def model_record(
     packed = _pack(tables, "", variables)
     for (key, name), origin in origins.items():
         packed[key][name]["origin"] = origin
-    attributes = {
+    attributes: dict[str, object] = {
         **version_attributes(),
         "title": tables.get("title", ""),
         "species": " ".join(definition.system().names),
@@ -57,7 +57,7 @@ def model_record(
     return attributes, variables
 
 
-def stored_tables(attributes: Mapping[str, Any]) -> dict[str, Any]:
+def stored_tables(attributes: Mapping[str, str]) -> dict[str, Any]:
     """The model's tables, with its arrays as references."""
     return tomllib.loads(attributes["model"])
 
@@ -74,7 +74,7 @@ def stored_definition(dataset: "xarray.Dataset") -> Definition:
     return define(tables, None if directory is None else Path(directory))
 
 
-def _pack(value: Any, place: str, variables: _Variables) -> Any:
+def _pack(value: object, place: str, variables: _Variables) -> Any:
     if isinstance(value, str | int | float | date):
         return value
     if isinstance(value, Mapping):
@@ -88,7 +88,7 @@ def _pack(value: Any, place: str, variables: _Variables) -> Any:
     if xarray and isinstance(value, xarray.DataArray | xarray.Dataset):
         parts = _pack(value.to_dict(data="array"), place, variables)
         return {"xarray": type(value).__name__, "parts": parts}
-    array = np.asarray(value.data if hasattr(value, "grid") else value)
+    array = np.asarray(value.data if hasattr(value, "grid") and hasattr(value, "data") else value)
     if array.ndim == 0 and array.dtype.kind == "O":
         return str(value)
     name = f"{INPUT}{len(variables)}"
@@ -97,7 +97,7 @@ def _pack(value: Any, place: str, variables: _Variables) -> Any:
     return {"stored": name}
 
 
-def _unpack(value: Any, dataset: "xarray.Dataset") -> Any:
+def _unpack(value: object, dataset: "xarray.Dataset") -> Any:
     import xarray
 
     if isinstance(value, list):
@@ -112,7 +112,7 @@ def _unpack(value: Any, dataset: "xarray.Dataset") -> Any:
     return {key: _unpack(entry, dataset) for key, entry in value.items()}
 
 
-def _names_a_file(value: Any) -> bool:
+def _names_a_file(value: object) -> bool:
     if not isinstance(value, dict):
         return False
     return isinstance(value.get("raster"), str) or any(map(_names_a_file, value.values()))

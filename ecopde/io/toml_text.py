@@ -8,7 +8,14 @@ from typing import Any
 
 from ..errors import ModelError, warn
 
+#: A larger file is no model that anyone wrote, and would be slow to parse.
 MAX_BYTES = 4_000_000
+#: Bytes that are looked at to guess an encoding.
+_HEAD = 200
+#: Characters before a string that are searched for its key.
+_KEY_REACH = 80
+#: Characters of a line that a warning, and an error, shows.
+_SHOWN_IN_WARNING, _SHOWN_IN_ERROR = 80, 100
 
 # UTF-32 comes first, since its mark starts with that of UTF-16.
 _MARKS = {
@@ -79,7 +86,7 @@ def read_text(path: Path) -> str:
 
 def parse_toml(text: str, place: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(_PIECE.sub(_mend, text))
+        return tomllib.loads(_PIECE.sub(_as_strict_toml, text))
     except tomllib.TOMLDecodeError as error:
         raise _explained(str(error), text, place) from None
     except (RecursionError, ValueError):
@@ -88,8 +95,8 @@ def parse_toml(text: str, place: str) -> dict[str, Any]:
 
 def _decode(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    # UTF-16 without a mark shows itself by a zero in every other byte.
-    if encoding is None and 3 * (head := data[:200]).count(0) > len(head):
+    # UTF-16 without a mark shows itself by a zero in every other byte; a third will do.
+    if encoding is None and 3 * (head := data[:_HEAD]).count(0) > len(head):
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         return data.decode(encoding or "utf-8")
@@ -105,7 +112,7 @@ def _decode(data: bytes, path: Path) -> str:
         lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
         data.decode("utf-8", "surrogateescape"),
     )
-    shown = text.split("\n")[line - 1].strip()[:80]
+    shown = text.split("\n")[line - 1].strip()[:_SHOWN_IN_WARNING]
     warn(
         f"{path} is not UTF-8, so it was read as Windows-1252, which makes line {line}: {shown}\n"
         "If that is not what you wrote, save the file as UTF-8."
@@ -113,7 +120,7 @@ def _decode(data: bytes, path: Path) -> str:
     return text
 
 
-def _mend(piece: re.Match[str]) -> str:
+def _as_strict_toml(piece: re.Match[str]) -> str:
     """One piece of the text in strict TOML. Valid TOML changes only in its Windows paths."""
     kind = piece.lastgroup or "comment"
     if kind == "key":
@@ -126,7 +133,7 @@ def _mend(piece: re.Match[str]) -> str:
         return piece[0]
     content, quote = piece[kind], '"' if kind.endswith("double") else "'"
     # In "data\new.tif" TOML would silently read a line break.
-    if _ENDS_IN_RASTER_KEY.search(piece.string[max(0, piece.start() - 80) : piece.start()]):
+    if _ENDS_IN_RASTER_KEY.search(piece.string[max(0, piece.start() - _KEY_REACH) : piece.start()]):
         share = "/" if content.startswith("\\\\") else ""
         content = share + re.sub(
             r"\\+(?!u[0-9a-fA-F]{4})" if quote == '"' else r"\\+", "/", content
@@ -146,6 +153,6 @@ def _explained(problem: str, text: str, place: str) -> ModelError:
         advice = "A quote or bracket opened here or above is never closed."
     else:
         advice = next((words for pattern, words in _ADVICE if re.search(pattern, line)), "")
-    shown = "".join(c if c.isprintable() else " " for c in line[:100])
+    shown = "".join(c if c.isprintable() else " " for c in line[:_SHOWN_IN_ERROR])
     message = f"{place}, line {number}: this is not valid TOML ({problem}). {advice}"
     return ModelError(f"{message.rstrip()}\n    {shown}")

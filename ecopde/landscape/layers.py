@@ -2,15 +2,15 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from pde.grids.base import GridBase
 
 from ..definition.definition import Definition
 from ..definition.rasters import Layer
 from ..errors import warn
 from ..grids.habitat import crs_of, edges_of, mask_of
-from ..grids.series import Series
+from ..grids.series import TIME_ROUNDING, Series
 from .places import cell_text, positions
 from .rasters.dates import chosen_frames, describe_times, frame_text, model_times
 from .rasters.raster import Raster, extent_text
@@ -18,12 +18,18 @@ from .rasters.reading import open_raster, read_field
 from .rasters.resampling import Alignment, align, coincide
 
 _TEMPERATURE = re.compile(r"parameters\.(t|temp\w*|tas\w*|tmean|tmax|tmin|sst)", re.IGNORECASE)
+#: The Earth's temperatures in kelvin lie between these, and none in °C or °F does.
+_COLDEST, _HOTTEST = 180, 345
+#: Filling a gap from data more than this many cells away earns a warning.
+_FAR_FILL = 2
+#: Whole numbers look like classes if there are up to so many kinds, with so many cells to each.
+_MOST_CLASSES, _CELLS_PER_CLASS = 32, 10
 
 
 class LayerOnGrid:
     """Reads a layer's frames onto a grid. Cells outside the habitat may be NaN."""
 
-    def __init__(self, layer: Layer, grid: Any, definition: Definition) -> None:
+    def __init__(self, layer: Layer, grid: GridBase, definition: Definition) -> None:
         self.layer, self.grid, self.settings = layer, grid, definition.settings
         self.raster = _matched(open_raster(layer, definition.directory, grid.num_axes), grid)
         self.alignment = align(self.raster, edges_of(grid), crs_of(grid), layer.resample)
@@ -41,7 +47,7 @@ class LayerOnGrid:
     def series(self, first: float, last: float) -> Series:
         """The layer through time. It must cover the model times from `first` to `last`."""
         times = model_times(self.raster, self.settings)
-        slack = 1e-9 * np.ptp(times)
+        slack = TIME_ROUNDING * np.ptp(times)
         if first < times[0] - slack or last > times[-1] + slack:
             early = first < times[0] - slack
             raise self.raster.error(
@@ -54,7 +60,7 @@ class LayerOnGrid:
 
     def _read(self, frames: list[int]) -> np.ndarray:
         stored = read_field(self.alignment.source, self.layer, frames)
-        self._check_blending(stored)
+        self._check_classes(stored)
         values = self.alignment(stored)
         if (missing := np.isnan(values) & mask_of(self.grid)).any():
             self._fill(values, missing, frames)
@@ -86,17 +92,17 @@ class LayerOnGrid:
         points = positions(self.grid)
         gaps, donors = KDTree(points[known]).query(points[missing])
         values[missing] = values[known][donors]
-        if (cells := gaps.max() / _coarser_cell(self.alignment, self.grid)) > 2:
+        if (cells := gaps.max() / _coarser_cell(self.alignment, self.grid)) > _FAR_FILL:
             far = cell_text(self.grid, np.argwhere(missing)[gaps.argmax()])
             self._warn(
                 "fill", f"filled {count}; at {far} the nearest data are {cells:.0f} cells away."
             )
 
-    def _check_blending(self, stored: np.ndarray) -> None:
+    def _check_classes(self, stored: np.ndarray) -> None:
         known = stored[~np.isnan(stored)]
-        if self.alignment.blends and not self.layer.resample and (known % 1 == 0).all():
+        if self.alignment.mixes_values and not self.layer.resample and (known % 1 == 0).all():
             kinds = len(np.unique(known))
-            if 2 < kinds <= min(32, known.size / 10):
+            if 2 < kinds <= min(_MOST_CLASSES, known.size / _CELLS_PER_CLASS):
                 self._warn(
                     "classes",
                     f"its {kinds} whole numbers are blended on the domain's grid. If they are "
@@ -106,7 +112,8 @@ class LayerOnGrid:
     def _check_range(self, values: np.ndarray) -> None:
         low, high = values.min(), values.max()
         held = f"its values run from {low:g} to {high:g}"
-        unlabelled_kelvin = low > 180 and high < 345 and not (self.layer.units or self.raster.units)
+        has_units = self.layer.units or self.raster.units
+        unlabelled_kelvin = low > _COLDEST and high < _HOTTEST and not has_units
         hint = 'If they are in kelvin, add units = "K".'
         if (ends := self.layer.expect) and not ends[0] <= low <= high <= ends[1]:
             fix = hint if unlabelled_kelvin else "Check its variable, units, scale and nodata."
@@ -120,7 +127,7 @@ class LayerOnGrid:
             warn(f"{self.raster.label}: {message}")
 
 
-def _matched(raster: Raster, grid: Any) -> Raster:
+def _matched(raster: Raster, grid: GridBase) -> Raster:
     """`raster`, if its coordinates can be compared with the grid's."""
     own, crs, edges = raster.crs, crs_of(grid), edges_of(grid)
     if own is None and crs is None:
@@ -145,7 +152,7 @@ def _matched(raster: Raster, grid: Any) -> Raster:
     )
 
 
-def _coarser_cell(alignment: Alignment, grid: Any) -> float:
+def _coarser_cell(alignment: Alignment, grid: GridBase) -> float:
     """The longer of the diagonals of a raster's cell and a grid's, as `positions` measures."""
     source, diagonals = alignment.source, []
     steps = [axis.step for axis in source.axes]

@@ -13,7 +13,7 @@ from ..errors import ModelError
 from ..grids.habitat import mask_of
 from ..language.evaluate import evaluate
 from ..language.operators import X, Y, Z
-from .values import is_labelled, on_grid
+from .values import is_labelled, on_grid_at_start
 
 
 def mask_on(
@@ -31,7 +31,7 @@ def mask_on(
             mask = {"raster": mask}
         if isinstance(mask, Mapping) and "raster" in mask:
             mask = {"fill": 0, "resample": "nearest", **mask}
-        kept = on_grid(mask, grid, definition, place)
+        kept = on_grid_at_start(mask, grid, definition, place)
     kept = np.where(mask_of(grid), kept, 0)
     if not np.isin(kept, (0, 1)).all():
         raise ModelError(
@@ -51,11 +51,13 @@ def mask_on(
 def _evaluated(
     mask: sp.Basic, grid: GridBase, definition: Definition, value: np.ndarray | None, place: str
 ) -> Numbers:
-    known: dict[sp.Symbol, object] = {**definition.values, VALUE: value}
+    known: dict[sp.Symbol, Numbers] = {**definition.values}
+    if value is not None:
+        known[VALUE] = value
     known |= zip((X, Y, Z), np.ix_(*grid.axes_coords), strict=False)
     for symbol in mask.free_symbols - known.keys():
         if symbol.name not in definition.fields:
             raise ModelError(f"{place}: the domain has no axis {symbol}.")
         field = definition.fields[symbol.name]
-        known[symbol] = on_grid(field, grid, definition, f"parameters.{symbol}", t=0.0)
+        known[symbol] = on_grid_at_start(field, grid, definition, f"parameters.{symbol}")
     return evaluate(mask, known)

@@ -1,9 +1,9 @@
 """Fields that are made from a point: a release, and the distance to it."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from pde.grids.base import GridBase
 
 from ..definition.rasters import read_point
 from ..definition.values import Reader, table
@@ -13,15 +13,22 @@ from ..grids.geometry import geometry_of
 from ..grids.habitat import MaskedGrid, crs_of, edges_of, mask_of
 from .rasters.raster import extent_text
 
+#: A point this share of a cell below an edge is on it, and so belongs to the upper cell.
+_EDGE_ROUNDING = 1e-6
 
-def distance_field(written: Mapping[str, Any], grid: Any, reader: Reader, place: str) -> np.ndarray:
+
+def distance_field(
+    written: Mapping[str, object], grid: GridBase, reader: Reader, place: str
+) -> np.ndarray:
     table(written, place, ["distance_from"])
     return _distances(
         grid, _located(written["distance_from"], grid, reader, f"{place}.distance_from")
     )
 
 
-def release_field(written: Mapping[str, Any], grid: Any, reader: Reader, place: str) -> np.ndarray:
+def release_field(
+    written: Mapping[str, object], grid: GridBase, reader: Reader, place: str
+) -> np.ndarray:
     """An even density on the cells within `radius` of a point, in the point's own patch."""
     table(written, place, ["release", "radius", "amount", "density"])
     if ("amount" in written) == ("density" in written):
@@ -43,20 +50,20 @@ def release_field(written: Mapping[str, Any], grid: Any, reader: Reader, place: 
     )
 
 
-def positions(grid: Any) -> np.ndarray:
+def positions(grid: GridBase) -> np.ndarray:
     """Each cell's centre in a space whose distances are true, along a last axis."""
     crs = crs_of(grid)
     return grid.cell_coords if crs is None else crs.in_space(*grid.coordinate_arrays)
 
 
-def cell_text(grid: Any, cell: Any) -> str:
+def cell_text(grid: GridBase, cell: Sequence[int | np.integer] | np.ndarray) -> str:
     crs = crs_of(grid)
     names = ("lon", "lat") if crs is not None and crs.kind == "degrees" else "xyz"
     pairs = zip(names, grid.cell_coords[tuple(cell)], strict=False)
     return ", ".join(f"{name} = {value:.7g}" for name, value in pairs)
 
 
-def _located(written: Any, grid: Any, reader: Reader, place: str) -> np.ndarray:
+def _located(written: object, grid: GridBase, reader: Reader, place: str) -> np.ndarray:
     """A point in the grid's own coordinates."""
     given, on_globe = read_point(written, place, reader)
     point, crs = np.array(given), crs_of(grid)
@@ -73,16 +80,18 @@ def _located(written: Any, grid: Any, reader: Reader, place: str) -> np.ndarray:
     return point
 
 
-def _distances(grid: Any, point: np.ndarray) -> np.ndarray:
+def _distances(grid: GridBase, point: np.ndarray) -> np.ndarray:
     return np.asarray(grid.distance(grid.cell_coords, point))
 
 
-def _habitat_cell(grid: Any, point: np.ndarray, distances: np.ndarray, place: str) -> Any:
+def _habitat_cell(
+    grid: GridBase, point: np.ndarray, distances: np.ndarray, place: str
+) -> tuple[int, ...]:
     low, high = np.transpose(grid.axes_bounds)
     if np.any((point < low) | (point > high)):
         extent = extent_text(edges_of(grid), crs_of(grid))
         raise ModelError(f"{place}: the point lies outside the domain, which spans {extent}.")
-    index = ((point - low) / grid.discretization + 1e-6).astype(int)
+    index = ((point - low) / grid.discretization + _EDGE_ROUNDING).astype(int)
     cell = tuple(np.minimum(index, np.subtract(grid.shape, 1)))
     if not mask_of(grid)[cell]:
         closest = np.unravel_index(np.where(grid.mask, distances, np.inf).argmin(), grid.shape)

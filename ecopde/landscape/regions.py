@@ -1,10 +1,10 @@
 """The regions that totals are taken over."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable
 from os import PathLike, fspath
-from typing import Any
 
 import numpy as np
+from pde.grids.base import GridBase
 
 from ..definition.definition import define
 from ..definition.rasters import LAYER_KEYS, is_raster_path, read_mask
@@ -12,13 +12,13 @@ from ..definition.values import brief
 from ..errors import ModelError
 from ..grids.habitat import MaskedGrid, crs_of, lonlat_of, mask_of
 from .masks import mask_on
-from .values import array_on, on_grid
+from .values import array_on, is_labelled, on_grid
 
 #: Stands for a cell that no region holds.
 _NONE = -(2.0**53)
 
 
-def cells_by_region(regions: Any, grid: Any) -> dict[Any, np.ndarray]:
+def cells_by_region(regions: object, grid: GridBase) -> dict[Hashable, np.ndarray]:
     """For each region, the flat indices of its cells of habitat."""
     if isinstance(regions, str) and regions == "patches":
         codes = grid.patches if isinstance(grid, MaskedGrid) else np.ones(grid.shape)
@@ -37,16 +37,16 @@ def cells_by_region(regions: Any, grid: Any) -> dict[Any, np.ndarray]:
     return dict(zip(map(int, names), np.split(cells, starts[1:]), strict=False))
 
 
-def _as_raster(value: Any) -> Any:
+def _as_raster(value: object) -> object:
     """Paths as text, and a bare path or map as a raster table."""
-    if isinstance(value, PathLike) or is_raster_path(value) or len(getattr(value, "indexes", ())):
+    if isinstance(value, PathLike) or is_raster_path(value) or is_labelled(value):
         value = {"raster": value}
     if isinstance(value, dict) and isinstance(value.get("raster"), PathLike):
         return {**value, "raster": fspath(value["raster"])}
     return value
 
 
-def _codes(regions: Any, grid: Any) -> np.ndarray:
+def _codes(regions: object, grid: GridBase) -> np.ndarray:
     regions = _as_raster(regions)
     if isinstance(regions, str):
         raise ModelError(
@@ -63,7 +63,7 @@ def _codes(regions: Any, grid: Any) -> np.ndarray:
     return codes
 
 
-def _inside(region: Any, grid: Any, place: str) -> np.ndarray:
+def _inside(region: object, grid: GridBase, place: str) -> np.ndarray:
     crs, places = crs_of(grid), {}
     if crs is not None and crs.kind != "plane":
         lon, lat = lonlat_of(grid)
@@ -79,7 +79,7 @@ def _inside(region: Any, grid: Any, place: str) -> np.ndarray:
     return mask_on(mask, grid, definition, place=place)
 
 
-def _in_polygons(shape: Mapping[str, Any], points: np.ndarray, place: str) -> np.ndarray:
+def _in_polygons(shape: object, points: np.ndarray, place: str) -> np.ndarray:
     """GeoJSON, in longitude and latitude. A polygon's first ring is its outline, the rest holes."""
     from matplotlib.path import Path
 

@@ -1,7 +1,7 @@
 """Keep a grid with a result."""
 
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pde.grids.base import GridBase
@@ -11,37 +11,43 @@ from ..grids.crs import Crs
 from ..grids.geometry import geometry_of
 from ..grids.habitat import MaskedGrid, area_unit, crs_of, lonlat_of
 
+if TYPE_CHECKING:
+    import xarray
+
+#: Stored coordinates differ from their grid's by no more than this share.
+_ROUNDING = 1e-12
 _LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 
 
-def store_grid(grid: Any) -> str:
+def store_grid(grid: GridBase) -> str:
     return str(grid.state_serialized)
 
 
+# A result is asked for its grid again and again, and a few results may be open at once.
 @lru_cache(maxsize=4)
-def load_grid(text: str) -> Any:
+def load_grid(text: str) -> GridBase:
     return GridBase.from_state(text)
 
 
-def grid_in(dataset: Any) -> Any:
+def grid_in(dataset: "xarray.Dataset") -> GridBase:
     """The grid that a result was computed on."""
     if "grid" not in dataset.attrs:
         raise ModelError("This needs a result on a fixed grid.")
     grid = load_grid(dataset.attrs["grid"])
     for axis, centres in zip("xyz", grid.axes_coords, strict=False):
         own = dataset[axis].values if axis in dataset.dims else np.empty(0)
-        if own.shape != centres.shape or not np.allclose(own, centres, rtol=1e-12):
+        if own.shape != centres.shape or not np.allclose(own, centres, rtol=_ROUNDING):
             raise ModelError(f"This needs all of a result's cells, in their order along {axis}.")
     return grid
 
 
-def is_map(dataset: Any) -> bool:
+def is_map(dataset: "xarray.Dataset") -> bool:
     """Whether a result has a two-dimensional habitat."""
     return "habitat" in dataset.coords and dataset["habitat"].ndim == 2
 
 
-def georeference(dataset: Any, grid: Any) -> Any:
+def georeference(dataset: "xarray.Dataset", grid: GridBase) -> "xarray.Dataset":
     """`dataset` with the habitat, the cells' true areas and the CRS of a `HabitatGrid`."""
     if not isinstance(grid, MaskedGrid):
         return dataset
@@ -56,12 +62,12 @@ def georeference(dataset: Any, grid: Any) -> Any:
 
 
 @lru_cache(maxsize=1)
-def _coordinates(stored: str) -> dict[str, tuple[Any, ...]]:
+def _coordinates(stored: str) -> dict[str, tuple[object, ...]]:
     grid = load_grid(stored)
     dims, crs = tuple("xyz"[: grid.dim]), crs_of(grid)
     areas = np.broadcast_to(geometry_of(grid).volumes, grid.shape).copy()
     units = {} if crs is None else {"units": area_unit(grid)}
-    coordinates: dict[str, tuple[Any, ...]] = {
+    coordinates: dict[str, tuple[object, ...]] = {
         "habitat": (dims, grid.mask),
         "cell_area": (dims, areas, units),
     }

@@ -5,8 +5,7 @@ Frames are read one at a time, since a result may be larger than the memory.
 
 import math
 import numbers
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import xarray as xr
@@ -18,10 +17,12 @@ from .regions import cells_by_region
 from .stored import grid_in
 
 
-def totals(dataset: xr.Dataset, regions: Any = None) -> xr.Dataset:
+def totals(dataset: xr.Dataset, regions: object = None) -> xr.Dataset:
     grid = grid_in(dataset)
     weights = geometry_of(grid).weights.ravel()
-    cells = {"all": np.flatnonzero(weights)} if regions is None else cells_by_region(regions, grid)
+    cells: dict[Hashable, np.ndarray] = (
+        {"all": np.flatnonzero(weights)} if regions is None else cells_by_region(regions, grid)
+    )
     if not cells:
         raise ModelError("regions: none holds a cell of the habitat.")
     members = np.concatenate(list(cells.values()))
@@ -44,7 +45,7 @@ def totals(dataset: xr.Dataset, regions: Any = None) -> xr.Dataset:
     return found.isel(region=0, drop=True) if regions is None else found
 
 
-def occupied_area(dataset: xr.Dataset, threshold: Any) -> xr.Dataset:
+def occupied_area(dataset: xr.Dataset, threshold: float | Mapping[str, float]) -> xr.Dataset:
     grid = grid_in(dataset)
     weights = geometry_of(grid).weights
     units = dataset["cell_area"].attrs if "cell_area" in dataset.coords else {}
@@ -55,7 +56,7 @@ def occupied_area(dataset: xr.Dataset, threshold: Any) -> xr.Dataset:
     return xr.Dataset(areas, _times(dataset))
 
 
-def arrival_time(dataset: xr.Dataset, threshold: Any) -> xr.Dataset:
+def arrival_time(dataset: xr.Dataset, threshold: float | Mapping[str, float]) -> xr.Dataset:
     """Linear between frames, and NaN where the density never passes the threshold."""
     grid_in(dataset)
     times = dataset["time"].values
@@ -87,7 +88,7 @@ def _frames(dataset: xr.Dataset, name: str) -> Iterator[np.ndarray]:
     return (variable.isel(time=index).values for index in range(dataset.sizes["time"]))
 
 
-def _thresholds(dataset: xr.Dataset, threshold: Any) -> dict[str, float]:
+def _thresholds(dataset: xr.Dataset, threshold: float | Mapping[str, float]) -> dict[str, float]:
     names = _species(dataset)
     levels = dict(threshold) if isinstance(threshold, Mapping) else dict.fromkeys(names, threshold)
     for name, level in levels.items():

@@ -105,7 +105,7 @@ def _cropped(raster: Raster, domain: Landscape) -> Raster:
         if n == 0 and raster.in_degrees:
             axis = axis.near((low + high) / 2)
             axis, high = (
-                axis.thrice() if axis.circles_globe else axis,
+                axis.with_copies() if axis.circles_globe else axis,
                 min(high, low + 360 - DEGREE_ROUNDING),
             )
         kept = np.flatnonzero(

@@ -5,11 +5,12 @@ On wider cells a pulled front runs too fast, and one with an Allee effect may st
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from pde.grids.base import GridBase
 
+from ..aliases import Numbers
 from ..definition.definition import Definition
 from ..definition.units import METRES, quantity
 from ..errors import warn
@@ -26,13 +27,27 @@ _ABSENT = 1e-3
 _LEAST_ROOM = 0.02
 #: The densities at which its rates are tried, as shares of the greatest.
 _LEVELS = np.array([1e-9, 1e-6, 0.25, 0.5, 0.75, 1.0])[:, None]
+#: Rows of `_LEVELS`: the two at which it is rare, one that stands for the crowd behind the front.
+_RAREST, _RARE, _CROWDED = 0, 1, 3
+#: A sample of this many cells is enough to find a quartile.
 _MOST_CELLS = 2000
+#: The step of a finite difference, as a share of the greatest density.
+_STEP = 1e-6
+#: The rate when rare has a limit if it agrees to this share at the two least densities.
+_HAS_LIMIT = 0.01
+#: Diffusion vanishes with the density if it is below this share of the crowd's when rare.
+_DEGENERATE = 1e-4
+#: A cell this share wider than the front is as wide as it, within the estimate's own error.
+_SLACK = 1e-3
 
-_Values = dict[sp.Symbol, Any]
+_Values = dict[sp.Symbol, Numbers]
 
 
 def warn_of_thin_fronts(
-    definition: Definition, grid: Any, start: np.ndarray, fields: Mapping[str, np.ndarray | Series]
+    definition: Definition,
+    grid: GridBase,
+    start: np.ndarray,
+    fields: Mapping[str, np.ndarray | Series],
 ) -> None:
     geometry, habitat = geometry_of(grid), mask_of(grid)
     system = definition.system(radial=geometry.radial)
@@ -62,12 +77,15 @@ def warn_of_thin_fronts(
         _warn(equation.species.name, np.fmin(*lengths), sizes, grid)
 
 
-def _at(values: Any, geometry: Geometry, cells: np.ndarray) -> np.ndarray:
+def _at(values: Numbers, geometry: Geometry, cells: np.ndarray) -> np.ndarray:
     return np.broadcast_to(values, geometry.shape).flat[cells]
 
 
 def _surroundings(
-    definition: Definition, geometry: Geometry, fields: Mapping[str, Any], cells: np.ndarray
+    definition: Definition,
+    geometry: Geometry,
+    fields: Mapping[str, np.ndarray | Series],
+    cells: np.ndarray,
 ) -> _Values:
     varying = dict(zip(COORDINATES, geometry.coordinates, strict=False))
     for name, field in fields.items():
@@ -87,12 +105,14 @@ def _front_width(
             state[auxiliary.symbol] = evaluate(auxiliary.operator.on_uniform_state(), state)
         return np.broadcast_to(evaluate(expr, state), levels.shape)
 
-    step = 1e-6 * levels[-1]
+    step = _STEP * levels[-1]
     with np.errstate(all="ignore"):
         supply = np.nan_to_num(at(equation.source, 0 * levels))
         rates = (at(equation.source, levels) - supply) / levels
         # With an Allee effect the decline when rare sets the tail, unless that rate has no limit.
-        decline = np.where(np.isclose(rates[0], rates[1], rtol=0.01), -rates[0], 0)
+        decline = np.where(
+            np.isclose(rates[_RAREST], rates[_RARE], rtol=_HAS_LIMIT), -rates[_RAREST], 0
+        )
         rate = np.where(rates.max(axis=0) > 0, np.maximum(rates.max(axis=0), decline), np.nan)
         spread = np.zeros(levels.shape)
         for term in equation.transport:
@@ -100,17 +120,18 @@ def _front_width(
                 slope = (at(term.potential, levels + step) - at(term.potential, levels)) / step
                 spread += at(term.coefficient, levels) * slope
         # Where diffusion vanishes with the density, the crowd behind the front sets its width.
-        diffusivity = np.where(spread[0] > 1e-4 * spread[3], spread[0], spread[3])
+        rare, crowded = spread[_RAREST], spread[_CROWDED]
+        diffusivity = np.where(rare > _DEGENERATE * crowded, rare, crowded)
         return np.sqrt(np.where(diffusivity > 0, diffusivity / rate, np.nan))
 
 
-def _warn(name: str, widths: np.ndarray, sizes: np.ndarray, grid: Any) -> None:
+def _warn(name: str, widths: np.ndarray, sizes: np.ndarray, grid: GridBase) -> None:
     spreads = np.flatnonzero(widths > 0)
     if not spreads.size:
         return
     # The cell at the upper quartile: a few odd ones do not set the speed.
     cell = spreads[np.argsort(sizes[spreads] / widths[spreads])[3 * spreads.size // 4]]
-    if sizes[cell] <= widths[cell] * (1 + 1e-3):
+    if sizes[cell] <= widths[cell] * (1 + _SLACK):
         return
     unit = quantity(grid.unit, METRES) if isinstance(grid, MaskedGrid) else None
 

@@ -64,6 +64,15 @@ def on_grid(
     return series if t is None else first
 
 
+def on_grid_at_start(
+    value: object, grid: GridBase, definition: Definition, place: str
+) -> np.ndarray:
+    """As `on_grid`, but at t = 0 if the value changes with time."""
+    field = on_grid(value, grid, definition, place, t=0.0)
+    assert isinstance(field, np.ndarray)
+    return field
+
+
 def array_on(value: Any, grid: GridBase, place: str) -> np.ndarray:
     """The numbers of a list, an array or a py-pde field, which must fit the grid."""
     if hasattr(value, "grid"):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ import xarray
 from matplotlib import pyplot
 from matplotlib.animation import FuncAnimation, writers
 
+from ..aliases import FilePath
 from ..errors import ModelError, unknown
 from ..io.layout import species_of
 from ..io.safe_write import whole_file
@@ -18,6 +18,10 @@ from .panels import FrameView, limits
 WRITERS = {".gif": "pillow", ".mp4": "ffmpeg", ".html": "html"}
 #: A GIF or a web page is put together in memory.
 MAX_FRAMES = 400
+#: A GIF counts time in hundredths of a second.
+_MOST_FPS = 100
+#: Half that of a still picture, to keep the file small.
+_DPI = 100
 
 
 class Animation(FuncAnimation):
@@ -29,14 +33,14 @@ class Animation(FuncAnimation):
 
 def animate(
     dataset: xarray.Dataset,
-    path: str | PathLike[str] | None = None,
+    path: FilePath | None = None,
     *,
     species: str | Sequence[str] | None = None,
     fps: float = 10,
     overwrite: bool = False,
 ) -> Animation:
-    if not 0 < fps <= 100:
-        raise ModelError(f"fps: must lie between 0 and 100, not {fps}.")
+    if not 0 < fps <= _MOST_FPS:
+        raise ModelError(f"fps: must lie between 0 and {_MOST_FPS}, not {fps}.")
     writer = None if path is None else _writer(Path(path))
     last = dataset.sizes["time"] - 1
     stride = 1 if writer == "ffmpeg" else math.ceil((last + 1) / MAX_FRAMES)
@@ -61,7 +65,7 @@ def animate(
             if writer == "html":
                 scratch.write_text(animation.to_jshtml(), encoding="utf-8")
             else:
-                animation.save(scratch, writer=writer, dpi=100)
+                animation.save(scratch, writer=writer, dpi=_DPI)
     # Or a notebook would show a still picture too.
     if path is not None or "inline" in pyplot.get_backend():
         pyplot.close(view.figure)

@@ -1,8 +1,7 @@
 """The sea and the coast of a map."""
 
-from typing import Any
-
 import numpy as np
+import xarray
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
@@ -10,9 +9,15 @@ from matplotlib.colors import ListedColormap
 from ..diagrams import style
 
 SEA = "#EAF2F8"
+#: The coast's width in points: this over the number of cells, between the two limits.
+_WIDTH_TIMES_CELLS, _THINNEST, _THICKEST = 90, 0.1, 0.7
+#: Coordinates from this size on have such long labels that fewer ticks fit.
+_LONG_LABEL, _TICKS, _TICKS_IF_LONG = 1e4, 6, 3
+#: How the unit of a projection in feet starts, whether they are international or US survey feet.
+_FOOT = "0.3048"
 
 
-def draw_coast(axes: Axes, dataset: Any, x: np.ndarray, y: np.ndarray) -> None:
+def draw_coast(axes: Axes, dataset: xarray.Dataset, x: np.ndarray, y: np.ndarray) -> None:
     """Outline the habitat along the very cell edges, `x` and `y`, that the run treats as coast."""
     habitat = dataset["habitat"].transpose("x", "y").values.astype(bool)
     corners = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
@@ -24,7 +29,7 @@ def draw_coast(axes: Axes, dataset: Any, x: np.ndarray, y: np.ndarray) -> None:
         ]
     )
     # The outline of a landscape in many fragments would hide what is in them.
-    width = float(np.clip(90 / max(habitat.shape), 0.1, 0.7))
+    width = float(np.clip(_WIDTH_TIMES_CELLS / max(habitat.shape), _THINNEST, _THICKEST))
     lines = LineCollection(list(segments), colors=style.INK, linewidths=width, capstyle="round")
     axes.add_collection(lines, autolim=False)
     axes.imshow(
@@ -36,10 +41,10 @@ def draw_coast(axes: Axes, dataset: Any, x: np.ndarray, y: np.ndarray) -> None:
         zorder=-1,
     )
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(axis="x", nbins=6 if np.abs(x).max() < 1e4 else 3)
+    axes.locator_params(axis="x", nbins=_TICKS if np.abs(x).max() < _LONG_LABEL else _TICKS_IF_LONG)
     for name, label in (("x", axes.set_xlabel), ("y", axes.set_ylabel)):
         attributes = dataset[name].attrs
         units = attributes.get("units", "")
         units = {"degrees_east": "°E", "degrees_north": "°N"}.get(units, units)
-        units = "ft" if units.startswith("0.3048") else units
+        units = "ft" if units.startswith(_FOOT) else units
         label(attributes.get("long_name", name) + (f" ({units})" if units else ""))

@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import xarray
@@ -21,12 +20,31 @@ from .panels import COLOUR_MAP
 _MOST = 12
 #: Half the width of a picture, as a share of its cell; the map shows around it.
 _HALF = 0.36
-_MAP_SAMPLES = 160
-# Paler than on a stability map, so that the pictures stand out.
-_COLOURS = ListedColormap((to_rgba_array([style.VERDICT_COLOURS[v] for v in VERDICTS]) + 0.7) / 1.7)
+#: Verdicts along a side of the sheet, so that the boundaries between them look smooth.
+_MAP_SAMPLES, _LEAST_SAMPLES_PER_RUN = 160, 3
+#: The map is of the runs' own equilibrium if it has their verdicts on this share of the sheet.
+_LEAST_AGREEMENT = 0.5
+#: A list of up to this many runs stays in one row.
+_ONE_ROW = 6
+#: In cells: the height of a caption's line, and the gap above a caption or between rows.
+_CAPTION_LINE, _GAP = 0.13, 0.04
+#: In inches: the sheet's side, the least and most for a cell, and the least width for the title.
+_SHEET, _SMALLEST_CELL, _LARGEST_CELL, _NARROWEST = 7, 0.95, 2, 3
+#: In inches: room for the legend beside the sheet, and for the title and labels.
+_LEGEND_ROOM, _TITLE_ROOM = 1.8, 1.1
+#: A profile fills this share of its picture's height, so that it does not touch the edges.
+_PROFILE_HEIGHT = 0.9
+#: A narrow strip is widened to this share of its length, to be seen.
+_THINNEST_STRIP = 0.25
+#: Parts of white to one of a stability map's colour, so that the pictures stand out.
+_WHITE = 0.7
+_COLOURS = ListedColormap(
+    (to_rgba_array([style.VERDICT_COLOURS[v] for v in VERDICTS]) + _WHITE) / (1 + _WHITE)
+)
 
 
-def plot(dataset: xarray.Dataset, species: str | None = None) -> Figure:
+def plot_contact_sheet(dataset: xarray.Dataset, species: str | None = None) -> Figure:
+    """The last state of `species`, by default the first, in each run of a sweep."""
     if getattr(dataset, "attrs", {}).get("kind") != "sweep" or "status" not in dataset:
         raise ModelError("A contact sheet needs the dataset that a sweep returns.")
     names = dataset.attrs["species"].split()
@@ -50,8 +68,14 @@ def plot(dataset: xarray.Dataset, species: str | None = None) -> Figure:
         Patch(fc=_COLOURS(index), ec=style.FAINT, lw=0.5, label=VERDICTS[index])
         for index in np.unique(verdicts)
     ]
-    options: dict[str, Any] = {"frameon": False, "fontsize": 9, "title_fontsize": 9}
-    figure.legend(handles=keys, title="predicted", loc="outside right center", **options)
+    figure.legend(
+        handles=keys,
+        title="predicted",
+        loc="outside right center",
+        frameon=False,
+        fontsize=9,
+        title_fontsize=9,
+    )
     return figure
 
 
@@ -76,24 +100,26 @@ def _list(dataset: xarray.Dataset, name: str, sides: list[str]) -> tuple[Figure,
     """One swept quantity, or a list of settings, in rows like lines of text."""
     runs = [dataset.isel({s: i}) for s in sides for i in range(dataset.sizes[s])] or [dataset]
     varying = [side for side in _settings(dataset) if dataset[side].ndim]
-    columns = len(runs) if len(runs) <= 6 else math.ceil(math.sqrt(len(runs)))
-    rows, pitch = math.ceil(len(runs) / columns), 1 + 0.13 * len(varying)
+    columns = len(runs) if len(runs) <= _ONE_ROW else math.ceil(math.sqrt(len(runs)))
+    rows, pitch = math.ceil(len(runs) / columns), 1 + _CAPTION_LINE * len(varying)
     figure, axes = _sheet(columns, rows * pitch)
     verdicts = _between_runs(dataset, sides).reshape(len(runs), 1, -1)
     for index, run in enumerate(runs):
         x, y = index % columns, -pitch * (index // columns)
-        _paint(axes, verdicts[index], (x - 0.5, x + 0.5, y + 0.5 - pitch, y + 0.46))
+        _paint(axes, verdicts[index], (x - 0.5, x + 0.5, y + 0.5 - pitch, y + 0.5 - _GAP))
         _thumbnail(axes, run, name, x, y)
         caption = "\n".join(_label(run, side) for side in varying)
-        axes.text(x, y - _HALF - 0.04, caption, ha="center", va="top", size=7, parse_math=False)
+        axes.text(x, y - _HALF - _GAP, caption, ha="center", va="top", size=7, parse_math=False)
     axes.set(xlim=(-0.5, columns - 0.5), ylim=(0.5 - rows * pitch, 0.5), aspect="equal")
     axes.set_axis_off()
     return figure, verdicts
 
 
 def _sheet(columns: float, rows: float) -> tuple[Figure, Axes]:
-    inches = float(np.clip(7 / max(columns, rows), 0.95, 2))
-    return style.figure(size=(max(inches * columns, 3) + 1.8, inches * rows + 1.1))
+    inches = float(np.clip(_SHEET / max(columns, rows), _SMALLEST_CELL, _LARGEST_CELL))
+    return style.figure(
+        size=(max(inches * columns, _NARROWEST) + _LEGEND_ROOM, inches * rows + _TITLE_ROOM)
+    )
 
 
 def _between_runs(dataset: xarray.Dataset, sides: list[str]) -> np.ndarray:
@@ -103,7 +129,7 @@ def _between_runs(dataset: xarray.Dataset, sides: list[str]) -> np.ndarray:
     if not set(sides) & set(swept) or not own.any():
         return own
     fine = [
-        max(3, _MAP_SAMPLES // count) if s in swept else 1
+        max(_LEAST_SAMPLES_PER_RUN, _MAP_SAMPLES // count) if s in swept else 1
         for s, count in zip(sides, own.shape, strict=True)
     ]
     coarse = np.kron(own, np.ones(fine, int))
@@ -120,15 +146,20 @@ def _between_runs(dataset: xarray.Dataset, sides: list[str]) -> np.ndarray:
         varying = {n: np.broadcast_to(v, coarse.shape).ravel() for n, v in values.items()}
         mapped = local_verdicts(definition, varying).verdict.reshape(coarse.shape)
         # The map knows no start, so it may be of another state than the one that the runs left.
-        if np.mean(mapped == coarse) > 0.5:
+        if np.mean(mapped == coarse) > _LEAST_AGREEMENT:
             return np.asarray(mapped)
     return own
 
 
 def _paint(axes: Axes, verdicts: np.ndarray, extent: tuple[float, float, float, float]) -> None:
-    limits: dict[str, Any] = {"vmin": -0.5, "vmax": len(VERDICTS) - 0.5}
     axes.imshow(
-        verdicts, _COLOURS, origin="lower", extent=extent, interpolation="nearest", **limits
+        verdicts,
+        _COLOURS,
+        origin="lower",
+        extent=extent,
+        interpolation="nearest",
+        vmin=-0.5,
+        vmax=len(VERDICTS) - 0.5,
     )
 
 
@@ -147,12 +178,12 @@ def _thumbnail(axes: Axes, run: xarray.Dataset, name: str, x: float, y: float) -
         places = run["x"].values - np.nanmin(run["x"].values)
         axes.fill_between([x - _HALF, x + _HALF], y - _HALF, y + _HALF, color="white", lw=0)
         across = x + _HALF * (2 * places / (np.nanmax(places) or 1) - 1)
-        axes.plot(across, y + 0.9 * _HALF * (2 * scaled - 1), color=style.INK, lw=0.9)
+        axes.plot(across, y + _PROFILE_HEIGHT * _HALF * (2 * scaled - 1), color=style.INK, lw=0.9)
         return
     spans = np.array([np.nanmax(run[axis]) - np.nanmin(run[axis]) for axis in "xy"])
     if run["y"].attrs.get("units") == "degrees_north":
         spans[0] *= math.cos(math.radians(float(run["y"].mean())))
-    width, height = _HALF * np.maximum(spans / spans.max(), 0.25)
+    width, height = _HALF * np.maximum(spans / spans.max(), _THINNEST_STRIP)
     extent = (x - width, x + width, y - height, y + height)
     colours = ListedColormap(["#CFCFCF"]) if is_uniform else COLOUR_MAP
     axes.imshow(scaled.T, colours, origin="lower", extent=extent, vmin=0, vmax=1, zorder=2)

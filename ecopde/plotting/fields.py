@@ -13,6 +13,7 @@ from .panels import (
     COLOUR_MAP,
     FrameView,
     add_colour_bar,
+    draw_discs,
     edges,
     limits,
     padded,
@@ -21,16 +22,18 @@ from .panels import (
     species_colour,
 )
 
+#: More frames than a picture has pixels would add nothing to it.
 _MOST_ROWS = 2000
 
 
-def plot(
+def plot_result(
     dataset: xarray.Dataset,
     kind: str | None = None,
     *,
     species: str | Sequence[str] | None = None,
     time: float | None = None,
 ) -> Figure:
+    """The figure that `Result.plot` describes."""
     names = species_of(dataset, species)
     if kind in species_of(dataset) and kind not in ("mass", "spectrum", "fields", "disc"):
         raise ModelError(f"'{kind}' is a species, not a kind of plot. Write species='{kind}'.")
@@ -39,15 +42,15 @@ def plot(
     if kind == "mass":
         return _masses(dataset, names)
     if kind == "spectrum":
-        from . import spectrum
+        from .spectrum import plot_spectrum
 
-        return spectrum.plot(dataset, species=species, time=time)
+        return plot_spectrum(dataset, species=species, time=time)
     if is_moving(dataset):
-        from . import moving
+        from .moving import KINDS, plot_moving_mesh
 
-        if kind not in (None, *moving.KINDS):
-            raise unknown("kind of plot", kind, (*moving.KINDS, "mass", "spectrum"))
-        return moving.plot(dataset, kind, species=species, time=time)
+        if kind not in (None, *KINDS):
+            raise unknown("kind of plot", kind, (*KINDS, "mass", "spectrum"))
+        return plot_moving_mesh(dataset, kind, species=species, time=time)
     is_line = "y" not in dataset.dims
     if kind is None:
         through_time = is_line and time is None and dataset.sizes["time"] > 1
@@ -106,25 +109,8 @@ def _space_time(dataset: xarray.Dataset, names: list[str]) -> Figure:
 
 
 def _disc(dataset: xarray.Dataset, names: list[str], time: float | None) -> Figure:
-    """A radial profile swept round its centre."""
     frame = frame_at(dataset, time)
-    radius, angle = np.meshgrid(edges(frame, "x"), np.linspace(0, 2 * np.pi, 181))
-    figure, panels = panel_grid(len(names), (4.0, 3.5))
-    for name, (axes,) in zip(names, panels, strict=True):
-        values = frame[name].values
-        low, high = limits(values)
-        image = axes.pcolormesh(
-            radius * np.cos(angle),
-            radius * np.sin(angle),
-            np.tile(values, (180, 1)),
-            cmap=COLOUR_MAP,
-            vmin=low,
-            vmax=high,
-            rasterized=True,
-        )
-        axes.set(aspect="equal", title=f"{name} at t = {float(frame['time']):.6g}")
-        add_colour_bar(axes, image)
-    return figure
+    return draw_discs(frame, names, edges(frame, "x"))
 
 
 def _masses(dataset: xarray.Dataset, names: list[str]) -> Figure:

@@ -1,28 +1,44 @@
 """Maps of the equilibrium and the verdict in each cell."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from ..diagrams import style
 from ..errors import ModelError
 from ..landscape import is_map
 from .coast import draw_coast
-from .panels import COLOUR_MAP, add_colour_bar, edges, height_to_width, limits, panel_grid
+from .panels import (
+    COLOUR_MAP,
+    SIDE_ROOM,
+    add_colour_bar,
+    edges,
+    height_to_width,
+    limits,
+    panel_grid,
+)
+
+#: In inches: the side of a square map, and room for its title and the legend.
+_MAP_SIDE, _TITLE_ROOM = 3.0, 1.1
+#: The height of a panel of one dimension, as a share of its width.
+_PROFILE_SHAPE = 0.6
 
 
 def plot_local(dataset: xarray.Dataset, names: Sequence[str]) -> Figure:
     """A panel for each variable of a per-cell analysis."""
     if "z" in dataset.dims:
         raise ModelError("A map has one or two axes. Take a slice of the dataset and plot that.")
-    shape = height_to_width(dataset, ("x", "y")) if "y" in dataset.dims else 0.6
-    size = (1.4 + 3.0 / max(1, shape) ** 0.5, 1.1 + 3.0 * min(shape, shape**0.5))
+    shape = height_to_width(dataset, ("x", "y")) if "y" in dataset.dims else _PROFILE_SHAPE
+    size = (
+        SIDE_ROOM + _MAP_SIDE / max(1, shape) ** 0.5,
+        _TITLE_ROOM + _MAP_SIDE * min(shape, shape**0.5),
+    )
     figure, panels = panel_grid(len(names), size)
     for name, (axes,) in zip(names, panels, strict=True):
         values = dataset[name].values
@@ -43,10 +59,10 @@ def _show(
     axes: Axes,
     dataset: xarray.Dataset,
     values: np.ndarray,
-    colours: Any,
+    colours: str | Colormap,
     low: float,
     high: float,
-) -> Any:
+) -> AxesImage:
     across, up = edges(dataset, "x"), np.array([0, 1])
     if values.ndim == 2:
         up = edges(dataset, "y")

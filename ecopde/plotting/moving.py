@@ -6,20 +6,24 @@ import numpy as np
 import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
 from ..diagrams import style
 from ..errors import ModelError
 from ..grids.moving_mesh import front_names, mesh_of
 from ..io.layout import frame_at, species_of
-from .panels import COLOUR_MAP, add_colour_bar, limits, panel_grid, space_label, species_colour
+from .panels import draw_discs, panel_grid, space_label, species_colour
 
 KINDS = ("profiles", "mesh", "fronts", "disc")
+#: More profiles, paths of nodes or labels of events than these would hide each other.
 _MOST_PROFILES, _MOST_NODES, _MOST_LABELS = 6, 50, 8
+#: The opacity of the first profile.
+_FAINTEST = 0.3
+#: A label above this share of the axes' height goes below its point, to stay inside them.
+_HIGH = 0.9
 _FRONT_COLOURS = ("#222222", "#882255", "#117733", "#332288", "#997700", "#CC6677")
 
 
-def plot(
+def plot_moving_mesh(
     dataset: xarray.Dataset,
     kind: str | None = None,
     *,
@@ -67,7 +71,7 @@ def _moment(frame: xarray.Dataset, names: list[str]) -> Figure:
 
 def _profiles(axes: Axes, frames: list[xarray.Dataset], name: str) -> None:
     """Later profiles are darker."""
-    for shade, frame in zip(np.linspace(1, 0.3, len(frames))[::-1], frames, strict=True):
+    for shade, frame in zip(np.linspace(1, _FAINTEST, len(frames))[::-1], frames, strict=True):
         axes.plot(
             frame["x"].values,
             frame[name].values,
@@ -89,7 +93,7 @@ def _profiles(axes: Axes, frames: list[xarray.Dataset], name: str) -> None:
 
 
 def _mesh(axes: Axes, dataset: xarray.Dataset) -> None:
-    """The nodes' paths, which break off wherever the cells were shared anew."""
+    """The nodes' paths, which break off wherever the cells were redistributed."""
     times, cells = dataset["time"].values, dataset.sizes["cell"]
     x, half = dataset["x"].values, dataset["cell_width"].values / 2
     nodes = np.hstack([x - half, (x + half)[:, -1:]])
@@ -128,7 +132,7 @@ def _draw_fronts(axes: Axes, dataset: xarray.Dataset, order: int) -> None:
         axes.plot(*place, "o", color=style.INK, markerfacecolor="white", markersize=5)
         if len(labels) <= _MOST_LABELS:
             is_far = place[0] > np.mean(axes.get_xlim())
-            is_high = place[1] > np.dot(axes.get_ylim(), (0.1, 0.9))
+            is_high = place[1] > np.dot(axes.get_ylim(), (1 - _HIGH, _HIGH))
             axes.annotate(
                 ", ".join(words),
                 place,
@@ -155,22 +159,4 @@ def _discs(frame: xarray.Dataset, names: list[str]) -> Figure:
     if frame.attrs["geometry"] == "cartesian":
         raise ModelError('kind: a disc needs polar or spherical geometry. Use "profiles".')
     mesh = mesh_of(frame)
-    radius, angle = np.meshgrid(mesh.edges, np.linspace(0, 2 * np.pi, 181))
-    figure, panels = panel_grid(len(names), (4.0, 3.5))
-    for name, (axes,) in zip(names, panels, strict=True):
-        low, high = limits(frame[name].values)
-        image = axes.pcolormesh(
-            radius * np.cos(angle),
-            radius * np.sin(angle),
-            np.tile(frame[name].values, (180, 1)),
-            cmap=COLOUR_MAP,
-            vmin=low,
-            vmax=high,
-            rasterized=True,
-        )
-        for position in mesh.fronts.values():
-            if position > 0:
-                axes.add_patch(Circle((0, 0), position, fill=False, color="white", ls="--", lw=0.8))
-        axes.set(aspect="equal", title=f"{name} at t = {float(frame['time']):.6g}")
-        add_colour_bar(axes, image)
-    return figure
+    return draw_discs(frame, names, mesh.edges, mesh.fronts.values())

@@ -1,14 +1,15 @@
 """One panel for each species, and the view of a frame that pictures and animations share."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import xarray
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 from ..diagrams import style
 from ..io.layout import is_moving
@@ -18,12 +19,27 @@ from .coast import draw_coast
 COLOUR_MAP = "viridis"
 #: No scale spans less than this share of its values, or rounding would look like a pattern.
 _LEAST_SPAN = 1e-3
+#: No image is drawn more than this many times as long as it is wide.
 _MOST_STRETCH = 6
+#: The margin above and below a curve, as a share of its range.
+_PADDING = 0.05
+#: Up to this many panels stay in one row.
+_ONE_ROW = 3
+#: An image of less height than this, for its width, is a strip.
+_STRIP = 0.4
+#: In inches: the width of a strip and of a square image.
+_STRIP_WIDTH, _IMAGE_WIDTH = 7.0, 2.9
+#: In inches: room for labels and the colour bar beside an image, and for labels above and below.
+#: A map needs more, since its coordinates in metres can take seven digits.
+SIDE_ROOM, _MAP_SIDE_ROOM, _TITLE_ROOM = 1.4, 1.9, 1.0
+#: Sectors of a disc: at two degrees each, its rim looks round.
+_SECTORS = 180
 
 Limits = tuple[float, float]
 
 
 def limits(values: np.ndarray) -> Limits:
+    """The range of a scale that shows `values`."""
     finite = values[np.isfinite(values)]
     if not finite.any():
         return 0.0, 1.0
@@ -33,7 +49,7 @@ def limits(values: np.ndarray) -> Limits:
 
 
 def padded(low: float, high: float) -> Limits:
-    return low - (high - low) / 20, high + (high - low) / 20
+    return low - _PADDING * (high - low), high + _PADDING * (high - low)
 
 
 def edges(dataset: xarray.Dataset, axis: str) -> np.ndarray:
@@ -54,7 +70,7 @@ def panel_grid(
     count: int, size: tuple[float, float], parts: tuple[float, ...] = (1,), columns: int = 0
 ) -> tuple[Figure, list[list[Axes]]]:
     """`count` panels of `size` inches, each a stack of axes with heights in the ratio `parts`."""
-    columns = columns or (count if count <= 3 else math.ceil(math.sqrt(count)))
+    columns = columns or (count if count <= _ONE_ROW else math.ceil(math.sqrt(count)))
     rows = math.ceil(count / columns)
     figure, axes = style.figure(
         rows * len(parts),
@@ -74,10 +90,35 @@ def species_colour(dataset: xarray.Dataset, name: str) -> str:
     return style.SPECIES_COLOURS[index % len(style.SPECIES_COLOURS)]
 
 
-def add_colour_bar(axes: Axes, image: Any) -> None:
+def add_colour_bar(axes: Axes, image: ScalarMappable) -> None:
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.035, 1)))
     bar.ax.ticklabel_format(useOffset=False, scilimits=(-3, 4))
     bar.ax.yaxis.set_offset_position("left")
+
+
+def draw_discs(
+    frame: xarray.Dataset, names: list[str], radii: np.ndarray, fronts: Iterable[float] = ()
+) -> Figure:
+    """Each radial profile, on the cells between `radii`, turned about its centre."""
+    radius, angle = np.meshgrid(radii, np.linspace(0, 2 * np.pi, _SECTORS + 1))
+    circles = [position for position in fronts if position > 0]
+    figure, panels = panel_grid(len(names), (4.0, 3.5))
+    for name, (axes,) in zip(names, panels, strict=True):
+        low, high = limits(frame[name].values)
+        image = axes.pcolormesh(
+            radius * np.cos(angle),
+            radius * np.sin(angle),
+            np.tile(frame[name].values, (_SECTORS, 1)),
+            cmap=COLOUR_MAP,
+            vmin=low,
+            vmax=high,
+            rasterized=True,
+        )
+        for position in circles:
+            axes.add_patch(Circle((0, 0), position, fill=False, color="white", ls="--", lw=0.8))
+        axes.set(aspect="equal", title=f"{name} at t = {float(frame['time']):.6g}")
+        add_colour_bar(axes, image)
+    return figure
 
 
 class FrameView:
@@ -102,10 +143,12 @@ class FrameView:
             images = [(name, plane) for name in scales for plane in planes]
             shape = max(height_to_width(frame, plane) for plane in planes)
             # Wide strips go one above the other.
-            columns = 3 if axes == 3 else 1 if shape < 0.4 else 0
-            width = 7.0 if columns == 1 else 2.9 / max(1, shape) ** 0.5
-            # A map's coordinates, in metres, can take seven digits.
-            size = ((1.9 if is_map(frame) else 1.4) + width, 1.0 + width * shape)
+            columns = 3 if axes == 3 else 1 if shape < _STRIP else 0
+            width = _STRIP_WIDTH if columns == 1 else _IMAGE_WIDTH / max(1, shape) ** 0.5
+            size = (
+                (_MAP_SIDE_ROOM if is_map(frame) else SIDE_ROOM) + width,
+                _TITLE_ROOM + width * shape,
+            )
             self.figure, panels = panel_grid(len(images), size, columns=columns)
             for (name, plane), (panel,) in zip(images, panels, strict=True):
                 self._add_image(panel, frame, name, plane, scales[name])

@@ -1,7 +1,7 @@
 """Trackers that measure a run as it goes, for `Model.simulate` and for py-pde's `solve`.
 
-Each takes `interrupts`: a time interval or a list of times, by default 200 equal intervals. Its
-series go into the result, and are also its `dataset`.
+Each measures at its `interrupts`, by default after each of 200 equal intervals. Its series
+go into the result, and are also its `dataset`.
 """
 
 from .patterns import GrowthRate, Pattern, Spectrum

@@ -1,6 +1,6 @@
 """What the linear analysis expects of a run."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,8 +10,14 @@ from ..grids.geometry import Geometry
 from ..language.operators import COORDINATES, TIME
 from .measures.cells import average, inhabited
 
+if TYPE_CHECKING:
+    from ..analysis.equilibrium import Equilibrium
 
-def uniform_state(definition: Definition, geometry: Geometry, start: np.ndarray) -> Any:
+#: Mean densities within this share of an equilibrium's are a disturbance of it.
+NEAR = 0.05
+
+
+def uniform_state(definition: Definition, geometry: Geometry, start: np.ndarray) -> "Equilibrium":
     """The equilibrium that `start` is a disturbance of, or else the one of coexistence.
 
     Raises `ModelError` with the reason if there is none.
@@ -34,7 +40,7 @@ def uniform_state(definition: Definition, geometry: Geometry, start: np.ndarray)
     scatter = np.where(cells.min(axis=1) < 0, cells.std(axis=1), 0)
     for state in filter(None, (analysis.coexistence, *analysis.equilibria)):
         values = np.array(list(state.values.values()))
-        if np.all(np.abs(means - values) <= 0.05 * values + scatter / 2):
+        if np.all(np.abs(means - values) <= NEAR * values + scatter / 2):
             return state
     if analysis.coexistence is None:
         raise ModelError(

@@ -2,22 +2,33 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
 from ..definition.definition import Definition
 from ..errors import ModelError
-from .frames import FrameReader
+from .frames import FixedGridFrames, read_frames
 from .measures.cells import average, inhabited, lengths
 from .measures.growth import Growth, departures, fit_growth
-from .measures.rhythm import Rhythm, rhythm, sites
-from .measures.shapes import EXTINCT, Shape, classify
+from .measures.oscillation import LEAST_SAMPLES_PER_PERIOD, LateBehaviour, late_behaviour, sites
+from .measures.shapes import EXTINCT, Shape, classify_pattern
 from .measures.spectrum import modes_of
-from .prediction import uniform_state
+from .prediction import NEAR, uniform_state
 
 if TYPE_CHECKING:
     import xarray
+
+    from ..analysis.equilibrium import Equilibrium
+
+#: A mean density below this share of the run's greatest is near an equilibrium's zero.
+_NEAR_ZERO = 0.01
+#: With fewer waves than this, the domain admits too few lengths for the fastest to be among them.
+_FREE_WAVES = 3
+#: Growth rates within this share of each other are not told apart: no fit is better.
+_SAME_RATE = 0.01
+#: A cycle with sharp peaks can be missed with fewer samples than this in a period.
+_SAMPLES_FOR_SHARP_CYCLE = 10
 
 _NO_WAVELENGTH = {
     "uniform": "the state is uniform",
@@ -28,18 +39,72 @@ _NO_WAVELENGTH = {
 
 @dataclass(frozen=True)
 class Comparison:
-    """One figure. None stands for what cannot be predicted or measured, and `note` says why."""
+    """One row of a `Report`: what the analysis predicted, beside what the run did.
 
-    predicted: Any
-    measured: Any
+    Attributes
+    ----------
+    predicted : float, str or None
+        The prediction, or None if there is none.
+    measured : float, str or None
+        The measurement, or None if it could not be made.
+    note : str
+        How far the two differ, how it was measured, or why one is missing.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> model = ecopde.Model(
+    ...     {"u": "laplace(u) + u*(1 - u)"},
+    ...     initial={"u": "1 + 0.04*cos(pi*x/5)"},
+    ...     domain={"x": [0, 40], "cells": 80},
+    ... )
+    >>> report = model.simulate(t_end=3).report()
+    >>> row = report.growth_rate
+    >>> round(row.predicted, 1), round(row.measured, 1)
+    (-1.4, -1.4)
+    """
+
+    predicted: float | str | None
+    measured: float | str | None
     note: str = ""
 
 
 @dataclass(frozen=True)
 class Report:
-    """Prediction beside measurement, for one `species` at the run's last `time`. Print it.
+    """What the linear analysis predicted, beside what a run did. Print it to see a table.
 
-    The predictions are for the equilibrium that `note` names.
+    It comes from `Result.report`.
+
+    Attributes
+    ----------
+    species : str
+        The species that was measured.
+    time : float
+        The time of the last frame.
+    wavelength : Comparison
+        That of the fastest-growing wave, beside the dominant one in the last frame.
+    growth_rate : Comparison
+        The dispersion relation's rate, beside that measured while the pattern was faint.
+    pattern : Comparison
+        The class, such as "uniform", "spots" or "stripes", beside that of the last frame.
+    period : Comparison
+        That of small oscillations, beside that at the end of the run.
+    note : str
+        The equilibrium that the predictions are for, or why there are none.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> model = ecopde.Model(
+    ...     {"u": "laplace(u) + u*(1 - u)"},
+    ...     initial={"u": "1 + 0.04*cos(pi*x/5)"},
+    ...     domain={"x": [0, 40], "cells": 80},
+    ... )
+    >>> report = model.simulate(t_end=3).report()
+    >>> report.note
+    "The verdict on the state u = 1 is 'stable'."
+    >>> report.pattern.predicted, report.pattern.measured
+    ('uniform', 'uniform')
     """
 
     species: str
@@ -67,15 +132,16 @@ class Report:
 
 def report(definition: Definition, dataset: "xarray.Dataset", species: str | None = None) -> Report:
     """Measures from the frames, or from the finer series of a tracker if the result has them."""
-    frames = FrameReader(dataset)
+    frames = read_frames(dataset)
     row = frames.index(species)
     greatest, samples, series, means = 0.0, [], [], []
     for values, geometry in frames:
         greatest = max(greatest, np.abs(inhabited(values[row], geometry)).max())
         series.append(sites(values, geometry))
         means.append(average(values, geometry))
-        if definition.fronts is None:
+        if isinstance(frames, FixedGridFrames):
             samples.append(departures(values, geometry))
+    state: Equilibrium | None
     try:
         start, first_geometry = frames[0]
         state = uniform_state(definition, first_geometry, start)
@@ -86,7 +152,7 @@ def report(definition: Definition, dataset: "xarray.Dataset", species: str | Non
     except ModelError as error:
         state, note = None, f"Nothing is predicted: {str(error).rstrip('.')}."
     modes = modes_of(values[row], geometry)
-    shape = classify(values[row], geometry, modes, greatest)
+    shape = classify_pattern(values[row], geometry, modes, greatest)
     name = frames.species[row]
     if np.abs(inhabited(values[row], geometry)).max() <= EXTINCT * greatest:
         note += f" {name} has died out." if greatest else f" {name} was absent throughout."
@@ -100,12 +166,14 @@ def report(definition: Definition, dataset: "xarray.Dataset", species: str | Non
         _wavelength(state, modes.wavelength(), shape, max(lengths(geometry))),
         _growth_rate(state, growth, at_equilibrium),
         _pattern(state, name, shape, is_plane),
-        _period(state, shape, *_rhythm(dataset, frames.times, np.array(series))),
+        _period(state, shape, *_late_behaviour(dataset, frames.times, np.array(series))),
         note,
     )
 
 
-def _growth(dataset: "xarray.Dataset", times: np.ndarray, samples: list[Any]) -> Growth:
+def _growth(
+    dataset: "xarray.Dataset", times: np.ndarray, samples: list[dict[str, np.ndarray]]
+) -> Growth:
     if not samples:
         return Growth(reason="a moving mesh has no fixed modes to follow")
     if "growth_time" in dataset.dims and np.isfinite(tracked := dataset["growth_rate"]):
@@ -113,33 +181,37 @@ def _growth(dataset: "xarray.Dataset", times: np.ndarray, samples: list[Any]) ->
     return fit_growth(times, *(np.array([sample[key] for sample in samples]) for key in samples[0]))
 
 
-def _rhythm(
+def _late_behaviour(
     dataset: "xarray.Dataset", times: np.ndarray, series: np.ndarray
-) -> tuple[Rhythm, np.ndarray]:
+) -> tuple[LateBehaviour, np.ndarray]:
     """With the times of the samples that it comes from."""
     if dataset.sizes.get("oscillation_time", 0) < len(times):
-        return rhythm(times, series), times
+        return late_behaviour(times, series), times
     behaviour, period = (dataset[f"oscillation_{key}"].item() for key in ("behaviour", "period"))
-    return Rhythm(behaviour, period), dataset["oscillation_time"].values
+    return LateBehaviour(behaviour, period), dataset["oscillation_time"].values
 
 
-def _is_near(state: Any, means: np.ndarray, scale: float) -> bool:
+def _is_near(state: "Equilibrium", means: np.ndarray, scale: float) -> bool:
     values = np.array(list(state.values.values()))
-    return bool(np.all(np.abs(means - values) <= np.where(values, 0.05 * values, 0.01 * scale)))
+    return bool(
+        np.all(np.abs(means - values) <= np.where(values, NEAR * values, _NEAR_ZERO * scale))
+    )
 
 
-def _wavelength(state: Any, measured: float, shape: Shape, extent: float) -> Comparison:
+def _wavelength(
+    state: "Equilibrium | None", measured: float, shape: Shape, extent: float
+) -> Comparison:
     predicted = state.wavelength if _forms_pattern(state) else None
     if not shape.repeats(predicted is not None):
         reason = _NO_WAVELENGTH.get(shape.name, "a single patch has no wavelength")
         return Comparison(predicted, None, reason)
     notes = [_offset(measured, predicted)]
-    if measured > extent / 3:
+    if measured > extent / _FREE_WAVES:
         notes.append("fewer than three waves fit, so the domain sets their length")
     return Comparison(predicted, measured, _joined(notes))
 
 
-def _growth_rate(state: Any, growth: Growth, at_equilibrium: bool) -> Comparison:
+def _growth_rate(state: "Equilibrium | None", growth: Growth, at_equilibrium: bool) -> Comparison:
     predicted = None if state is None else state.growth_rate
     if growth.reason:
         return Comparison(predicted, None, growth.reason)
@@ -150,19 +222,19 @@ def _growth_rate(state: Any, growth: Growth, at_equilibrium: bool) -> Comparison
         notes.append("not around that state, so there is nothing to compare it with")
         predicted = None
     elif state is not None and state.verdict != "singular":
-        rate = state.dispersion(2 * math.pi / growth.wavelength)
-        own = float(rate.real)
+        rate = complex(state.dispersion(2 * math.pi / growth.wavelength))
+        own = rate.real
         if 0 < abs(rate.imag) * (growth.times[1] - growth.times[0]) < 2 * math.pi:
             notes.append("rough, since that is less than one period of the wave")
         # A small domain, or a start with one mode, need not hold the fastest wave of all.
-        if predicted is None or abs(own - predicted) > 0.01 * abs(predicted):
+        if predicted is None or abs(own - predicted) > _SAME_RATE * abs(predicted):
             if predicted is not None:
                 notes.append(f"the fastest wave of all would grow at {predicted:.4g}")
             predicted = own
     return Comparison(predicted, growth.rate, _joined([_offset(growth.rate, predicted), *notes]))
 
 
-def _pattern(state: Any, species: str, shape: Shape, is_plane: bool) -> Comparison:
+def _pattern(state: "Equilibrium | None", species: str, shape: Shape, is_plane: bool) -> Comparison:
     counted = {"spots": "spot", "holes": "hole", "stripes": "stripe", "mixed": "round one"}
     notes = []
     if word := counted.get(shape.name):
@@ -182,19 +254,26 @@ def _pattern(state: Any, species: str, shape: Shape, is_plane: bool) -> Comparis
     return replace(found, note=_joined(notes))
 
 
-def _period(state: Any, shape: Shape, ending: Rhythm, times: np.ndarray) -> Comparison:
+def _period(
+    state: "Equilibrium | None", shape: Shape, ending: LateBehaviour, times: np.ndarray
+) -> Comparison:
     frequency = None
     if state is not None and state.verdict == "unstable" and shape.name == "uniform":
+        assert state.eigenvalues is not None
         frequency = state.eigenvalues[0].imag
     elif state is not None and state.verdict != "stable":
         frequency = state.frequency
     predicted = 2 * math.pi / abs(float(frequency)) if frequency else None
-    if predicted and predicted < 4 * np.diff(times).max(initial=0):
+    if predicted and predicted < LEAST_SAMPLES_PER_PERIOD * np.diff(times).max(initial=0):
         return Comparison(predicted, None, "the samples are too far apart to follow this period")
     if ending.behaviour == "oscillating":
         remark = "the prediction is for small oscillations" if predicted else ""
         return Comparison(predicted, ending.period, _joined(["oscillating", remark]))
-    if ending.behaviour == "changing" and predicted and predicted < 10 * np.diff(times).max():
+    if (
+        ending.behaviour == "changing"
+        and predicted
+        and predicted < _SAMPLES_FOR_SHARP_CYCLE * np.diff(times).max()
+    ):
         return Comparison(predicted, None, "still changing; store more frames to see a cycle")
     words = {
         "stationary": "stationary",
@@ -204,7 +283,7 @@ def _period(state: Any, shape: Shape, ending: Rhythm, times: np.ndarray) -> Comp
     return Comparison(predicted, None, words[ending.behaviour])
 
 
-def _forms_pattern(state: Any) -> bool:
+def _forms_pattern(state: "Equilibrium | None") -> TypeGuard["Equilibrium"]:
     return state is not None and state.verdict in ("turing", "wave")
 
 
@@ -216,5 +295,5 @@ def _joined(notes: list[str]) -> str:
     return "; ".join(filter(None, notes))
 
 
-def _text(value: Any) -> str:
+def _text(value: float | str | None) -> str:
     return "-" if value is None else value if isinstance(value, str) else f"{value:.4g}"

@@ -1,8 +1,7 @@
 """Read NetCDF files and xarray objects, by the CF conventions and by common habit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +11,12 @@ from ...definition.units import metres_in
 from ...errors import ModelError, unknown
 from ...grids.crs import LONLAT, Crs, geo_library, read_crs
 from .dates import is_time, read_times
-from .raster import Axis, Raster
+from .raster import SINGLE_PRECISION, Axis, Raster
+
+#: A value this share beyond the valid range is at its end, but for the rounding of unpacking.
+_RANGE_ROUNDING = 1e-6
+#: The most labels of a dimension that a message chooses from.
+_LABELS_SHOWN = 50
 
 _LONGITUDE = {"lon", "long", "longitude", "degrees_east", "degree_east", "degrees_e", "degree_e"}
 _LATITUDE = {"lat", "latitude", "degrees_north", "degree_north", "degrees_n", "degree_n"}
@@ -34,7 +38,7 @@ def read_netcdf(path: Path, layer: Layer, crs: Crs | None, label: str, axes: int
 
 
 def read_xarray(
-    data: Any,
+    data: xr.Dataset | xr.DataArray,
     layer: Layer,
     crs: Crs | None,
     label: str,
@@ -90,7 +94,7 @@ def _with_axes(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def _variable(dataset: xr.Dataset, wanted: Any, axes: int, label: str) -> xr.DataArray:
+def _variable(dataset: xr.Dataset, wanted: str | int | None, axes: int, label: str) -> xr.DataArray:
     numeric = {str(n): v for n, v in dataset.data_vars.items() if v.dtype.kind in "biuf"}
     maps = [
         name
@@ -104,7 +108,7 @@ def _variable(dataset: xr.Dataset, wanted: Any, axes: int, label: str) -> xr.Dat
             f'{label}: it holds {", ".join(maps)}. Choose one, as in variable = "{maps[0]}".'
         )
     if wanted is None or wanted in numeric:
-        return numeric[wanted or maps[0]]
+        return numeric[str(wanted or maps[0])]
     if len(maps) == 1 and "band" in (array := numeric[maps[0]]).dims:
         # As rioxarray opens a GeoTIFF.
         names = list(map(str, np.atleast_1d(array.attrs.get("long_name", []))))
@@ -120,14 +124,18 @@ def _selected(array: xr.DataArray, layer: Layer, label: str) -> xr.DataArray:
             raise unknown("dimension", dim, map(str, array.dims), f"{layer.place}.select")
         labels = array[dim].values
         numbers = labels.dtype.kind in "iuf" and isinstance(value, int | float)
-        found = np.isclose(labels, value, 1e-7, 0) if numbers else labels.astype(str) == str(value)
+        found = (
+            np.isclose(labels, value, SINGLE_PRECISION, 0)
+            if numbers
+            else labels.astype(str) == str(value)
+        )
         if not found.any():
-            raise unknown(dim, value, map(str, labels[:50]), label)
+            raise unknown(dim, value, map(str, labels[:_LABELS_SHOWN]), label)
         array = array.isel({dim: int(found.argmax())})
     return array
 
 
-def _space_dimensions(array: xr.DataArray, axes: int, label: str) -> list[Any]:
+def _space_dimensions(array: xr.DataArray, axes: int, label: str) -> list[Hashable]:
     if axes != 2 and any(_marks(array[d]) & (_LONGITUDE | _LATITUDE) for d in array.dims):
         raise ModelError(
             f"{label}: it is in degrees, but the grid is a plain box. "
@@ -148,7 +156,7 @@ def _space_dimensions(array: xr.DataArray, axes: int, label: str) -> list[Any]:
     )
 
 
-def _only_choice(array: xr.DataArray, dims: list[Any], label: str) -> xr.DataArray:
+def _only_choice(array: xr.DataArray, dims: list[Hashable], label: str) -> xr.DataArray:
     for dim in dims:
         if array.sizes[dim] != 1:
             first = array[dim].values[:1].tolist()
@@ -159,7 +167,7 @@ def _only_choice(array: xr.DataArray, dims: list[Any], label: str) -> xr.DataArr
     return array.isel(dict.fromkeys(dims, 0))
 
 
-def _crs(dataset: xr.Dataset, array: xr.DataArray, space: list[Any], label: str) -> Crs | None:
+def _crs(dataset: xr.Dataset, array: xr.DataArray, space: list[Hashable], label: str) -> Crs | None:
     if len(space) != 2:
         return None
     named = array.attrs.get("grid_mapping") or array.encoding.get("grid_mapping")
@@ -206,4 +214,4 @@ def _valid_range(array: xr.DataArray, scale: float, offset: float) -> tuple[floa
         low, high = sorted(ends.astype(float) * scale + offset if packed else ends.astype(float))
     except ValueError:
         return -np.inf, np.inf
-    return low - 1e-6 * abs(low), high + 1e-6 * abs(high)
+    return low - _RANGE_ROUNDING * abs(low), high + _RANGE_ROUNDING * abs(high)

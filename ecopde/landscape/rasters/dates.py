@@ -1,8 +1,9 @@
 """A raster's dates, and their link to model time."""
 
 import re
-from datetime import timedelta
-from typing import Any
+from collections.abc import Hashable
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 import cftime
 import numpy as np
@@ -13,10 +14,23 @@ from ...definition.units import DAYS, Date, Duration, date_text
 from ...errors import ModelError
 from .raster import Raster
 
+if TYPE_CHECKING:
+    import xarray
+
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
+#: What the parts of a date are if they are left out.
+_START_OF_YEAR = (1, 1, 1, 0, 0, 0)
+#: A frame that is labelled by its year alone stands for the middle of that year.
+_JULY = 7
+#: The number of parts in a date that is given to the year, month, day, hour and second.
+_YEAR, _MONTH, _DAY, _HOUR, _SECOND = 1, 2, 3, 4, 6
+#: Frames more than so many days apart are yearly, monthly or daily, in any calendar.
+_SPACINGS = {_YEAR: 355, _MONTH: 27, _DAY: 0.99}
+#: A count of months this far below a whole number is that number, but for rounding.
+_MONTH_ROUNDING = 1e-9
 
 
-def is_time(coordinate: Any) -> bool:
+def is_time(coordinate: "xarray.DataArray") -> bool:
     return (
         str(coordinate.name).lower() in ("time", "t", "date", "year")
         or coordinate.dtype.kind == "M"
@@ -25,7 +39,7 @@ def is_time(coordinate: Any) -> bool:
     )
 
 
-def read_times(dataset: Any, dim: Any, label: str) -> np.ndarray:
+def read_times(dataset: "xarray.Dataset", dim: Hashable, label: str) -> np.ndarray:
     """Dates, or numbers if the axis has no calendar. A frame with bounds lies midway in them."""
     time = dataset[dim]
     bounds = time.attrs.get("bounds") or time.encoding.get("bounds")
@@ -54,7 +68,7 @@ def chosen_frames(raster: Raster, layer: Layer) -> list[int] | None:
     keys = [_key(time) for time in raster.times]
     first, last = layer.period or (layer.date or keys[0], layer.date or keys[-1])
     precision = _precision(raster.times)
-    if layer.months and precision == 1:
+    if layer.months and precision == _YEAR:
         raise raster.error("its frames are a year or more apart, so it has no months to choose.")
     first, last = first[:precision], last[:precision]
     frames = [
@@ -65,7 +79,7 @@ def chosen_frames(raster: Raster, layer: Layer) -> list[int] | None:
         and key[1] in (layer.months or key[1:2])
     ]
     asked = " to ".join(map(date_text, dict.fromkeys((first, last))))
-    spans = layer.period or (layer.date and len(first) < min(precision, 4))
+    spans = layer.period or (layer.date and len(first) < min(precision, _HOUR))
     months = layer.months or (1, 12)
     if not frames or (spans and not _covers(raster.times, first, last, months, precision)):
         raise raster.error(f"the data do not cover {asked}: {describe_times(raster)}.")
@@ -82,7 +96,7 @@ def model_times(raster: Raster, settings: RunSettings) -> np.ndarray:
     if not has_dates(raster):
         return raster.times
     if settings.start_date is None or settings.time_unit is None:
-        day = date_text(_key(raster.times[0])[:3])
+        day = date_text(_key(raster.times[0])[:_DAY])
         raise raster.error(
             f'{describe_times(raster)}. Pick one with date = "{day}", average with reduce = '
             f'"mean", or follow them in time with start_date = "{day}" and time_unit = "day" '
@@ -110,7 +124,7 @@ def frame_text(raster: Raster, frame: int) -> str:
     return date_text(_key(time)) if has_dates(raster) else f"t = {time:g}"
 
 
-def _decoded(values: np.ndarray, time: Any) -> np.ndarray:
+def _decoded(values: np.ndarray, time: "xarray.DataArray") -> np.ndarray:
     if values.dtype.kind in "MOU":
         if isinstance(values[0], cftime.datetime):
             return values
@@ -127,39 +141,40 @@ def _decoded(values: np.ndarray, time: Any) -> np.ndarray:
     if " since " in units:
         return np.asarray(cftime.num2date(values, units, calendar))
     if str(time.name).lower() == "year":
-        return np.array([_date((int(year), 7), "proleptic_gregorian") for year in values])
+        return np.array([_date((int(year), _JULY), "proleptic_gregorian") for year in values])
     if units not in ("", "1"):
         raise ValueError(f"'{units}' has no origin, as 'days since 1981-01-01' has")
     return values.astype(float)
 
 
-def _key(time: Any) -> Date:
+def _key(time: cftime.datetime | datetime) -> Date:
     return time.year, time.month, time.day, time.hour, time.minute, time.second
 
 
-def _date(date: Date, calendar: str, **options: Any) -> Any:
-    options["calendar"] = calendar
-    parts: Any = (*date, *(1, 1, 1)[len(date) :])
-    return cftime.datetime(*parts, **options)
+def _date(date: Date, calendar: str, has_year_zero: bool | None = None) -> cftime.datetime:
+    year, month, day, hour, minute, second = (*date, *_START_OF_YEAR[len(date) :])
+    return cftime.datetime(
+        year, month, day, hour, minute, second, calendar=calendar, has_year_zero=has_year_zero
+    )
 
 
-def _moment(date: Date, like: Any) -> Any:
+def _moment(date: Date, like: cftime.datetime) -> cftime.datetime:
     """The start of `date` in the calendar of `like`."""
     return _date(date, like.calendar, has_year_zero=like.has_year_zero)
 
 
-def _months(time: Any) -> float:
+def _months(time: cftime.datetime) -> float:
     into = (time - _moment((time.year, time.month), time)) / timedelta(days=time.daysinmonth)
     return float(12 * time.year + time.month - 1 + into)
 
 
-def _from_months(count: float, like: Any) -> Any:
-    year, month = divmod(int(count + 1e-9), 12)
+def _from_months(count: float, like: cftime.datetime) -> cftime.datetime:
+    year, month = divmod(int(count + _MONTH_ROUNDING), 12)
     start = _moment((year, month + 1), like)
     return start + timedelta(days=max(count - 12 * year - month, 0) * start.daysinmonth)
 
 
-def _elapsed(start: Any, time: Any, unit: Duration) -> float:
+def _elapsed(start: cftime.datetime, time: cftime.datetime, unit: Duration) -> float:
     """Months and years follow the calendar. Every calendar's year lasts as long as a real one."""
     if unit.unit in ("month", "year"):
         days = (_months(time) - _months(start)) * DAYS["month"]
@@ -174,7 +189,7 @@ def _elapsed(start: Any, time: Any, unit: Duration) -> float:
 def _precision(times: np.ndarray) -> int:
     """How many parts of a date tell the frames apart: 1 for yearly data, 2 for monthly."""
     days = min(np.diff(times), default=timedelta(0)) / timedelta(days=1)
-    return 1 if days > 355 else 2 if days > 27 else 3 if days > 0.99 else 6
+    return next((parts for parts, least in _SPACINGS.items() if days > least), _SECOND)
 
 
 def _covers(times: np.ndarray, first: Date, last: Date, months: Date, precision: int) -> bool:
@@ -183,8 +198,8 @@ def _covers(times: np.ndarray, first: Date, last: Date, months: Date, precision:
         return first == last
     first = (*first, *(0, min(months), 1)[len(first) :])
     last = (*last, *(0, max(months), 31)[len(last) :])
-    if precision <= 2:
+    if precision <= _MONTH:
         ends = _key(times[0])[:precision], _key(times[-1])[:precision]
         return ends[0] <= first[:precision] and last[:precision] <= ends[1]
     before, after = times[0] - (times[1] - times[0]), times[-1] + (times[-1] - times[-2])
-    return _key(before)[:3] < first[:3] and last[:3] < _key(after)[:3]
+    return _key(before)[:_DAY] < first[:_DAY] and last[:_DAY] < _key(after)[:_DAY]

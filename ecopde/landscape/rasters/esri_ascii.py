@@ -10,9 +10,14 @@ import numpy as np
 from ...definition.values import brief
 from ...errors import ModelError
 from ...grids.crs import Crs, read_crs
-from .raster import Axis, Raster
+from .raster import SINGLE_PRECISION, Axis, Raster
 
+#: A text grid is parsed whole, which takes several times its size in memory.
 MAX_BYTES = 500_000_000
+#: No description of a CRS is longer.
+_MAX_PRJ_BYTES = 100_000
+#: The format's marker of missing data, if the header names none.
+_DEFAULT_MARKER = -9999
 
 _KEYS = r"ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize|dx|dy|nodata_value|nodata"
 _ENTRY = re.compile(rf"\s*({_KEYS})[\s:=;,]+(\S+?)[ \t;,]*(?:\n|$)", re.IGNORECASE)
@@ -37,9 +42,9 @@ def read_esri_ascii(path: Path, crs: Crs | None, label: str) -> Raster:
     y, rows = _axis(header, "y", "nrows", label)
     decimal_comma = any("," in word for word in written.values())
     values = _values(text[position:], columns, rows, decimal_comma, label)
-    # The format's default. Writers round a large marker differently in header and body.
-    marker = header.get("nodata_value", header.get("nodata", -9999))
-    values[np.isclose(values, marker, rtol=1e-7, atol=0)] = np.nan
+    # Writers round a large marker differently in header and body.
+    marker = header.get("nodata_value", header.get("nodata", _DEFAULT_MARKER))
+    values[np.isclose(values, marker, rtol=SINGLE_PRECISION, atol=0)] = np.nan
     axes = (Axis.between(*x, columns), Axis.between(*y[::-1], rows))
     return Raster(label, axes, crs or _sidecar(path, label), lambda _, i, j: values.T[i, j])
 
@@ -130,6 +135,6 @@ def _sidecar(path: Path, label: str) -> Crs | None:
     for suffix in (".prj", ".PRJ"):
         if (prj := path.with_suffix(suffix)).is_file():
             with prj.open("rb") as file:
-                text = _decoded(file.read(100_000)).strip()
+                text = _decoded(file.read(_MAX_PRJ_BYTES)).strip()
             return read_crs(text, f"{label}: {prj.name}") if text else None
     return None

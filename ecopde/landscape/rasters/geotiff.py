@@ -4,14 +4,24 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...definition.rasters import Layer
 from ...errors import ModelError, unknown
 from ...grids.crs import Crs, geo_library, read_crs
-from .raster import Axis, Raster
+from .raster import SNAP, Axis, Raster
+
+if TYPE_CHECKING:
+    from rasterio.io import DatasetReader
+
+#: PROJ's confidence in a CRS that is like the file's in name alone.
+_LOOSE_MATCH = 25
+#: In the map's units. Grads mistaken for degrees would move a point by many kilometres.
+_SAME_PLACE = 100
+#: The most bands that a message lists.
+_BANDS_SHOWN = 20
 
 
 def read_geotiff(path: Path, layer: Layer, crs: Crs | None, label: str) -> Raster:
@@ -20,7 +30,7 @@ def read_geotiff(path: Path, layer: Layer, crs: Crs | None, label: str) -> Raste
         to_map = file.transform
         if to_map.is_identity and file.crs is None:
             raise ModelError(f"{label}: this TIFF has no coordinates. Save it as a GeoTIFF.")
-        if max(abs(to_map.b / to_map.a), abs(to_map.d / to_map.e)) * max(file.shape) > 0.01:
+        if max(abs(to_map.b / to_map.a), abs(to_map.d / to_map.e)) * max(file.shape) > SNAP:
             raise ModelError(
                 f"{label}: its grid is rotated. Warp it to north-up, as gdalwarp does."
             )
@@ -42,7 +52,7 @@ def read_geotiff(path: Path, layer: Layer, crs: Crs | None, label: str) -> Raste
 
 
 @contextmanager
-def _opened(path: Path, label: str) -> Iterator[Any]:
+def _opened(path: Path, label: str) -> Iterator["DatasetReader"]:
     rasterio = geo_library("rasterio", f"{label}: reading a GeoTIFF")
     try:
         with warnings.catch_warnings():
@@ -53,7 +63,7 @@ def _opened(path: Path, label: str) -> Iterator[Any]:
         raise ModelError(f"{label}: the file is damaged or cut short ({error}).") from None
 
 
-def _own_crs(file: Any, path: Path, label: str) -> Crs:
+def _own_crs(file: "DatasetReader", path: Path, label: str) -> Crs:
     """Where a CRS counts in grads, older writers still gave its projection's angles in degrees."""
     crs = read_crs(file.crs, label)
     if crs.kind != "projected":
@@ -64,10 +74,10 @@ def _own_crs(file: Any, path: Path, label: str) -> Crs:
     if other.same_as(crs):
         return crs
     x, y = file.xy(file.height // 2, file.width // 2)
-    for match in pyproj.CRS(crs.text).list_authority("EPSG", min_confidence=25):
+    for match in pyproj.CRS(crs.text).list_authority("EPSG", min_confidence=_LOOSE_MATCH):
         named = read_crs(f"EPSG:{match.code}", label)
         for reading in (crs, other):
-            if np.hypot(*np.subtract(reading.convert(x, y, named), (x, y))) < 100:
+            if np.hypot(*np.subtract(reading.convert(x, y, named), (x, y))) < _SAME_PLACE:
                 return named
     raise ModelError(
         f"{label}: the angles of its projection, {crs.name}, could be in grads or in degrees. "
@@ -78,7 +88,7 @@ def _own_crs(file: Any, path: Path, label: str) -> Crs:
 def _band(descriptions: tuple[str | None, ...], wanted: str | int | None, label: str) -> int:
     names = [name or str(number) for number, name in enumerate(descriptions, 1)]
     if wanted is None and len(names) > 1:
-        shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+        shown = ", ".join(names[:_BANDS_SHOWN]) + (", ..." if len(names) > _BANDS_SHOWN else "")
         raise ModelError(
             f'{label}: it has {len(names)} bands: {shown}. Choose one, as in band = "{names[0]}".'
         )

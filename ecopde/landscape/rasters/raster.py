@@ -1,11 +1,10 @@
 """A raster of any origin, with rising axes, whose values are read only when asked for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,14 @@ from ...grids.crs import Crs
 MAX_CELLS = 100_000_000
 #: Edges closer than this share of a cell are the same edge: coordinates are stored rounded.
 SNAP = 0.01
+#: The relative error of a number that a file holds in single precision.
+SINGLE_PRECISION = 1e-7
+#: Edges worked out from rounded centres may be this share of a cell from even ones.
+_EVEN = 2 * SNAP
+#: Longitudes that fall short of a whole turn by less than this share of a cell circle the globe.
+_WHOLE_TURN = 10 * SNAP
+#: A gap this many times as wide as the others, and as that over the seam, is outside the region.
+_OUTSIDE_GAP = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +49,7 @@ class Axis:
         edges = np.r_[centres[0] - half[0], centres[:-1] + half, centres[-1] + half[-1]]
         step = np.ptp(centres) / (len(centres) - 1)
         even = np.linspace(centres[0] - step / 2, centres[-1] + step / 2, len(edges))
-        return cls(even if np.abs(edges - even).max() < 2 * SNAP * step else edges, index)
+        return cls(even if np.abs(edges - even).max() < _EVEN * step else edges, index)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -61,7 +68,7 @@ class Axis:
 
     @property
     def circles_globe(self) -> bool:
-        return bool(np.ptp(self.edges) > 360 - 10 * SNAP * self.step)
+        return bool(np.ptp(self.edges) > 360 - _WHOLE_TURN * self.step)
 
     def part(self, start: int, stop: int) -> "Axis":
         return Axis(self.edges[start : stop + 1], self.index[start:stop])
@@ -77,7 +84,7 @@ class Axis:
         turns = round((longitude - self.edges[[0, -1]].mean()) / 360)
         return Axis(self.edges + 360 * turns, self.index)
 
-    def thrice(self) -> "Axis":
+    def with_copies(self) -> "Axis":
         """These longitudes with a copy on either side, so that no seam is in the way."""
         if self.circles_globe:
             edges = np.r_[self.edges[:-1] - 360, self.edges, self.edges[1:] + 360]
@@ -133,7 +140,7 @@ class Raster:
         return ModelError(f"{self.label}: {message}")
 
 
-def extent_text(edges: Any, crs: Crs | None) -> str:
+def extent_text(edges: Iterable[Sequence[float] | np.ndarray], crs: Crs | None) -> str:
     names = ("lon", "lat") if crs is not None and crs.kind == "degrees" else "xyz"
     pairs = zip(names, edges, strict=False)
     return ", ".join(f"{name} {ends[0]:.7g} to {ends[-1]:.7g}" for name, ends in pairs)
@@ -143,7 +150,7 @@ def _unwrapped(centres: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, np.n
     """Join a region that the seam of the longitudes has cut in two."""
     gaps = np.diff(centres)
     cut = int(np.argmax(gaps)) + 1
-    if gaps[cut - 1] < 1.5 * max(360 - np.ptp(centres), np.median(gaps)):
+    if gaps[cut - 1] < _OUTSIDE_GAP * max(360 - np.ptp(centres), np.median(gaps)):
         return centres, index
     joined = np.r_[centres[cut:], centres[:cut] + 360]
     joined, first = np.unique(joined - (360 if joined[0] >= 180 else 0), return_index=True)

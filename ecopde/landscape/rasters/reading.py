@@ -12,12 +12,22 @@ from ...errors import ModelError, nearest
 from ...grids.crs import Crs, read_crs
 from .esri_ascii import is_esri_ascii, read_esri_ascii
 from .geotiff import read_geotiff
-from .raster import SNAP, Axis, Raster, extent_text
+from .raster import SINGLE_PRECISION, SNAP, Axis, Raster, extent_text
 
 _KELVIN = re.compile(r"(deg(rees?)?[ _]?|°)?(k|kelvins?)", re.IGNORECASE)
 _FAHRENHEIT = re.compile(r"(deg(rees?)?[ _]?|°)f|(degrees?[ _])?fahrenheit", re.IGNORECASE)
 #: Numbers that stand for a missing value in many files, whether or not the file says so.
 _USUAL_MARKERS = (-999, -999.9, -9999, -99999, -32767, -32768, 32767, 65535, -(2**31), 1e20)
+#: No measurement is larger: infinities are, and the default markers of NetCDF and GDAL.
+_HUGE = 1e30
+#: Unpacking in single precision and packing again changes a marker by less than this share.
+_NEAR_MARKER = 1e-6
+#: Longitudes may be shifted by a whole turn, but no file needs more than two.
+_MOST_LONGITUDE = 720
+#: Nothing on Earth is colder, in kelvin.
+_LEAST_KELVIN = 100
+#: Bytes that are read to tell a file's format.
+_HEAD = 4096
 _FOLDS = {"mean": np.add, "sum": np.add, "min": np.minimum, "max": np.maximum}
 
 
@@ -42,7 +52,7 @@ def open_raster(layer: Layer, directory: Path | None, axes: int = 2) -> Raster:
     if not raster.in_degrees:
         return raster
     x, y = raster.axes
-    if np.abs(y.centres).max() > 90 + SNAP * y.step or np.abs(x.centres).max() > 720:
+    if np.abs(y.centres).max() > 90 + SNAP * y.step or np.abs(x.centres).max() > _MOST_LONGITUDE:
         raise raster.error(
             f"its coordinates ({extent_text(raster.edges, None)}) are not longitudes and "
             "latitudes, as its CRS claims. Give the right one with crs = ..."
@@ -59,20 +69,20 @@ def read_field(raster: Raster, layer: Layer, frames: list[int]) -> np.ndarray:
 
 def _read_frame(raster: Raster, layer: Layer, frame: int) -> np.ndarray:
     values = raster.read(frame)
-    # Infinities, and the huge default markers of NetCDF and GDAL.
-    values[np.abs(values) > 1e30] = np.nan
+    values[np.abs(values) > _HUGE] = np.nan
     scale, offset = raster.packing
     if layer.nodata is None:
         _refuse_undeclared_marker(values, raster)
     else:
-        values[np.isclose(values, layer.nodata * scale + offset, 1e-7, 1e-7 * abs(offset))] = np.nan
+        marker, rtol = layer.nodata * scale + offset, SINGLE_PRECISION
+        values[np.isclose(values, marker, rtol, atol=rtol * abs(offset))] = np.nan
     values = values * layer.scale + layer.offset
     units = str(layer.units or raster.units).strip()
     if _FAHRENHEIT.fullmatch(units):
         return (values - 32) / 1.8
     if not _KELVIN.fullmatch(units):
         return values
-    if np.any(values < 100):
+    if np.any(values < _LEAST_KELVIN):
         raise raster.error(
             f"it is in kelvin, but holds {np.nanmin(values):g}. If these are differences or °C, "
             'add units = "degC".'
@@ -85,7 +95,7 @@ def _refuse_undeclared_marker(values: np.ndarray, raster: Raster) -> None:
     scale, offset = raster.packing
     for extreme in (known.min(), known.max()) if known.size else ():
         for marker in _USUAL_MARKERS:
-            if abs((extreme - offset) / scale - marker) > 1e-6 * abs(marker):
+            if abs((extreme - offset) / scale - marker) > _NEAR_MARKER * abs(marker):
                 continue
             rest = known[known != extreme]
             if rest.size and np.abs(rest - extreme).min() > np.ptp(rest):
@@ -132,7 +142,7 @@ def _first_bytes(path: Path, place: str) -> bytes:
     try:
         if path.is_file():
             with path.open("rb") as file:
-                return file.read(4096)
+                return file.read(_HEAD)
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
     except OSError as error:
         raise ModelError(f"{place}: cannot read {path}: {error.strerror}.") from None

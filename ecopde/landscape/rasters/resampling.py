@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -15,6 +14,15 @@ from .raster import SNAP, Axis, Raster
 
 #: Limits on the points with which cells are averaged from another CRS: along a side, and in all.
 _MAX_SIDE, _MAX_POINTS = 16, 10_000_000
+#: Those points lie at least this many to the side of an old cell, so that each has its weight.
+_POINTS_PER_CELL = 3
+#: From another CRS, data are averaged if a new cell's corners span more old cells than this. A
+#: turned cell of the same size spans up to 1.41.
+_COARSER = 1.5
+#: Cells whose widths agree to this share are of one size.
+_SAME_WIDTH = 1e-9
+#: A point this share of a cell below an edge is on it.
+_ON_EDGE = 1e-6
 
 _Map = Callable[[np.ndarray], np.ndarray]
 _Edges = Sequence[np.ndarray]
@@ -24,13 +32,13 @@ _Edges = Sequence[np.ndarray]
 class Alignment:
     """`source` is the part of a raster that is needed, and `spread` the linear map from it.
 
-    A new cell has a value if `reach` brings it any. `blends` says whether values are mixed.
+    A new cell has a value if `reach` brings it any. `mixes_values` is false if each is a copy.
     """
 
     source: Raster
     spread: _Map
     reach: _Map
-    blends: bool
+    mixes_values: bool
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """The mean of the values that are known, and NaN where there are none."""
@@ -48,11 +56,13 @@ def align(raster: Raster, edges: _Edges, crs: Crs | None, method: str | None = N
         edges = [crs.convert(line, 0, raster.crs)[0] for line in edges]
     axes = list(raster.axes)
     if raster.in_degrees:
-        axes[0] = axes[0].near(edges[0].mean()).thrice()
-    spreads, reaches, blends = [], [], False
+        axes[0] = axes[0].near(edges[0].mean()).with_copies()
+    spreads, reaches, mixes_values = [], [], False
     for n, line in enumerate(edges):
         axes[n] = axis = _needed(axes[n], line)
-        own = method or ("average" if line[1] - line[0] > axis.step * (1 + 1e-9) else "linear")
+        own = method or (
+            "average" if line[1] - line[0] > axis.step * (1 + _SAME_WIDTH) else "linear"
+        )
         own = "nearest" if coincide(axis, line) else own
         centres = (line[1:] + line[:-1]) / 2
         if own == "average":
@@ -61,8 +71,10 @@ def align(raster: Raster, edges: _Edges, crs: Crs | None, method: str | None = N
             spread, reach = (_at_points([axis], [centres], how) for how in (own, "nearest"))
         spreads.append(spread)
         reaches.append(reach)
-        blends |= own != "nearest"
-    return Alignment(raster.over(*axes), partial(_along, spreads), partial(_along, reaches), blends)
+        mixes_values |= own != "nearest"
+    return Alignment(
+        raster.over(*axes), partial(_along, spreads), partial(_along, reaches), mixes_values
+    )
 
 
 def coincide(axis: Axis, edges: np.ndarray) -> bool:
@@ -113,7 +125,7 @@ def _stencil(axis: Axis, points: np.ndarray, method: str) -> list[tuple[np.ndarr
     last = len(axis) - 1
     if method != "linear":
         # A point on an edge goes to the upper cell, however its coordinates were rounded.
-        cells = np.searchsorted(axis.edges, points + 1e-6 * axis.step, "right") - 1
+        cells = np.searchsorted(axis.edges, points + _ON_EDGE * axis.step, "right") - 1
         return [(np.minimum(cells, last), np.ones(len(points)))]
     share, low = np.modf(np.interp(points, axis.centres, np.arange(last + 1)))
     return [(low.astype(int), 1 - share), (np.minimum(low + 1, last).astype(int), share)]
@@ -135,15 +147,16 @@ def _warped(raster: Raster, edges: _Edges, crs: Crs, method: str | None) -> Alig
 
     corners = np.array([points(*shares) for shares in product((0, 1), repeat=2)])
     if raster.in_degrees and x_axis.circles_globe:
-        x_axis = x_axis.thrice()
+        x_axis = x_axis.with_copies()
     axes = _needed(x_axis, corners[:, 0]), _needed(y_axis, corners[:, 1])
     spans = np.maximum(*(np.ptp(corners[:, n], axis=0) / axes[n].step for n in (0, 1)))
     ratio = float(np.nanmedian(spans)) if np.isfinite(spans).any() else 1.0
-    method = method or ("average" if ratio > 1.5 else "linear")
+    method = method or ("average" if ratio > _COARSER else "linear")
     if method == "average":
-        side = max(2, min(math.ceil(3 * ratio), _MAX_SIDE, math.isqrt(_MAX_POINTS // spans.size)))
+        affordable = min(_MAX_SIDE, math.isqrt(_MAX_POINTS // spans.size))
+        side = max(2, min(math.ceil(_POINTS_PER_CELL * ratio), affordable))
         shares = product((np.arange(side) + 0.5) / side, repeat=2)
-        spread: Any = sum(_at_points(axes, points(*s), "nearest") for s in shares) / side**2
+        spread: csr_array = sum(_at_points(axes, points(*s), "nearest") for s in shares) / side**2
         reach = spread
     else:
         spread, reach = (_at_points(axes, points(0.5, 0.5), how) for how in (method, "nearest"))

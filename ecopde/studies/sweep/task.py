@@ -14,7 +14,7 @@ from ...grids.geometry import geometry_of
 from ...simulation.checks import advise, require_well_posed
 from ...simulation.problem import Problem, prepare
 from ...trackers.measures.cells import evenly, inhabited
-from ...trackers.measures.shapes import EXTINCT, classify
+from ...trackers.measures.shapes import EXTINCT, classify_pattern
 from ...trackers.measures.spectrum import modes_of
 from ...trackers.prediction import uniform_state
 from .plan import Job
@@ -123,7 +123,7 @@ def _measured(names: tuple[str, ...], states: list[Any], expects_waves: bool) ->
     found: dict[str, Any] = {"change": change.max()}
     for name, field, most in zip(names, values, greatest, strict=True):
         modes = modes_of(field, geometry)
-        shape = classify(field, geometry, modes, most)
+        shape = classify_pattern(field, geometry, modes, most)
         found[f"pattern_{name}"], found[f"count_{name}"] = shape.name, float(shape.count)
         found[f"wavelength_{name}"] = modes.wavelength() if shape.repeats(expects_waves) else np.nan
     return _scalars(**found)

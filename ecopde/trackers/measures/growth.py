@@ -14,7 +14,20 @@ _SMALL = 0.05
 _UNSATURATED = 0.15
 #: Weaker shells than this share of the strongest may be its harmonics, which grow twice as fast.
 _STRONG = 0.1
+#: The first sample is dropped, and a slope with a standard error needs three more.
 _LEAST_SAMPLES = 4
+#: A field takes both signs if its extremes multiply to below -this times its range squared.
+_SIGNED = 0.01
+#: A slope counts as a rate if its standard error is below this share of it.
+_MOST_ERROR = 0.05
+#: A curve is straight where its slope changes by less than this share.
+_STRAIGHT = 0.01
+#: Keeps a slope of zero from dividing.
+_LEAST_SLOPE = 1e-300
+#: Departures below this share of the mean are too near rounding to follow.
+_VISIBLE = 10 * ROUNDING
+#: Growth is levelling off once it has fallen below this share of its fastest.
+_SLOWED = 0.9
 
 
 @dataclass(frozen=True)
@@ -32,7 +45,7 @@ def departures(values: np.ndarray, geometry: Geometry) -> dict[str, np.ndarray]:
     modes = [modes_of(field, geometry) for field in values]
     cells = inhabited(values, geometry)
     # The mean of a field that takes both signs is no measure of its size.
-    signed = cells.min(axis=1) * cells.max(axis=1) < -0.01 * np.ptp(cells, axis=1) ** 2
+    signed = cells.min(axis=1) * cells.max(axis=1) < -_SIGNED * np.ptp(cells, axis=1) ** 2
     shells = np.rint(modes[0].k / modes[0].step).astype(int)
     return {
         "mean": np.where(signed, np.nan, np.abs(average(values, geometry))),
@@ -44,7 +57,7 @@ def departures(values: np.ndarray, geometry: Geometry) -> dict[str, np.ndarray]:
 def fit_growth(
     times: np.ndarray, mean: np.ndarray, variance: np.ndarray, moment: np.ndarray
 ) -> Growth:
-    """The rate of the fastest shell of wavenumbers, over a straight half of the linear phase.
+    """The rate of the fastest shell of wavenumbers, fitted where its logarithm is a line.
 
     The arrays are the `departures` at each of the `times`. Early on, the slower modes of each
     wavenumber have yet to die away; later, the waves begin to act on each other.
@@ -66,9 +79,9 @@ def fit_growth(
     power, t = weights @ variance[phase[1:]], times[phase[1:]]
     strong = np.flatnonzero((power[-1] >= _STRONG * power[-1].max()) & power.all(axis=0))
     logs = np.log(power[:, strong]) / 2
-    window = _straight_half(t, np.average(logs, axis=1, weights=power[-1, strong]))
+    window = _straightest_window(t, np.average(logs, axis=1, weights=power[-1, strong]))
     rates, errors = _slopes(t[window], logs[window])
-    if not (straight := errors <= 0.05 * np.abs(rates)).any():
+    if not (straight := errors <= _MOST_ERROR * np.abs(rates)).any():
         return Growth(reason="the departures do not grow or decay at a steady rate")
     best = np.argmax(np.where(straight, rates, -np.inf))
     k = weights @ moment[phase[-1], :, strong[best]] / power[-1, strong[best]]
@@ -76,12 +89,14 @@ def fit_growth(
     return Growth(float(rates[best]), float(2 * np.pi / k), span)
 
 
-def _straight_half(times: np.ndarray, logs: np.ndarray) -> slice:
-    """The latest half of a curve along which its slope changes by under 1%, or else least."""
+def _straightest_window(times: np.ndarray, logs: np.ndarray) -> slice:
+    """A window of half the samples: the latest that is straight, or else the straightest."""
     reach = max(1, (len(times) + 2) // 4)
     slopes = (logs[reach:] - logs[:-reach]) / (times[reach:] - times[:-reach])
-    bends = np.abs(slopes[reach:] - slopes[:-reach]) / np.maximum(np.abs(slopes[reach:]), 1e-300)
-    first = int(np.flatnonzero(bends <= max(0.01, bends.min()))[-1])
+    bends = np.abs(slopes[reach:] - slopes[:-reach]) / np.maximum(
+        np.abs(slopes[reach:]), _LEAST_SLOPE
+    )
+    first = int(np.flatnonzero(bends <= max(_STRAIGHT, bends.min()))[-1])
     return slice(first, first + 2 * reach + 1)
 
 
@@ -97,7 +112,7 @@ def _small_stretches(mean: np.ndarray, size: np.ndarray) -> list[range]:
     """Each unbroken stretch of samples whose departures are small, but more than rounding."""
     small = ~(size > _SMALL * mean).any(axis=1)
     scale = np.where(np.isnan(mean), size.max(axis=0), mean)
-    small &= (size > 10 * ROUNDING * scale).any(axis=1)
+    small &= (size > _VISIBLE * scale).any(axis=1)
     overall = np.divide(size, size.max(axis=0), out=np.zeros_like(size), where=size > 0).max(axis=1)
     if _levels_off(overall):
         small &= (overall <= _UNSATURATED) | (np.arange(len(small)) < np.argmin(overall))
@@ -115,8 +130,8 @@ def _steady_end(stretch: range, mean: np.ndarray) -> range:
 def _levels_off(size: np.ndarray) -> bool:
     """Whether `size` rises from its least value, and then more slowly than at first."""
     logs = np.log(np.maximum(size[np.argmin(size) :], ROUNDING))
-    if len(logs) < 4 or logs.max() - logs[0] < 1:
+    if len(logs) < _LEAST_SAMPLES or logs.max() - logs[0] < 1:
         return False
     lag = len(logs) // 4
     rises = logs[lag:] - logs[:-lag]
-    return bool(rises[-1] < 0.9 * rises.max())
+    return bool(rises[-1] < _SLOWED * rises.max())

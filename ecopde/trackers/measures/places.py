@@ -7,6 +7,9 @@ import numpy as np
 
 from ...grids.geometry import Geometry
 
+#: A point this many cells beyond the domain's end is on it, but for rounding.
+_END_ROUNDING = 1e-9
+
 
 def front_position(
     field: np.ndarray, geometry: Geometry, axis: int, forward: bool, level: float
@@ -77,6 +80,6 @@ def _neighbours(geometry: Geometry, axis: int, place: float) -> tuple[np.ndarray
     index = float(np.interp(place, padded, np.arange(-1, count + 1)))
     below = int(np.floor(index))
     indices, shares = np.array([below, below + 1]), np.array([below + 1 - index, index - below])
-    if abs(index - (count - 1) / 2) > count / 2 + 1e-9:
+    if abs(index - (count - 1) / 2) > count / 2 + _END_ROUNDING:
         shares = np.zeros(2)
     return (indices % count if geometry.periodic[axis] else indices.clip(0, count - 1)), shares

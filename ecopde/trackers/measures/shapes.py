@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ...grids.geometry import Geometry
-from .cells import average, inhabited, lengths, spacings
+from .cells import average, inhabited, lengths
 from .spectrum import GridModes
 
 #: A field is uniform if its standard deviation is below this share of its mean.
@@ -22,10 +22,16 @@ _ROUND = 1.45
 #: Round patches make up at least this share of a field of spots or holes, where some are always
 #: dividing, and at most this share of a field of stripes.
 _MOSTLY_ROUND, _HARDLY_ROUND = 0.8, 0.1
+#: If this share of the peaks and of the troughs are both round, neither is the background.
+_RIVAL_ROUND = 0.5
+#: A wavelength of more domain lengths than this is a slope: one wave has 1, and half a wave 2.
+_GRADIENT_WAVELENGTH = 1.3
 
 
 @dataclass(frozen=True)
 class Shape:
+    """A pattern's class, and how many spots, holes or stripes it has."""
+
     name: str
     count: int = 0
 
@@ -34,7 +40,7 @@ class Shape:
         return self.count > 1 or (expects_waves and self.name not in ("uniform", "noise"))
 
 
-def classify(
+def classify_pattern(
     field: np.ndarray,
     geometry: Geometry,
     modes: GridModes,
@@ -50,7 +56,7 @@ def classify(
         return Shape("uniform")
     if modes.noisy:
         return Shape("noise")
-    if modes.wavelength() > 1.3 * max(lengths(geometry)):
+    if modes.wavelength() > _GRADIENT_WAVELENGTH * max(lengths(geometry)):
         return Shape("gradient")
     excess = np.where(geometry.weights > 0, field - mean, 0)
     high_sizes, high_round = _patches(_peaks(excess), geometry)
@@ -65,7 +71,7 @@ def classify(
     if most <= _HARDLY_ROUND:
         return Shape("stripes", int(np.sum(~high_round)))
     name, count = ("spots", high_round.sum()) if spots >= holes else ("holes", low_round.sum())
-    return Shape(name if most >= _MOSTLY_ROUND and least < 0.5 else "mixed", int(count))
+    return Shape(name if most >= _MOSTLY_ROUND and least < _RIVAL_ROUND else "mixed", int(count))
 
 
 def _peaks(excess: np.ndarray) -> np.ndarray:
@@ -105,7 +111,7 @@ def _inertia(phase: np.ndarray, labels: np.ndarray, geometry: Geometry) -> np.nd
     axes = [axis for axis, count in enumerate(phase.shape) if count > 1]
     if len(axes) == 1:
         return np.full(len(sizes), np.inf)
-    indices, widths = np.nonzero(phase), spacings(geometry)
+    indices, widths = np.nonzero(phase), geometry.spacings
     inertia = np.zeros(len(sizes))
     for axis in axes:
         place, count = indices[axis].astype(float), phase.shape[axis]

@@ -6,13 +6,17 @@ import numpy as np
 from scipy import fft
 
 from ...grids.geometry import Geometry
-from .cells import ROUNDING, average, inhabited, spacings
+from .cells import ROUNDING, average, inhabited
 
 #: A peak spans this factor either side of its centre, which leaves out the harmonics of a square
 #: lattice (1.41) and of a hexagonal one (1.73).
 _PEAK_WIDTH = 1.3
 #: Below this correlation between neighbouring cells, a wave has about four cells or fewer.
 _LEAST_CORRELATION = 0.25
+#: Centring the peak on its own mean settles in a few rounds. This ends any that go in a circle.
+_MOST_RECENTRINGS = 20
+#: A shell with this share of the strongest one's variance may be the fundamental.
+_STRONG = 0.5
 
 
 @dataclass(frozen=True)
@@ -44,10 +48,10 @@ class GridModes:
             return np.nan
         centres, variance = self.shells()
         # The first strong shell, not the strongest: sharp peaks put as much into their harmonics.
-        k = centres[np.argmax(variance >= variance.max() / 2)]
+        k = centres[np.argmax(variance >= _STRONG * variance.max())]
         near = np.abs(self.k - k) <= self.step / 2
         k = self.k[near][np.argmax(self.variance[near])]
-        for _ in range(20):
+        for _ in range(_MOST_RECENTRINGS):
             peak = (self.k > k / _PEAK_WIDTH) & (self.k < k * _PEAK_WIDTH)
             k, previous = np.average(self.k[peak], weights=self.variance[peak]), k
             if k == previous:
@@ -77,7 +81,7 @@ def modes_of(field: np.ndarray, geometry: Geometry) -> GridModes:
     variance = np.abs(amplitudes) ** 2
     variance.flat[0] = 0
     grids = np.meshgrid(*phases, indexing="ij", sparse=True)
-    k = np.sqrt(sum((phase / h) ** 2 for phase, h in zip(grids, spacings(geometry), strict=True)))
+    k = np.sqrt(sum((phase / h) ** 2 for phase, h in zip(grids, geometry.spacings, strict=True)))
     cosines = [np.sum(variance * np.cos(phase)) for phase in grids if phase.size > 1]
     correlation = float(np.mean(cosines) / variance.sum()) if variance.any() else 1.0
     step = float(k[k > 0].min()) if k.size > 1 else 1.0

@@ -10,9 +10,9 @@ from scipy.special import j0
 from ecopde import HabitatGrid
 from ecopde.grids.geometry import geometry_of
 from ecopde.trackers.measures.growth import departures, fit_growth
+from ecopde.trackers.measures.oscillation import late_behaviour, sites
 from ecopde.trackers.measures.places import front_position, value_at
-from ecopde.trackers.measures.rhythm import rhythm, sites
-from ecopde.trackers.measures.shapes import classify
+from ecopde.trackers.measures.shapes import classify_pattern
 from ecopde.trackers.measures.spectrum import modes_of
 
 
@@ -22,7 +22,7 @@ def box(*cells, side=60, periodic=False):
 
 def shape_of(field, geometry):
     field = np.broadcast_to(field, geometry.shape)
-    return classify(field, geometry, modes_of(field, geometry), np.nanmax(np.abs(field)))
+    return classify_pattern(field, geometry, modes_of(field, geometry), np.nanmax(np.abs(field)))
 
 
 def waves(geometry, angles, wavelength=8):
@@ -150,10 +150,10 @@ def test_growth_that_cannot_be_measured_says_why(amplitude, reason):
     assert reason in found.reason
 
 
-def rhythm_of(function, samples=201):
+def behaviour_of(function, samples=201):
     geometry, times = box(50), np.linspace(0, 100, samples)
     x = geometry.centres[0]
-    return rhythm(
+    return late_behaviour(
         times, np.array([sites(np.array([function(x, t) + 0 * x]), geometry) for t in times])
     )
 
@@ -169,7 +169,7 @@ def rhythm_of(function, samples=201):
     ids=["travelling", "spiky", "fading", "faint but growing"],
 )
 def test_period(function):
-    found = rhythm_of(function)
+    found = behaviour_of(function)
     assert found.behaviour == "oscillating"
     assert found.period == pytest.approx(7.3, rel=1e-3)
 
@@ -186,7 +186,7 @@ def test_period(function):
     ids=["pattern", "extinction", "front", "faint growth", "too fast for the samples"],
 )
 def test_no_period_is_made_up(function, behaviour):
-    found = rhythm_of(function)
+    found = behaviour_of(function)
     assert found.behaviour == behaviour
     assert np.isnan(found.period)
 
@@ -217,7 +217,9 @@ def test_sparse_samples_of_sharp_bands_do_not_give_a_multiple_of_the_period(shar
     (x,) = geometry.coordinates
     for period in np.linspace(17, 45, 57):
         bands = [np.exp(sharpness * np.cos(2 * np.pi * (x / 12 - t / period))) for t in times]
-        found = rhythm(times, np.array([sites(band[None], geometry) for band in bands])).period
+        found = late_behaviour(
+            times, np.array([sites(band[None], geometry) for band in bands])
+        ).period
         # Only a band that slips between samples, 4 apart, may go without a period.
         time_to_pass = period / (np.pi * np.sqrt(sharpness))
         if np.isfinite(found) or time_to_pass > 5:

@@ -25,7 +25,7 @@ def on_box(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMap:
     """With `is_open`, what lands beyond a wall is lost; otherwise it is mirrored back."""
     lines = []
     if profile.is_separable or len(geometry.shape) == 1:
-        lines = [profile.weights([width]) for width in geometry.widths]
+        lines = [profile.weights([width]) for width in geometry.spacings]
         if max(map(len, lines)) <= _DIRECT:
             return _separable(lines, geometry, is_open)
     if is_open:
@@ -37,7 +37,7 @@ def on_box(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMap:
 
 def over_gaps(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMap:
     """On a habitat, flying over its gaps. What would land outside is lost, or stays at home."""
-    widths = tuple(float(np.mean(width)) for width in geometry.widths)
+    widths = geometry.spacings
     box = replace(geometry, widths=widths, volumes=math.prod(widths), mask=None)
     spread, inside = on_box(profile, box, is_open=True), habitat(geometry)
     # Weighting both ends by the root of their volume makes the exchange symmetric.
@@ -76,7 +76,7 @@ def _separable(lines: list[np.ndarray], geometry: Geometry, is_open: bool) -> Fi
 
 
 def _zero_padded(profile: Profile, lines: list[np.ndarray], geometry: Geometry) -> FieldMap:
-    radii = profile.radii(geometry.widths)
+    radii = profile.radii(geometry.spacings)
     shape = [
         count if periodic else fft.next_fast_len(count + min(radius, count), real=True)
         for count, periodic, radius in zip(geometry.shape, geometry.periodic, radii, strict=True)
@@ -90,7 +90,7 @@ def _zero_padded(profile: Profile, lines: list[np.ndarray], geometry: Geometry) 
         parts = [_folded(line[cut], [n]) for line, cut, n in zip(lines, kept, shape, strict=True)]
         folded = reduce(np.multiply.outer, parts)
     else:
-        folded = _folded(profile.weights(geometry.widths)[*kept], shape)
+        folded = _folded(profile.weights(geometry.spacings)[*kept], shape)
     factors, cells = fft.rfftn(folded).real, tuple(map(slice, geometry.shape))
     return lambda field: without_noise(fft.irfftn(fft.rfftn(field, shape) * factors, shape)[cells])
 
@@ -109,7 +109,7 @@ def _factors(
     profile: Profile, lines: list[np.ndarray], transform: Transform, geometry: Geometry
 ) -> np.ndarray:
     """What the kernel multiplies each mode by."""
-    count = math.prod(2 * radius + 1 for radius in profile.radii(geometry.widths))
+    count = math.prod(2 * radius + 1 for radius in profile.radii(geometry.spacings))
     if not lines and not profile.has_cutoff and count > MAX_WEIGHTS / 10:
         return profile.transform(transform.k_squared)
     # Mirrored at both walls, a field repeats after twice the domain.
@@ -120,4 +120,4 @@ def _factors(
         parts = zip(lines, periods, modes, strict=True)
         spectra = [fft.fft(_folded(line, [period])).real[kept] for line, period, kept in parts]
         return np.asarray(reduce(np.multiply.outer, spectra))
-    return np.array(fft.fftn(_folded(profile.weights(geometry.widths), periods)).real[modes])
+    return np.array(fft.fftn(_folded(profile.weights(geometry.spacings), periods)).real[modes])
