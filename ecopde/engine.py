@@ -1,12 +1,21 @@
 """What a run needs from a method of simulation, whether its mesh is fixed or moving."""
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 
-#: Named arrays in xarray's tuple form, (dimensions, values) or (dimensions, values, attributes).
-Variables = Mapping[str, tuple[Any, ...]]
+if TYPE_CHECKING:
+    import pde
+
+#: An array in xarray's tuple form: (dimensions, values) or (dimensions, values, attributes).
+Variable: TypeAlias = tuple[Any, ...]
+Variables: TypeAlias = Mapping[str, Variable]
+
+
+def dimensions_of(variable: Variable) -> tuple[str, ...]:
+    """A variable's dimensions, of which a single one may be written as a plain name."""
+    return (variable[0],) if isinstance(variable[0], str) else tuple(variable[0])
 
 
 class Engine(Protocol):
@@ -19,8 +28,8 @@ class Engine(Protocol):
         Raises `SimulationError` with the time, the species and the likely cause.
         """
 
-    def fields(self) -> Any:
-        """A copy of the state now: a `pde.FieldCollection` labelled by species."""
+    def fields(self) -> "pde.FieldCollection":
+        """A copy of the state now, labelled by species."""
 
     def frame(self) -> Variables:
         """What the result stores of this moment, without the time dimension."""
@@ -31,7 +40,7 @@ class Engine(Protocol):
     def summary(self) -> Variables:
         """What the result stores of the whole run so far, such as events."""
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> Mapping[str, float | str | None]:
         """Plain numbers and words on the work done: solver, steps, evaluations."""
 
     def snapshot(self) -> dict[str, np.ndarray]:

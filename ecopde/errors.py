@@ -10,19 +10,64 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+#: Below difflib's default of 0.6, so that one wrong letter in a name of two still finds it.
+_LEAST_LIKENESS = 0.5
+
 
 class ModelError(ValueError):
-    """Bad input. The message names the place and the fix."""
+    """Bad input: a mistake in a model, an argument or a file. It is a `ValueError`.
+
+    The message names the place and the fix.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> try:
+    ...     ecopde.load("bazykin").with_parameters(dv=20)
+    ... except ecopde.ModelError as error:
+    ...     print(error)
+    Unknown parameter 'dv'. Did you mean 'Dv'? ...
+    """
 
 
 class SimulationError(RuntimeError):
-    """A run that could not go on. `result` holds the frames so far, if there are any."""
+    """A run that could not go on. It is a `RuntimeError`.
 
-    result: Any = None
+    The message gives the time, the species and the likely cause.
+
+    Attributes
+    ----------
+    result : Result or None
+        The frames so far, if there are any.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> model = ecopde.Model({"u": "u^2"}, domain={"x": [0, 1], "cells": 4})
+    >>> try:
+    ...     model.simulate(initial={"u": 1}, t_end=2)
+    ... except ecopde.SimulationError as error:
+    ...     print(error.result.status, error)
+    failed At t = 1... u blows up...
+    """
+
+    result: Any = None  # a Result, which this lowest layer cannot import
 
 
 class EcopdeWarning(UserWarning):
-    """The run goes on, but its result may mislead."""
+    """The work goes on, but its result may mislead. It is a `UserWarning`.
+
+    Examples
+    --------
+    Make every such warning an error, as a script for a paper's figures might:
+
+    >>> import ecopde, warnings
+    >>> coarse = ecopde.load("bazykin").with_tables(domain={"cells": 16})
+    >>> with warnings.catch_warnings(action="error", category=ecopde.EcopdeWarning):
+    ...     coarse.simulate()
+    Traceback (most recent call last):
+    ecopde.errors.EcopdeWarning: The grid is too coarse for the predicted wavelength of 10.7...
+    """
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -55,7 +100,7 @@ def nearest(name: str, choices: Iterable[str]) -> str | None:
     """The choice that `name` is most likely a slip for."""
     choices = list(choices)
     same_letters = [choice for choice in choices if choice.lower() == name.lower()]
-    close = same_letters or difflib.get_close_matches(name, choices, n=1, cutoff=0.5)
+    close = same_letters or difflib.get_close_matches(name, choices, n=1, cutoff=_LEAST_LIKENESS)
     return close[0] if close else None
 
 

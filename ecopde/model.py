@@ -1,34 +1,102 @@
 """The front door: a model, and everything that can be asked of it."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from os import PathLike
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .definition.definition import Definition, define
-from .definition.values import brief, source
 from .errors import ModelError
-from .language.latex import name_to_latex, to_latex
+from .model_text import model_as_latex, model_as_text
 
 if TYPE_CHECKING:
+    import distributed
+    import pandas
+    import pde
     import xarray
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
+    from pde.grids.base import GridBase
 
+    from .aliases import FilePath
     from .analysis import Analysis
+    from .analysis.equilibrium import Equilibrium
     from .analysis.frozen_model import FrozenModel
     from .analysis.thresholds.stability_map import StabilityMap
     from .result import Result
+    from .simulation.tracking import Trackers
     from .studies.local_analysis import LocalAnalysis
 
-_Table = Mapping[Any, Any] | None
+#: A table of a model file. Its keys are names, as text or as sympy symbols.
+Table: TypeAlias = Mapping[Any, object]
 
 
 class Model:
-    """A spatial model, written once. It is immutable.
+    """A spatial model, written once, that can be analysed and simulated.
 
-    The arguments are the tables of a model file, under the same names. `equations` gives each
-    species' rate of change, as text or as a sympy expression.
+    The arguments are the tables of a model file, under the same names. Wherever a number belongs,
+    an expression in quotes will do. A model never changes: the `with_` methods return a new one.
+
+    Parameters
+    ----------
+    equations : dict
+        Each species' rate of change, as text or as a sympy expression:
+        `{"u": "D*laplace(u) + r*u*(1 - u)"}`.
+    where : dict, optional
+        Names for parts of the equations: `{"eaten": "a*u*v/(1 + u)"}`.
+    parameters : dict, optional
+        Each parameter's value: a number, an expression in other parameters, x, y, z and t, an
+        array with the grid's shape, or a raster, as in `{"raster": "height.tif"}`.
+    domain : dict, optional
+        The two ends of each axis and the number of cells: `{"x": [0, 100], "cells": 200}`. It may
+        also hold `periodic`, `geometry` and `mask`, or name a `raster`. The analysis needs none.
+    boundary : dict, optional
+        Each species' boundary conditions: `{"u": {"value": 0}}` fixes the density (Dirichlet), and
+        `{"u": {"x-": {"flux": 0.5}}}` the inflow on one side. By default nothing crosses a wall.
+    initial : dict, optional
+        Each species' density at t = 0: a number, an expression, an array or a raster. By default
+        the coexistence equilibrium with 1% of noise.
+    run : dict, optional
+        Defaults for `simulate`, as in `{"t_end": 100, "frames": 21}`.
+    fronts : dict, optional
+        Moving boundaries, each with its start and its law of motion:
+        `{"h": {"start": 2, "speed": "-2*d_dx(u)"}}`.
+    ranges : dict, optional
+        With fronts, the stretch that each species lives on: `{"u": [0, "h"]}`.
+    scenarios : dict, optional
+        Named variants, each with the entries that it replaces: `{"dry": {"parameters": {"r": 1}}}`.
+    title : str, optional
+        A name to show when the model is printed.
+    description : str, optional
+        A few sentences on what the model does.
+    source : str, optional
+        Where the model comes from, such as a paper.
+
+    Raises
+    ------
+    ModelError
+        If an entry cannot be understood. The message names the place and the fix.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> model = ecopde.Model(
+    ...     {"u": "laplace(u) + r*u*(1 - u)"},
+    ...     parameters={"r": 1},
+    ...     domain={"x": [0, 10], "cells": 10},
+    ...     initial={"u": 0.1},
+    ...     run={"t_end": 2},
+    ... )
+    >>> model
+    Model
+      du/dt = laplace(u) + r*u*(1 - u)
+      r = 1
+    >>> model.species, model.parameters["r"]
+    (('u',), 1.0)
+    >>> model.simulate()
+    Result(u on 10 cells; 51 frames to t = 2; complete)
     """
 
     __slots__ = ("_definition",)
@@ -36,17 +104,17 @@ class Model:
 
     def __init__(
         self,
-        equations: Mapping[Any, Any],
+        equations: Table,
         *,
-        where: _Table = None,
-        parameters: _Table = None,
-        domain: _Table = None,
-        boundary: _Table = None,
-        initial: _Table = None,
-        run: _Table = None,
-        fronts: _Table = None,
-        ranges: _Table = None,
-        scenarios: _Table = None,
+        where: Table | None = None,
+        parameters: Table | None = None,
+        domain: Table | None = None,
+        boundary: Table | None = None,
+        initial: Table | None = None,
+        run: Table | None = None,
+        fronts: Table | None = None,
+        ranges: Table | None = None,
+        scenarios: Table | None = None,
         title: str | None = None,
         description: str | None = None,
         source: str | None = None,
@@ -69,26 +137,23 @@ class Model:
             }
         )
 
-    @classmethod
-    def _of(cls, definition: Definition) -> "Model":
-        model = cls.__new__(cls)
-        model._definition = definition
-        return model
-
     @property
     def title(self) -> str:
+        """The model's name, or an empty string."""
         return str(self._definition.tables.get("title", ""))
 
     @property
     def description(self) -> str:
+        """What the model does, in its author's words, or an empty string."""
         return str(self._definition.tables.get("description", ""))
 
     @property
     def species(self) -> tuple[str, ...]:
+        """The names of the species, in the order of the equations."""
         return self._definition.system().names
 
     @property
-    def parameters(self) -> Mapping[str, Any]:
+    def parameters(self) -> Mapping[str, object]:
         """Each parameter's number, or its text or data if it is not one number."""
         values = dict(self._definition.tables.get("parameters", {}))
         for name, written in values.items():
@@ -98,26 +163,111 @@ class Model:
 
     @property
     def scenarios(self) -> tuple[str, ...]:
+        """The names that `with_scenario` takes."""
         return tuple(self._definition.tables.get("scenarios", {}))
 
-    def with_parameters(self, /, **parameters: Any) -> "Model":
-        """The same model with other values for some of its parameters."""
-        return Model._of(self._definition.with_parameters(parameters))
+    def with_parameters(self, /, **parameters: object) -> Model:
+        """The same model with other values for some of its parameters.
 
-    def with_scenario(self, name: str) -> "Model":
-        """The model as one of its scenarios changes it."""
-        return Model._of(self._definition.with_scenario(name))
+        Parameters
+        ----------
+        **parameters : float, str, array or raster
+            The new values, by name. Each must be a parameter of the model already.
 
-    def with_tables(self, /, **tables: Any) -> "Model":
-        """The same model with entries replaced, as in `with_tables(domain={"cells": 64})`."""
-        return Model._of(self._definition.overridden(**tables))
+        Returns
+        -------
+        Model
+            A new model. This one is unchanged.
 
-    def analyze(self, grid: Any = None, *, state: Any = None, at: _Table = None) -> "Analysis":
-        """Every non-negative equilibrium, its verdict and its unstable band.
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.load("bazykin")
+        >>> model.with_parameters(Dv=30).parameters["Dv"], model.parameters["Dv"]
+        (30.0, 15.0)
+        """
+        return model_from(self._definition.with_parameters(parameters))
 
-        `grid` takes the place of the model's own domain. `state` names the one equilibrium to
-        analyse, as in {"S": 0.8, "I": 0}. `at` says where to freeze coefficients that vary, as in
-        {"x": 10, "t": 0}; by default at the middle of the domain and at the start.
+    def with_scenario(self, name: str) -> Model:
+        """The model as one of its scenarios changes it.
+
+        Parameters
+        ----------
+        name : str
+            One of `scenarios`.
+
+        Returns
+        -------
+        Model
+            A new model. This one is unchanged.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.load("bazykin")
+        >>> model.with_scenario("below-threshold").parameters["Dv"]
+        10.0
+        """
+        return model_from(self._definition.with_scenario(name))
+
+    def with_tables(self, /, **tables: Table | str) -> Model:
+        """The same model with some entries of its tables replaced or added.
+
+        Parameters
+        ----------
+        **tables : dict
+            The new entries of any table that `Model` takes. Entries that are not named stay.
+
+        Returns
+        -------
+        Model
+            A new model. This one is unchanged.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.load("bazykin")
+        >>> coarse = model.with_tables(domain={"cells": 64}, run={"t_end": 50})
+        >>> coarse.initial_state().grid.shape
+        (64, 64)
+        """
+        return model_from(self._definition.overridden(**tables))
+
+    def analyze(
+        self,
+        grid: GridBase | None = None,
+        *,
+        state: Table | Equilibrium | None = None,
+        at: Table | None = None,
+    ) -> Analysis:
+        """Find the uniform equilibria, and whether patterns grow from them.
+
+        This is linear stability (Turing) analysis, and needs no simulation.
+
+        Parameters
+        ----------
+        grid : py-pde grid, optional
+            A grid to use in place of the model's own domain, such as a `pde.CartesianGrid` or a
+            `HabitatGrid`. It gives the dimension, and the waves that fit.
+        state : dict, optional
+            The one equilibrium to analyse, as in `{"S": 0.8, "I": 0}`. Values may be rounded or
+            left out. By default every non-negative equilibrium is found.
+        at : dict, optional
+            Where to freeze coefficients that vary in space or time, as in `{"x": 10, "t": 0}`.
+            By default at the middle of the domain, at t = 0, and at the median of a map.
+
+        Returns
+        -------
+        Analysis
+            Each equilibrium with its verdict and its unstable band. Print it for a summary.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.load("bazykin")
+        >>> state = model.analyze().coexistence
+        >>> state.verdict, round(state.wavelength, 1)
+        ('turing', 10.7)
         """
         from .analysis import Analysis
 
@@ -129,14 +279,44 @@ class Model:
         low: float,
         high: float,
         *,
-        grid: Any = None,
-        state: Any = None,
-        at: _Table = None,
+        grid: GridBase | None = None,
+        state: Table | Equilibrium | None = None,
+        at: Table | None = None,
     ) -> float:
-        """The value between `low` and `high` at which the coexistence state changes stability.
+        """The value of a parameter at which the coexistence state changes stability.
 
-        If there are several, the lowest, with a warning that lists them. The keywords are those
-        of `analyze`.
+        Parameters
+        ----------
+        parameter : str
+            The name of the parameter to vary.
+        low : float
+            The lower end of the range to search.
+        high : float
+            Its upper end.
+        grid : py-pde grid, optional
+            A grid to use in place of the model's own domain.
+        state : dict, optional
+            The equilibrium to follow, as in `{"S": 0.8, "I": 0}`. By default the one at which
+            the species coexist.
+        at : dict, optional
+            Where to freeze coefficients that vary in space or time, as for `analyze`.
+
+        Returns
+        -------
+        float
+            The bifurcation point. If there are several, the lowest, with a warning that lists them.
+
+        Raises
+        ------
+        ModelError
+            If the stability does not change in this range.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.load("bazykin")
+        >>> round(model.threshold("Dv", 1, 50), 3)
+        10.454
         """
         from .analysis.thresholds.one_parameter import threshold
 
@@ -148,43 +328,95 @@ class Model:
         low: float,
         high: float,
         *,
-        grid: Any = None,
-        state: Any = None,
-        at: _Table = None,
+        grid: GridBase | None = None,
+        state: Table | Equilibrium | None = None,
+        at: Table | None = None,
     ) -> list[tuple[float, float]]:
-        """The ranges of a parameter, such as a kernel's width, in which a pattern or wave grows."""
+        """The ranges of a parameter, such as a kernel's width, in which a pattern or wave grows.
+
+        Parameters
+        ----------
+        parameter : str
+            The name of the parameter to vary.
+        low : float
+            The lower end of the range to search.
+        high : float
+            Its upper end.
+        grid : py-pde grid, optional
+            A grid to use in place of the model's own domain.
+        state : dict, optional
+            The equilibrium to follow, as in `{"S": 0.8, "I": 0}`. By default the one at which
+            the species coexist.
+        at : dict, optional
+            Where to freeze coefficients that vary in space or time, as for `analyze`.
+
+        Returns
+        -------
+        list of (float, float)
+            The two ends of each range, cut off at `low` and `high`. Empty if there is none.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.load("bazykin")
+        >>> [(round(a, 2), round(b, 2)) for a, b in model.pattern_range("Dv", 1, 50)]
+        [(10.45, 50.0)]
+        """
         from .analysis.thresholds.one_parameter import pattern_range
 
         return pattern_range(self._frozen(grid, at), parameter, low, high, state)
 
     def stability_map(
         self,
-        parameters: Mapping[str, Any],
+        parameters: Mapping[str, ArrayLike],
         *,
-        grid: Any = None,
-        state: Any = None,
-        at: _Table = None,
-    ) -> "StabilityMap":
+        grid: GridBase | None = None,
+        state: Table | Equilibrium | None = None,
+        at: Table | None = None,
+    ) -> StabilityMap:
         """The verdict on the coexistence state over one, two or three parameters.
 
-        Each name maps to a range `(low, high)` or to an array of values.
+        Parameters
+        ----------
+        parameters : dict
+            For each name, a range as the tuple `(low, high)`, or a list or array of values.
+        grid : py-pde grid, optional
+            A grid to use in place of the model's own domain.
+        state : dict, optional
+            The equilibrium to follow, as in `{"S": 0.8, "I": 0}`. By default the one at which
+            the species coexist.
+        at : dict, optional
+            Where to freeze coefficients that vary in space or time, as for `analyze`.
+
+        Returns
+        -------
+        StabilityMap
+            The verdict at each point and the boundaries between verdicts, to plot or to export.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.load("bazykin")
+        >>> chart = model.stability_map({"Dv": [5, 10, 15]})
+        >>> chart.dataset["verdict"].values.tolist()
+        ['stable', 'stable', 'turing']
         """
         from .analysis.thresholds.stability_map import StabilityMap
 
         return StabilityMap(self._frozen(grid, at), parameters, state)
 
-    def _frozen(self, grid: Any, at: _Table) -> "FrozenModel":
+    def _frozen(self, grid: GridBase | None, at: Table | None) -> FrozenModel:
         from .studies.surroundings import frozen_model_for
 
         return frozen_model_for(self._definition, grid, at)
 
     def simulate(
         self,
-        grid: Any = None,
+        grid: GridBase | None = None,
         *,
         t_end: float | None = None,
-        initial: _Table = None,
-        boundary: _Table = None,
+        initial: Table | None = None,
+        boundary: Table | None = None,
         frames: int | None = None,
         rtol: float | None = None,
         atol: float | None = None,
@@ -193,17 +425,105 @@ class Model:
         order: int | None = None,
         seed: int | None = None,
         allow_ill_posed: bool | None = None,
-        trackers: Any = None,
-        output: str | PathLike[str] | None = None,
+        trackers: Trackers = None,
+        output: FilePath | None = None,
         overwrite: bool = False,
         resume: bool = False,
         progress: bool | None = None,
-    ) -> "Result":
-        """Run the model on `grid`, or on its own domain.
+    ) -> Result:
+        """Run the model from t = 0 to `t_end`.
 
-        The keywords up to `allow_ill_posed` override the model's own tables. `trackers` are
-        py-pde trackers. With `output`, frames stream to that NetCDF file, and `resume` goes on
-        from its checkpoint. `progress` is on by default in a terminal or a notebook.
+        Most runs need only `t_end`, since the solver chooses its own time steps. The arguments
+        from `t_end` to `allow_ill_posed` override the model's own tables for this run. The
+        defaults below hold where the model says nothing either.
+
+        Parameters
+        ----------
+        grid : py-pde grid, optional
+            A grid to use in place of the model's own domain, such as a `pde.CartesianGrid` or a
+            `HabitatGrid`. A model with fronts takes none.
+        t_end : float, optional
+            The time at which the run ends, in the unit of the model's rates. It must be given here
+            or in the model.
+        initial : dict, optional
+            The density at t = 0 of some species: a number, an array with the grid's shape, a
+            raster, or an expression such as `"exp(-x^2)"` or `"equilibrium + 0.1*noise"`. By
+            default the coexistence equilibrium with 1% of noise.
+        boundary : dict, optional
+            The boundary conditions of some species. `{"u": {"value": 0}}` makes every wall lethal
+            (Dirichlet), and `{"u": {"x-": {"flux": 0.5}}}` lets so much in at the lower end of x.
+            By default nothing crosses a wall (no flux).
+        frames : int, default 51
+            How many states to keep, at evenly spaced times that include 0 and `t_end`. This is
+            not the number of time steps.
+        rtol : float, default 1e-4
+            The relative error allowed in each time step, from 1e-12 to 0.1. Smaller is slower and
+            more accurate. It does not control the error from the size of the cells: for that, see
+            `convergence`.
+        atol : float, optional
+            An error that is always allowed in a step, in units of density. By default it is set
+            from the solution, so that the unit of density does not matter.
+        solver : str, default "auto"
+            The method of time stepping. "auto" picks the cheapest at each step from "ssprk" (for
+            flows), "rock3" and "rkc" (for fast diffusion) and "ark3" (IMEX, for very fast
+            diffusion). "euler" and "semi-implicit" are first order, for comparison.
+        dt : float, optional
+            A fixed time step, with which the error is no longer controlled. One beyond the
+            solver's stability limit is refused. By default the steps adapt to `rtol`.
+        order : int, default 2
+            The order of accuracy in space, 2 or 4. Halving the cells' width cuts the error of a
+            smooth solution 4 times at order 2, and 16 times at order 4.
+        seed : int, default 0
+            The seed of the random `noise` in the start. The same seed gives the same run.
+        allow_ill_posed : bool, default False
+            Run even a model in which ever shorter waves grow ever faster. Its pattern then depends
+            on the grid, not on the biology, which is why it is otherwise refused.
+        trackers : tracker or list of trackers, optional
+            What to measure during the run, or when to stop it: any from `ecopde.trackers` or from
+            py-pde. The series of ecopde's own are added to the result.
+        output : str or path, optional
+            A NetCDF file to which the frames are written as the run goes, with checkpoints. By
+            default they are kept in memory.
+        overwrite : bool, default False
+            Replace `output` if it exists. Otherwise an existing file is refused.
+        resume : bool, default False
+            Go on from the checkpoint of an interrupted run with the same model and `output`. If
+            there is no such file the run starts, and if it has ended its result is returned.
+        progress : bool, optional
+            Whether to show a progress bar. By default only in a terminal or a notebook.
+
+        Returns
+        -------
+        Result
+            The frames, with the model that made them. After Ctrl-C, the frames so far.
+
+        Raises
+        ------
+        ModelError
+            If the input is wrong, the model is ill-posed, or the run would not fit in memory.
+        SimulationError
+            If a density blows up or becomes undefined. Its `result` holds the frames so far.
+
+        Warns
+        -----
+        EcopdeWarning
+            If the grid is too coarse, or the domain too small, for the predicted pattern.
+
+        Examples
+        --------
+        Logistic growth from a uniform start:
+
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=3)
+        >>> result.dataset["u"].mean("x").values.round(2)
+        array([0.1 , 0.23, 0.45])
+
+        The same with lethal edges, written to a file as it runs:
+
+        >>> lethal = {"u": {"value": 0}}
+        >>> model.simulate(initial={"u": 0.1}, boundary=lethal, t_end=2, output="lethal.nc")
+        Result(u on 256 cells; 51 frames to t = 2; complete)
         """
         from .simulation.run import run
 
@@ -230,46 +550,166 @@ class Model:
             progress=progress,
         )
 
-    def initial_state(self, grid: Any = None, *, seed: int | None = None) -> Any:
-        """The start of a run, as a `pde.FieldCollection` for use with `to_pde()`."""
+    def initial_state(
+        self, grid: GridBase | None = None, *, seed: int | None = None
+    ) -> pde.FieldCollection:
+        """The state at t = 0, to look at or to use with `to_pde()`.
+
+        Parameters
+        ----------
+        grid : py-pde grid, optional
+            A grid to use in place of the model's own domain, such as a `pde.CartesianGrid` or a
+            `HabitatGrid`.
+        seed : int, optional
+            The seed of the random `noise` in the start. By default the model's own, or else 0.
+
+        Returns
+        -------
+        pde.FieldCollection
+            A field for each species, labelled with its name.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "-u"}, domain={"x": [0, 4], "cells": 4}, initial={"u": "x"})
+        >>> model.initial_state()["u"].data
+        array([0.5, 1.5, 2.5, 3.5])
+        """
         from .simulation.run import initial_state
 
         seeded = self._definition.overridden(run=None if seed is None else {"seed": seed})
         return initial_state(seeded, grid)
 
-    def to_pde(self) -> Any:
-        """The model as a `pde.PDEBase`, for py-pde's solvers, trackers and storage."""
-        from . import register
+    def to_pde(self) -> pde.PDEBase:
+        """The model as a py-pde equation, for py-pde's solvers, trackers and storage.
+
+        Returns
+        -------
+        pde.PDEBase
+            An equation whose state is a `pde.FieldCollection`, as `initial_state` gives.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model(
+        ...     {"u": "laplace(u) + r*u*(1 - u)"},
+        ...     parameters={"r": 1},
+        ...     domain={"x": [0, 10], "cells": 10},
+        ...     initial={"u": 0.1},
+        ...     run={"t_end": 2},
+        ... )
+        >>> rate = model.to_pde().evolution_rate(model.initial_state())
+        >>> print(rate.data.mean().round(6))
+        0.09
+        """
+        from .interop import field_operators, solvers  # noqa: F401  (they register themselves)
         from .interop.model_pde import ModelPDE
 
-        register()
         return ModelPDE(self._definition)
 
     def convergence(
-        self, grid: Any = None, *, refine: str = "space", levels: int = 4, exact: _Table = None
-    ) -> Any:
-        """Run at finer and finer "space" or "time" steps, and tabulate errors and orders."""
+        self,
+        grid: GridBase | None = None,
+        *,
+        refine: str = "space",
+        levels: int = 4,
+        exact: Table | None = None,
+    ) -> pandas.DataFrame:
+        """Repeat the run with ever smaller cells or time steps, to measure its numerical error.
+
+        Parameters
+        ----------
+        grid : py-pde grid, optional
+            The coarsest grid, in place of the model's own domain.
+        refine : str, default "space"
+            "space" halves the width of the cells at each level, and "time" the time step.
+        levels : int, default 4
+            How many runs to make: at least 3, or 2 with `exact`, and at most 12.
+        exact : dict, optional
+            The exact solution of some species, as an expression in the coordinates and t, or of a
+            front, in t. By default each run is compared with the next finer one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each level, with `error_<name>` at `t_end` and the observed `order_<name>`. A
+            species' error is relative, in the L2 norm, and a front's is a distance.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> heat = ecopde.Model(
+        ...     {"u": "laplace(u)"},
+        ...     domain={"x": [0, "pi"], "cells": 8},
+        ...     initial={"u": "1 + cos(x)"},
+        ...     run={"t_end": 1},
+        ... )
+        >>> table = heat.convergence(levels=3, exact={"u": "1 + exp(-t)*cos(x)"})
+        >>> table["order_u"].round(1).to_dict()
+        {8: nan, 16: 2.0, 32: 2.0}
+        """
         from .studies.convergence.study import convergence
 
         return convergence(self._definition, grid, refine=refine, levels=levels, exact=exact)
 
     def sweep(
         self,
-        parameters: Any = None,
+        parameters: Table | Iterable[Table] | pandas.DataFrame | None = None,
         *,
-        seeds: Any = None,
-        grid: Any = None,
+        seeds: int | Iterable[int] | None = None,
+        grid: GridBase | None = None,
         workers: int | None = None,
-        client: Any = None,
-        output: str | PathLike[str] | None = None,
+        client: distributed.Client | str | None = None,
+        output: FilePath | None = None,
         overwrite: bool = False,
         resume: bool = False,
         progress: bool | None = None,
-    ) -> "xarray.Dataset":
-        """Run for many parameter values and seeds, in parallel.
+    ) -> xarray.Dataset:
+        """Run the model for many parameter values and seeds, in parallel.
 
-        `parameters` maps names to values, for every combination of them, or is a list of such
-        settings. `client` is a Dask client or a scheduler's address.
+        Parameters
+        ----------
+        parameters : dict, list of dicts or pandas.DataFrame, optional
+            `{"a": [1, 2], "b": [3, 4]}` runs every combination, with a dimension for each name.
+            `[{"a": 1}, {"a": 2, "b": 4}]` runs just these settings, along the dimension `run`.
+        seeds : int or list of int, optional
+            How many random starts to run for each setting, or their seeds. This adds the dimension
+            `seed`. By default only the model's own seed is run.
+        grid : py-pde grid, optional
+            A grid to use in place of the model's own domain, such as a `pde.CartesianGrid` or a
+            `HabitatGrid`.
+        workers : int, optional
+            How many processes to use. By default one for each core, if the memory holds them.
+        client : dask.distributed.Client or str, optional
+            A Dask client, or a scheduler's address, to use in place of local workers.
+        output : str or path, optional
+            A NetCDF file for the dataset. Each run is then saved as it ends.
+        overwrite : bool, default False
+            Replace `output`, or an interrupted sweep to it. Otherwise either is refused.
+        resume : bool, default False
+            Do only the runs that an interrupted sweep to `output` still lacks.
+        progress : bool, optional
+            Whether to show a progress bar. By default only in a terminal or a notebook.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each run's final state, mass, pattern and wavelength, and what the analysis predicted.
+            A run that fails holds NaN, and its `status` and `message` say why.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model(
+        ...     {"u": "laplace(u) + r*u*(1 - u)"},
+        ...     parameters={"r": 1},
+        ...     domain={"x": [0, 10], "cells": 10},
+        ...     initial={"u": 0.1},
+        ...     run={"t_end": 2},
+        ... )
+        >>> sweep = model.sweep({"r": [0, 1, 2]}, workers=1)
+        >>> sweep["mass_u"].values.round(1)
+        array([1. , 4.5, 8.6])
         """
         from .studies.sweep.driver import sweep
 
@@ -286,65 +726,111 @@ class Model:
             progress=progress,
         )
 
-    def plot_sweep(self, sweep: "xarray.Dataset", *, species: str | None = None) -> "Figure":
-        """The final states of a `sweep`, laid over the stability map that it predicts."""
+    def plot_sweep(self, sweep: xarray.Dataset, *, species: str | None = None) -> Figure:
+        """Draw the final states of a sweep, over the stability map that predicts them.
+
+        Parameters
+        ----------
+        sweep : xarray.Dataset
+            What `sweep` returned, or a part of it. Its first two dimensions are shown.
+        species : str, optional
+            The species to draw. By default the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A contact sheet, with a small picture of each run. It is not shown.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model(
+        ...     {"u": "laplace(u) + r*u*(1 - u)"},
+        ...     parameters={"r": 1},
+        ...     domain={"x": [0, 10], "cells": 10},
+        ...     initial={"u": 0.1},
+        ...     run={"t_end": 2},
+        ... )
+        >>> sweep = model.sweep({"r": [1, 2]}, workers=1)
+        >>> model.plot_sweep(sweep).savefig("sweep.png")
+        """
         from .plotting.contact_sheet import plot_contact_sheet
 
         return plot_contact_sheet(sweep, species=species)
 
-    def local_analysis(self, grid: Any = None, *, t: float = 0.0) -> "LocalAnalysis":
-        """For each cell, the equilibrium and the verdict of the parameter values found there."""
+    def local_analysis(self, grid: GridBase | None = None, *, t: float = 0.0) -> LocalAnalysis:
+        """Analyse each cell as if the parameter values found there held everywhere.
+
+        This maps where the species can coexist and where patterns form. It is right only where the
+        parameters change slowly in space, since movement between cells is left out.
+
+        Parameters
+        ----------
+        grid : py-pde grid, optional
+            A grid to use in place of the model's own domain, such as a `pde.CartesianGrid` or a
+            `HabitatGrid`.
+        t : float, default 0
+            The time at which to take parameters that vary in time.
+
+        Returns
+        -------
+        LocalAnalysis
+            Maps of the equilibrium and of its verdict.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.load("bazykin").with_tables(domain={"cells": 10})
+        >>> model.with_parameters(Dv="x/5").local_analysis().areas
+        {'stable': 5000.0, 'turing': 5000.0}
+        """
         from .studies.local_analysis import local_analysis
 
         return local_analysis(self._definition, grid, t=t)
 
     def __repr__(self) -> str:
-        tables = self._definition.tables
-        lines = [f"d{name}/dt = {text}" for name, text in tables["equations"].items()]
-        lines += [f"{name} = {text}" for name, text in tables.get("where", {}).items()]
-        lines += [
-            f"d{name}/dt = {law}" if kind == "speed" else f"{name} moves so that {law} = 0"
-            for name, kind, law in self._front_laws()
-        ]
-        for name, patches in self._ranges():
-            lines.append(f"{name} lives on " + " and ".join(f"[{a}, {b}]" for a, b in patches))
-        values = [
-            f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {brief(value)}"
-            for name, value in self.parameters.items()
-        ]
-        return "\n  ".join(
-            [f"Model: {self.title}".rstrip(": "), *lines, ", ".join(values)]
-        ).rstrip()
+        return model_as_text(self._definition, self.parameters)
 
     def _repr_latex_(self) -> str:
-        def typeset(text: Any) -> str:
-            return to_latex(self._definition.scope.tree(source(text, "model"), fronts))
-
-        fronts, rows = self._definition.tables.get("fronts", {}), []
-        for key, left in (("equations", r"\frac{\partial %s}{\partial t}"), ("where", "%s")):
-            for name, text in self._definition.tables.get(key, {}).items():
-                rows.append(f"{left % name_to_latex(name)} &= {typeset(text)}")
-        for name, kind, law in self._front_laws():
-            front = name_to_latex(name)
-            left = rf"\frac{{d {front}}}{{d t}}" if kind == "speed" else "0"
-            rows.append(rf"{left} &= {typeset(law)} \quad \text{{at }} x = {front}")
-        for name, patches in self._ranges():
-            spans = r" \cup ".join(f"[{typeset(a)}, {typeset(b)}]" for a, b in patches)
-            rows.append(rf"{name_to_latex(name)} &\text{{ lives on }} {spans}")
-        return r"$$\begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$$"
-
-    def _front_laws(self) -> list[tuple[str, str, Any]]:
-        fronts = self._definition.tables.get("fronts", {}).items()
-        return [(name, key, law) for name, f in fronts for key, law in f.items() if key != "start"]
-
-    def _ranges(self) -> list[tuple[str, Any]]:
-        ranges = self._definition.tables.get("ranges", {}).items()
-        return [(name, ends if isinstance(ends[0], list) else [ends]) for name, ends in ranges]
+        return model_as_latex(self._definition)
 
 
-def load(model: str | PathLike[str], scenario: str | None = None) -> Model:
-    """The model of a catalogue name, a model file or a stored result."""
+def model_from(definition: Definition) -> Model:
+    """The public face of a definition that has been checked already."""
+    model = Model.__new__(Model)
+    model._definition = definition
+    return model
+
+
+def load(model: FilePath, scenario: str | None = None) -> Model:
+    """Read a model from the catalogue, a model file or a stored result.
+
+    Parameters
+    ----------
+    model : str or path
+        A TOML model file, a result's NetCDF file, or a name that `ecopde list` shows.
+    scenario : str, optional
+        One of the model's scenarios, to apply to it.
+
+    Returns
+    -------
+    Model
+        The model, checked and ready to analyse or run.
+
+    Raises
+    ------
+    ModelError
+        If there is no such model, or it has a mistake.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> ecopde.load("bazykin").species
+    ('u', 'v')
+    >>> ecopde.load("bazykin", "below-threshold").parameters["Dv"]
+    10.0
+    """
     from .io.model_file import read_model
 
-    loaded = Model._of(read_model(model))
+    loaded = model_from(read_model(model))
     return loaded if scenario is None else loaded.with_scenario(scenario)

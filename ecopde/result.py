@@ -1,46 +1,58 @@
 """What a run gives back."""
 
-from collections.abc import Callable
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 from .errors import ModelError
 from .io.result_file import open_dataset, write_dataset
 from .io.stored_model import stored_definition
 
 if TYPE_CHECKING:
+    import pde
     import xarray
+    from matplotlib.animation import Animation
     from matplotlib.figure import Figure
 
-_Path = str | PathLike[str]
-_Species = str | list[str] | tuple[str, ...] | None
+    from .aliases import FilePath
+    from .trackers.report import Report
 
 
 class Result:
     """The frames of a run, with the model that made them.
 
-    It comes from `Model.simulate` or `open_result`, or wraps a dataset that came from one.
+    It comes from `Model.simulate` or `open_result`. Build one yourself only to wrap a dataset that
+    came from one, such as a selection of its times.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        The dataset of one run, with its attributes and its time dimension.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+    >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
+    >>> result.status, result.dataset["u"].dims
+    ('complete', ('time', 'x'))
+    >>> ecopde.Result(result.dataset.sel(time=slice(0, 1)))
+    Result(u on 256 cells; 3 frames to t = 1; complete)
     """
 
     __slots__ = ("_dataset",)
 
-    def __init__(self, dataset: "xarray.Dataset") -> None:
+    def __init__(self, dataset: xarray.Dataset) -> None:
         if "species" not in getattr(dataset, "attrs", {}) or "time" not in dataset.dims:
             raise ModelError(
                 "Expected the dataset of one run, with its attributes and its time dimension. "
                 "Open a file with ecopde.open_result, and a sweep with xarray.open_dataset."
             )
-        self._dataset: Any = dataset
-
-    @classmethod
-    def _of(cls, build: "Callable[[], xarray.Dataset]") -> "Result":
-        """A result that is laid out on first use, since importing xarray outlasts many runs."""
-        result = cls.__new__(cls)
-        result._dataset = build
-        return result
+        self._dataset: xarray.Dataset | Callable[[], xarray.Dataset] = dataset
 
     @property
-    def dataset(self) -> "xarray.Dataset":
+    def dataset(self) -> xarray.Dataset:
         """Every frame, the masses and the trackers' series, as an `xarray.Dataset`."""
         if callable(self._dataset):
             self._dataset = self._dataset()
@@ -48,11 +60,30 @@ class Result:
 
     @property
     def status(self) -> str:
-        """One of complete, stopped (by a tracker), interrupted, failed and running."""
+        """How the run ended: complete, stopped (by a tracker), interrupted, failed or running."""
         return str(self.dataset.attrs["status"])
 
-    def fields(self, *, time: float | None = None) -> Any:
-        """The frame nearest to `time`, by default the last, as a `pde.FieldCollection`."""
+    def fields(self, *, time: float | None = None) -> pde.FieldCollection:
+        """One frame as py-pde fields, on its grid or moving mesh.
+
+        Parameters
+        ----------
+        time : float, optional
+            The frame nearest to this time is taken. By default the last.
+
+        Returns
+        -------
+        pde.FieldCollection
+            A field for each species, labelled with its name. It is 0 outside a habitat.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
+        >>> print(round(result.fields(time=1)["u"].average, 2))
+        0.23
+        """
         import pde
 
         from .io.layout import frame_at, is_moving, species_of
@@ -69,12 +100,36 @@ class Result:
         )
 
     def plot(
-        self, kind: str | None = None, *, species: _Species = None, time: float | None = None
-    ) -> "Figure":
-        """A figure of the result, which is returned and not shown.
+        self,
+        kind: str | None = None,
+        *,
+        species: str | list[str] | tuple[str, ...] | None = None,
+        time: float | None = None,
+    ) -> Figure:
+        """Draw the result.
 
-        `kind` is "fields", "space-time", "mass" or "spectrum", or one of a moving mesh's kinds.
-        A single frame is the one nearest to `time`, by default the last.
+        Parameters
+        ----------
+        kind : str, optional
+            "fields" for one frame, "space-time" for a line through time, "disc" for a radial
+            profile as a disc, "mass" for the totals, or "spectrum". A moving mesh has "profiles",
+            "mesh" and "fronts" in place of the first two. By default, what suits the domain.
+        species : str or list of str, optional
+            The species to draw. By default all.
+        time : float, optional
+            For a plot of one frame, the frame nearest to this time. By default the last.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
+        >>> result.plot("mass").savefig("mass.png")
         """
         from .plotting.fields import plot_result
 
@@ -82,67 +137,205 @@ class Result:
 
     def animate(
         self,
-        path: _Path | None = None,
+        path: FilePath | None = None,
         *,
-        species: _Species = None,
+        species: str | list[str] | tuple[str, ...] | None = None,
         fps: float = 10,
         overwrite: bool = False,
-    ) -> Any:
-        """The frames as a matplotlib animation, saved to `path` (.gif, .mp4, .html) if given."""
+    ) -> Animation:
+        """Play the frames as a film, with one colour scale throughout.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to save it to: .gif, .html, or .mp4, which needs ffmpeg.
+        species : str or list of str, optional
+            The species to draw. By default all.
+        fps : float, default 10
+            Frames for each second of film.
+        overwrite : bool, default False
+            Replace the file if it exists. Otherwise an existing file is refused.
+
+        Returns
+        -------
+        matplotlib.animation.Animation
+            The animation, which plays in a notebook.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
+        >>> film = result.animate("growth.gif", fps=5)
+        """
         from .plotting.animation import animate
 
         return animate(self.dataset, path, species=species, fps=fps, overwrite=overwrite)
 
-    def save(self, path: _Path, *, overwrite: bool = False) -> None:
-        """Write a NetCDF-4 file, which plain xarray opens and `ecopde.load` reruns."""
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write a NetCDF-4 file, which plain xarray opens and `ecopde.load` reruns.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, usually ending in .nc.
+        overwrite : bool, default False
+            Replace the file if it exists. Otherwise an existing file is refused.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
+        >>> result.save("growth.nc")
+        >>> ecopde.load("growth.nc").species
+        ('u',)
+        """
         write_dataset(self.dataset, path, overwrite=overwrite)
 
-    def report(self, *, species: str | None = None) -> Any:
-        """What the analysis predicted, beside what `species`, by default the first, did."""
+    def report(self, *, species: str | None = None) -> Report:
+        """Set what the analysis predicted beside what the run did.
+
+        Parameters
+        ----------
+        species : str, optional
+            The species to measure. By default the first.
+
+        Returns
+        -------
+        Report
+            Predicted and measured figures, such as the wavelength. Print it for a table.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
+        >>> result.report().species
+        'u'
+        """
         from .trackers.report import report
 
         return report(stored_definition(self.dataset), self.dataset, species)
 
-    def totals(self, regions: Any = None) -> "xarray.Dataset":
-        """Each species' integral through time, in the whole habitat or in each of `regions`.
+    def totals(self, regions: object = None) -> xarray.Dataset:
+        """Each species' population (its density integrated over space) through time.
 
-        `regions` is "patches", a raster or array of whole numbers, or a dict that gives each name
-        a condition on x, y, lon and lat, a mask or a GeoJSON polygon.
+        Parameters
+        ----------
+        regions : str, array, raster or dict, optional
+            "patches" for each connected patch of habitat; a raster or array of whole numbers that
+            label the regions; or a dict that gives each name a condition on x, y, lon and lat, a
+            mask or a GeoJSON polygon. By default the whole habitat.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each species, over `time` and, if there are regions, `region`.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
+        >>> halves = result.totals({"west": "x < 5", "east": "x > 5"})
+        >>> halves["u"].sel(region="west").values.round(1)
+        array([0.5, 0.8, 1.2, 1.7, 2.3])
         """
         from .landscape.summaries import totals
 
         return totals(self.dataset, regions)
 
-    def occupied_area(self, threshold: Any) -> "xarray.Dataset":
-        """Through time, the area in which each species' density is above `threshold`."""
+    def occupied_area(self, threshold: float | Mapping[str, float]) -> xarray.Dataset:
+        """The size of each species' range through time: where it is above a given density.
+
+        Parameters
+        ----------
+        threshold : float or dict
+            A density, or one for each of some species, as in `{"u": 0.1}`.
+
+        Returns
+        -------
+        xarray.Dataset
+            For each species, the area over `time`. On a line it is a length.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
+        >>> result.occupied_area(0.3)["u"].values
+        array([ 0.,  0.,  0., 10., 10.])
+        """
         from .landscape.summaries import occupied_area
 
         return occupied_area(self.dataset, threshold)
 
-    def arrival_time(self, threshold: Any) -> "xarray.Dataset":
-        """For each cell, the time at which each species' density first passes `threshold`."""
+    def arrival_time(self, threshold: float | Mapping[str, float]) -> xarray.Dataset:
+        """For each cell, the time at which each species first passes a given density.
+
+        Parameters
+        ----------
+        threshold : float or dict
+            A density, or one for each of some species, as in `{"u": 0.1}`.
+
+        Returns
+        -------
+        xarray.Dataset
+            For each species, a map of times, interpolated between frames. It is NaN where the
+            species never arrives.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
+        >>> print(result.arrival_time(0.25)["u"].values[0].round(1))
+        1.1
+        """
         from .landscape.summaries import arrival_time
 
         return arrival_time(self.dataset, threshold)
 
     def to_geotiff(
         self,
-        path: _Path,
+        path: FilePath,
         *,
-        species: _Species = None,
+        species: str | list[str] | tuple[str, ...] | None = None,
         time: float | None = None,
-        data: Any = None,
+        data: xarray.Dataset | xarray.DataArray | None = None,
         overwrite: bool = False,
     ) -> None:
-        """Write one frame of a map as a GeoTIFF, with a band for each species.
+        """Write one frame of a run on a map as a GeoTIFF, with a band for each species.
 
-        `data` is an xarray object over x and y to write instead, such as `arrival_time(...)`.
+        Parameters
+        ----------
+        path : str or path
+            The file to write, usually ending in .tif.
+        species : str or list of str, optional
+            The species to write. By default all.
+        time : float, optional
+            The frame nearest to this time is written. By default the last.
+        data : xarray.Dataset or xarray.DataArray, optional
+            Maps over x and y to write in place of a frame, such as `arrival_time(...)`.
+        overwrite : bool, default False
+            Replace the file if it exists. Otherwise an existing file is refused.
+
+        Examples
+        --------
+        >>> import ecopde, xarray
+        >>> degrees = {"lon": [9.0, 9.1, 9.2], "lat": [59.0, 59.1]}
+        >>> land = xarray.DataArray(1.0, degrees, dims=["lon", "lat"])
+        >>> model = ecopde.Model({"u": "u*(1 - u)"}, domain={"raster": land})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2)
+        >>> result.to_geotiff("density.tif")
+        >>> result.to_geotiff("arrival.tif", data=result.arrival_time(0.25))
         """
         from .io.geotiff import to_geotiff
 
         to_geotiff(self.dataset, path, species, time=time, data=data, overwrite=overwrite)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Result], tuple[xarray.Dataset]]:
         return Result, (self.dataset,)
 
     def __repr__(self) -> str:
@@ -155,6 +348,33 @@ class Result:
         )
 
 
-def open_result(path: _Path) -> Result:
-    """The result in a NetCDF file. A large one stays on disk, and is read as it is used."""
+def deferred_result(build: Callable[[], xarray.Dataset]) -> Result:
+    """A result that is laid out on first use, since importing xarray outlasts many runs."""
+    result = Result.__new__(Result)
+    result._dataset = build
+    return result
+
+
+def open_result(path: FilePath) -> Result:
+    """Open a result that was saved or streamed to a file.
+
+    Parameters
+    ----------
+    path : str or path
+        The NetCDF file of one run. Open a sweep with `xarray.open_dataset` instead.
+
+    Returns
+    -------
+    Result
+        The result. A large one stays on disk, and is read as it is used.
+
+    Examples
+    --------
+    >>> import ecopde
+    >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+    >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
+    >>> result.save("growth.nc")
+    >>> ecopde.open_result("growth.nc")
+    Result(u on 256 cells; 5 frames to t = 2; complete)
+    """
     return Result(open_dataset(path))

@@ -1,6 +1,7 @@
 """`ecopde run`."""
 
 import argparse
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -100,12 +101,12 @@ def _analysis(definition: "Definition") -> str:
     from ..simulation.problem import prepare
 
     # Bad input is reported here, before time goes into analysing it.
-    grid = prepare(definition).grid
+    problem = prepare(definition)
     try:
-        if definition.fields and grid is not None:
+        if problem.fields:
             from ..studies.local_analysis import local_analysis
 
-            if grid.num_cells > _MOST_CELLS_ANALYSED:
+            if math.prod(problem.shape) > _MOST_CELLS_ANALYSED:
                 return "This map is large, so its cells are not analysed. See local_analysis()."
             return str(local_analysis(definition))
         return str(analyze(definition))

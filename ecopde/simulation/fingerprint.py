@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any
 
 from ..definition.tables import TABLES
 from ..engine import Variables
@@ -11,8 +10,11 @@ from ..grids.series import Series
 from ..io.stored_model import stored_tables
 from .problem import Problem
 
+#: Enough to recognise the cause, and few enough to read in one message.
+_MOST_CHANGES_SHOWN = 5
 
-def fingerprint(problem: Problem, attributes: Mapping[str, Any], inputs: Variables) -> str:
+
+def fingerprint(problem: Problem, attributes: Mapping[str, object], inputs: Variables) -> str:
     """A digest of all that decides the numbers: the tables, the grid, and the data itself."""
     digest = hashlib.sha256()
     described = [_entries(attributes), attributes["species"], attributes.get("grid")]
@@ -29,7 +31,7 @@ def fingerprint(problem: Problem, attributes: Mapping[str, Any], inputs: Variabl
     return digest.hexdigest()
 
 
-def changes(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str:
+def describe_changes(earlier: Mapping[str, object], now: Mapping[str, object]) -> str:
     """In words, how two results' attributes differ."""
     if "fingerprint" not in earlier:
         return "it was not streamed by a run"
@@ -39,22 +41,23 @@ def changes(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str:
         for place in {**old, **new}
         if old.get(place) != new.get(place)
     ]
-    return f"the model has changed ({'; '.join(changed[:5]) or 'its grid or data differ'})"
+    shown = "; ".join(changed[:_MOST_CHANGES_SHOWN])
+    return f"the model has changed ({shown or 'its grid or data differ'})"
 
 
-def _entries(attributes: Mapping[str, Any]) -> dict[str, Any]:
+def _entries(attributes: Mapping[str, object]) -> dict[str, object]:
     tables = stored_tables(attributes)
     return {
-        f"{key}.{name}": _essence(value)
+        f"{key}.{name}": _without_paths(value)
         for key in TABLES
         for name, value in tables.get(key, {}).items()
     }
 
 
-def _essence(value: Any) -> Any:
+def _without_paths(value: object) -> object:
     """An entry without the paths of its files, which may move: their contents are digested."""
     if isinstance(value, dict):
-        return {k: _essence(v) for k, v in value.items() if k not in ("origin", "raster")}
+        return {k: _without_paths(v) for k, v in value.items() if k not in ("origin", "raster")}
     if isinstance(value, list):
-        return [_essence(item) for item in value]
+        return [_without_paths(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,20 +1,21 @@
 """Collect frames, and lay them out as a result's dataset."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import landscape
 from ..definition.run_settings import RunSettings
 from ..definition.units import DAYS
-from ..engine import Engine, Variables
-from ..io.stored_model import model_record
-from ..landscape.habitat_grid import HabitatGrid
-from .problem import Problem, with_grid
+from ..engine import Engine, Variable, Variables, dimensions_of
+from .problem import Problem
 
 if TYPE_CHECKING:
     import xarray
+
+#: Years are rounded to this many decimals, so that a new year's day does not fall in the old year.
+_YEAR_DECIMALS = 9
 
 
 class FrameBuffer:
@@ -22,16 +23,16 @@ class FrameBuffer:
 
     def __init__(self, problem: Problem, capacity: int) -> None:
         engine = problem.engine
-        # Not the problem itself, or every result would keep its engine's arrays alive.
-        self._definition, self._grid, self._data = problem.definition, problem.grid, problem.data
+        # A copy has no cached engine, whose arrays every result would otherwise keep alive.
+        self._problem = replace(problem)
         self._capacity = capacity
         self._coordinates = dict(engine.coordinates())
         self._times = np.empty(capacity)
-        self._series: dict[str, tuple[Any, ...]] = {}
-        for name, (axes, values, *attributes) in engine.frame().items():
-            axes = (axes,) if isinstance(axes, str) else axes
+        self._series: dict[str, Variable] = {}
+        for name, variable in engine.frame().items():
+            _, values, *attributes = variable
             store = np.empty((capacity, *np.shape(values)), np.asarray(values).dtype)
-            self._series[name] = (("time", *axes), store, *attributes)
+            self._series[name] = (("time", *dimensions_of(variable)), store, *attributes)
         self.held = 0
 
     @property
@@ -60,28 +61,18 @@ class FrameBuffer:
             for name, (axes, store, *rest) in self._series.items()
         }
         coordinates = {"time": ("time", self._times[: self.held]), **self._coordinates}
-        if (years := _years(self._definition.settings, coordinates["time"][1])) is not None:
+        if (years := _years(self._problem.definition.settings, coordinates["time"][1])) is not None:
             coordinates["calendar_year"] = ("time", years)
-        if self._grid is None:
-            coordinates["x"] = series.pop("x")
+        # Cells that move have their positions in each frame.
+        coordinates |= {axis: series.pop(axis) for axis in self._problem.axes if axis in series}
         dataset = xarray.Dataset(series, coordinates, {**attributes, "status": "running"})
-        if self._grid is not None:
-            dataset = landscape.georeference(dataset, self._grid)
+        dataset = self._problem.georeference(dataset)
         return dataset.assign(inputs) if inputs else dataset
 
     @cached_property
-    def record(self) -> tuple[dict[str, Any], Variables]:
+    def record(self) -> tuple[dict[str, object], Variables]:
         """The attributes and variables from which the run can be repeated."""
-        definition, grid = self._definition, self._grid
-        if isinstance(grid, HabitatGrid):
-            definition = with_grid(definition, grid)
-        attributes, inputs = model_record(definition, self._data)
-        seed = definition.settings.seed
-        attributes["seed"] = seed if seed < 2**63 else str(seed)
-        attributes["geometry"] = getattr(definition.domain, "geometry", "cartesian")
-        if grid is not None:
-            attributes["grid"] = landscape.store_grid(grid)
-        return attributes, inputs
+        return self._problem.record()
 
 
 def _years(settings: RunSettings, times: np.ndarray) -> np.ndarray | None:
@@ -90,5 +81,4 @@ def _years(settings: RunSettings, times: np.ndarray) -> np.ndarray | None:
         return None
     year, month, day = (*settings.start_date, 1, 1)[:3]
     days = day - 1 + times * (settings.time_unit.amount * DAYS[settings.time_unit.unit])
-    # Rounded, so that a new year's day does not fall in the old year.
-    return np.round(year + (month - 1) / 12 + days / DAYS["year"], 9)
+    return np.round(year + (month - 1) / 12 + days / DAYS["year"], _YEAR_DECIMALS)

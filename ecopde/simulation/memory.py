@@ -5,13 +5,17 @@ from pathlib import Path
 
 from ..errors import ModelError
 
-_TOO_LITTLE_TO_ASK = 2**26
+FLOAT_BYTES = 8
+#: Any machine has this much, and a small run should not wait for psutil to say so.
+_NEGLIGIBLE_BYTES = 2**26
+#: An absurd size is cut to this before it is printed, or it would overflow a float.
+_LARGEST_SHOWN = 10**300
 _CGROUP = Path("/sys/fs/cgroup")
 
 
 def require_memory(working: int, frames: int = 0) -> None:
     """`working` bytes are for the solver, and `frames` bytes for the frames kept in memory."""
-    if working + frames < _TOO_LITTLE_TO_ASK or working + frames <= (free := available_memory()):
+    if working + frames < _NEGLIGIBLE_BYTES or working + frames <= (free := available_memory()):
         return
     advice = "Use fewer cells (domain.cells), or fewer frames (run.frames)."
     if working <= free:
@@ -43,5 +47,5 @@ def available_memory() -> int:
 def size_text(size: int) -> str:
     for unit, scale in (("PB", 10**15), ("TB", 10**12), ("GB", 10**9)):
         if size >= scale:
-            return f"{min(size, 10**300) / scale:.3g} {unit}"
+            return f"{min(size, _LARGEST_SHOWN) / scale:.3g} {unit}"
     return f"{size / 10**6:.3g} MB"

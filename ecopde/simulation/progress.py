@@ -3,6 +3,10 @@
 import sys
 
 _FORMAT = "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:g} [{elapsed}<{remaining}]"
+#: Seconds between updates: often enough to look alive, and seldom enough to keep a log short.
+_SECONDS_WHEN_WATCHED, _SECONDS_IN_A_LOG = 0.1, 30
+#: A run that ends within this many seconds shows no bar, unless one is asked for.
+_QUIET_SECONDS = 1
 
 
 def wants_progress(progress: bool | None) -> bool:
@@ -21,10 +25,9 @@ class ProgressBar:
                 total=t_end,
                 bar_format=_FORMAT,
                 miniters=0,
-                # A log file gets a line now and then, and a quick run no bar unless it asks.
-                mininterval=0.1 if _is_watched() else 30,
+                mininterval=_SECONDS_WHEN_WATCHED if _is_watched() else _SECONDS_IN_A_LOG,
                 maxinterval=float("inf"),
-                delay=0 if progress else 1,
+                delay=0 if progress else _QUIET_SECONDS,
             )
 
     def show(self, t: float) -> None:

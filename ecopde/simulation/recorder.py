@@ -1,10 +1,9 @@
 """Keep a run's frames in memory. `streaming.StreamingRecorder` sends them to disk instead."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from ..engine import Variables
-from ..result import Result
+from ..result import Result, deferred_result
 from .frames import FrameBuffer
 from .problem import Problem
 from .tracking import Tracking
@@ -20,6 +19,8 @@ class Outcome:
 
 
 class Recorder:
+    """Takes each frame of a run, and gives the result at its end. `count` is the frames so far."""
+
     def __init__(self, problem: Problem, tracking: Tracking, capacity: int) -> None:
         self.engine, self.tracking = problem.engine, tracking
         self.frames = FrameBuffer(problem, capacity)
@@ -29,17 +30,17 @@ class Recorder:
         self.frames.add(self.engine)
         self.count += 1
 
-    def pause(self) -> None:
-        """Called now and then between steps."""
+    def between_steps(self) -> None:
+        """Called now and then, when the engine is in a state that can be saved."""
 
     def finish(self, outcome: Outcome, *, between_frames: bool) -> Result | None:
         if between_frames and outcome.orderly:
             self.add_frame()
         frames = self.frames
         variables, attributes = self.ending(outcome)
-        return Result._of(lambda: frames.dataset().assign(variables).assign_attrs(attributes))
+        return deferred_result(lambda: frames.dataset().assign(variables).assign_attrs(attributes))
 
-    def ending(self, outcome: Outcome) -> tuple[Variables, dict[str, Any]]:
+    def ending(self, outcome: Outcome) -> tuple[Variables, dict[str, object]]:
         """The variables and attributes that are known only when the run has ended."""
         summary = self.engine.summary()
         series = self.tracking.variables({*self.frames.names, *summary})

@@ -4,34 +4,34 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from os import PathLike
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
 import numpy as np
+import pde
+from pde.grids.base import GridBase
 
+from ..aliases import FilePath
 from ..definition.definition import Definition
 from ..errors import ModelError, SimulationError, warn
 from ..io.safe_write import output_path
-from ..landscape.habitat_grid import HabitatGrid
 from ..result import Result
-from .checks import advise, require_free_names, require_well_posed
-from .memory import require_memory
+from .memory import FLOAT_BYTES, require_memory
 from .problem import prepare
 from .progress import ProgressBar
 from .recorder import Outcome, Recorder
-from .tracking import Tracking
+from .tracking import Trackers, Tracking
 
-_SECONDS_BETWEEN_PAUSES = 0.05
+#: Showing progress and saving cost little this seldom, and still seem immediate.
+_SECONDS_BETWEEN_UPDATES = 0.05
 
 
 def run(
     definition: Definition,
-    grid: Any = None,
+    grid: GridBase | None = None,
     *,
-    trackers: Any = None,
-    output: str | PathLike[str] | None = None,
+    trackers: Trackers = None,
+    output: FilePath | None = None,
     overwrite: bool = False,
     resume: bool = False,
     progress: bool | None = None,
@@ -49,11 +49,11 @@ def run(
     path = None if output is None else output_path(output, overwrite=overwrite or resume)
     tracking = Tracking(trackers)
     problem = prepare(definition, grid, frames_in_memory=frames if path is None else 0)
-    require_memory(8 * frames)
-    require_free_names(problem)
-    require_well_posed(problem)
+    require_memory(FLOAT_BYTES * frames)
+    problem.require_free_names()
+    problem.require_well_posed()
     if not study:
-        advise(problem)
+        problem.warn_of_poor_grid()
     times = np.linspace(0.0, t_end, frames)
     with ExitStack() as stack:
         engine = problem.engine
@@ -61,20 +61,20 @@ def run(
         if path is None:
             recorder = Recorder(problem, tracking, len(times))
         else:
-            from .streaming import StreamingRecorder, claimed
+            from .streaming import StreamingRecorder, output_lock
 
-            stack.enter_context(claimed(path))
+            stack.enter_context(output_lock(path))
             # Another run may have written the file while this one compiled.
             output_path(path, overwrite=overwrite or resume)
             recorder = StreamingRecorder(problem, tracking, path)
             if resume and path.exists() and (ended := recorder.resume()):
                 return ended
-        if isinstance(problem.grid, HabitatGrid):
+        if problem.has_habitat:
             recorder.frames.dataset()  # refuses names that a map needs, before any work is done
         return _drive(recorder, times, path, progress, study)
 
 
-def initial_state(definition: Definition, grid: Any = None) -> Any:
+def initial_state(definition: Definition, grid: GridBase | None = None) -> pde.FieldCollection:
     return prepare(definition, grid).start_fields()
 
 
@@ -116,7 +116,7 @@ def _loop(
     recorder: Recorder, times: np.ndarray, bar: ProgressBar, interrupt: threading.Event
 ) -> Outcome:
     engine, tracking = recorder.engine, recorder.tracking
-    stop, next_pause = engine.t, 0.0
+    stop, next_update = engine.t, 0.0
     while True:
         if engine.t >= stop:
             if engine.t >= times[recorder.count]:
@@ -129,10 +129,10 @@ def _loop(
         # Here all that is due at engine.t has been done, which is what a checkpoint assumes.
         if interrupt.is_set():
             return Outcome("interrupted", "Ctrl-C")
-        if monotonic() >= next_pause:
+        if monotonic() >= next_update:
             bar.show(engine.t)
-            recorder.pause()
-            next_pause = monotonic() + _SECONDS_BETWEEN_PAUSES
+            recorder.between_steps()
+            next_update = monotonic() + _SECONDS_BETWEEN_UPDATES
         engine.step(stop)
 
 

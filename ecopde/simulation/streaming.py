@@ -15,18 +15,22 @@ from ..io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from ..io.growing_file import GrowingFile
 from ..io.result_file import open_dataset
 from ..result import Result, open_result
-from .fingerprint import changes, fingerprint
+from .fingerprint import describe_changes, fingerprint
 from .memory import size_text
 from .problem import Problem
 from .recorder import Outcome, Recorder
 from .tracking import Tracking
 
+#: Frames wait in memory up to this size: enough to spread a write's fixed cost over small ones.
 _BATCH_BYTES = 2**23
 #: Saving takes at most one part in this many of the run's time, unless frames pile up.
 _WORK_PER_SAVE = 20
+#: The shortest wait between saves, so that a quick run does not flood the disk with them.
 _LEAST_SECONDS = 0.25
 #: Between frames that are far apart, a checkpoint is still written this often.
 _CHECKPOINT_SECONDS = 10.0
+#: While it grows, the output has a spare copy beside it.
+_COPIES_ON_DISK = 2
 
 
 def work_folder(output: Path) -> Path:
@@ -34,7 +38,7 @@ def work_folder(output: Path) -> Path:
 
 
 @contextmanager
-def claimed(output: Path) -> Iterator[None]:
+def output_lock(output: Path) -> Iterator[None]:
     """Keep other runs off `output`, and afterwards leave nothing but a checkpoint behind."""
     folder = work_folder(output)
     lock = filelock.FileLock(folder / "lock", timeout=0)
@@ -59,6 +63,8 @@ def claimed(output: Path) -> Iterator[None]:
 
 
 class StreamingRecorder(Recorder):
+    """Holds a batch of frames at most, and appends each batch to `output`."""
+
     def __init__(self, problem: Problem, tracking: Tracking, output: Path) -> None:
         frame_bytes = sum(np.asarray(entry[1]).nbytes for entry in problem.engine.frame().values())
         wanted = problem.definition.settings.frames
@@ -69,9 +75,10 @@ class StreamingRecorder(Recorder):
         self._file = GrowingFile(output, work_folder(output), frames=0)
         self._fingerprint = fingerprint(problem, *self.frames.record)
         self.frames.record[0]["fingerprint"] = self._fingerprint
-        self._saved_at, self._rest, self._cost = monotonic(), 0.0, 0.0
+        self._saved_at, self._wait, self._save_seconds = monotonic(), 0.0, 0.0
         self._checkpointed, self._broken = 0, False
-        if (needed := 2 * wanted * frame_bytes) > (free := shutil.disk_usage(output.parent).free):
+        needed = _COPIES_ON_DISK * wanted * frame_bytes
+        if needed > (free := shutil.disk_usage(output.parent).free):
             warn(
                 f"While it is written, {output} needs up to {size_text(needed)}, and the disk has "
                 f"{size_text(free)} free. If it fills, the run stops and can be resumed."
@@ -83,7 +90,7 @@ class StreamingRecorder(Recorder):
             earlier, stored = dict(dataset.attrs), dataset.sizes.get("time", 0)
         afresh = "Start again under another name, or with --overwrite in place of --resume."
         if earlier.get("fingerprint") != self._fingerprint:
-            difference = changes(earlier, self.frames.record[0])
+            difference = describe_changes(earlier, self.frames.record[0])
             raise ModelError(f"Cannot resume {self._output}: {difference}. {afresh}")
         if earlier["status"] in ("complete", "stopped"):
             self._checkpoint.unlink(missing_ok=True)
@@ -122,17 +129,17 @@ class StreamingRecorder(Recorder):
                 self._publish()
         super().add_frame()
 
-    def pause(self) -> None:
+    def between_steps(self) -> None:
         began = monotonic()
         unsaved = self.count > self._checkpointed
-        if began - self._saved_at < max(self._rest, 0 if unsaved else _CHECKPOINT_SECONDS):
+        if began - self._saved_at < max(self._wait, 0 if unsaved else _CHECKPOINT_SECONDS):
             return
         with self._writing():
             self._save()
         self._saved_at = monotonic()
         # One slow save, such as the first with its imports, says little about the next.
-        earlier, self._cost = self._cost, self._saved_at - began
-        self._rest = max(_LEAST_SECONDS, _WORK_PER_SAVE * min(earlier, self._cost))
+        earlier, self._save_seconds = self._save_seconds, self._saved_at - began
+        self._wait = max(_LEAST_SECONDS, _WORK_PER_SAVE * min(earlier, self._save_seconds))
 
     def finish(self, outcome: Outcome, *, between_frames: bool) -> Result | None:
         if self._broken:

@@ -1,22 +1,29 @@
 """Call py-pde's trackers at exactly the times that they ask for."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from pde.trackers.base import TrackerCollection
+from pde.trackers.base import TrackerBase, TrackerCollection
 from pde.trackers.interrupts import ConstantInterrupts
 
 from ..definition.definition import Definition
-from ..engine import Engine, Variables
+from ..engine import Engine, Variable, Variables, dimensions_of
 from ..errors import ModelError
 from ..io.checkpoint import under_prefix, with_prefix
 
+#: What py-pde takes as trackers: one, the name of one, or several.
+Trackers: TypeAlias = "TrackerBase | str | Sequence[TrackerBase | str] | None"
+#: Two times count as one if they differ by less than this share of the time between frames.
+_SAME_TIME = 1e-9
+
 
 class Tracking:
-    def __init__(self, trackers: Any) -> None:
+    """The trackers of one run, and when each is next due."""
+
+    def __init__(self, trackers: Trackers) -> None:
         try:
             self._trackers = TrackerCollection.from_data(trackers).trackers
         except (TypeError, ValueError) as error:
@@ -33,7 +40,7 @@ class Tracking:
         self._rounding = 0.0
 
     def start(self, engine: Engine, definition: Definition, times: np.ndarray) -> None:
-        self._rounding = 1e-9 * (times[1] - times[0])
+        self._rounding = _SAME_TIME * (times[1] - times[0])
         self._info = {
             "definition": definition,
             "frame_times": times,
@@ -72,14 +79,14 @@ class Tracking:
     def variables(self, taken: Iterable[str]) -> Variables:
         """The trackers' series. A tracker whose names are taken has a suffix on all of them."""
         taken = set(taken)
-        series: dict[str, tuple[Any, ...]] = {}
+        series: dict[str, Variable] = {}
         for tracker in self._trackers:
             own = tracker.variables() if hasattr(tracker, "variables") else {}
-            names = {*own, *(axis for entry in own.values() for axis in _axes(entry))}
+            names = {*own, *(axis for entry in own.values() for axis in dimensions_of(entry))}
             suffixes = (f"_{number}" if number > 1 else "" for number in count(1))
             suffix = next(s for s in suffixes if taken.isdisjoint(n + s for n in names))
             for name, entry in own.items():
-                axes = tuple(axis + suffix for axis in _axes(entry))
+                axes = tuple(axis + suffix for axis in dimensions_of(entry))
                 # A copy, since the tracker may be used again.
                 series[name + suffix] = (axes, np.array(entry[1]), *entry[2:])
             taken.update(name + suffix for name in names)
@@ -109,16 +116,9 @@ class Tracking:
         self._calls[index] += 1
 
     def _kinds(self) -> list[str]:
-        return [
-            type(tracker).__name__
-            + (
-                f" every {each.dt!r}"
-                if type(each := tracker.interrupt) is ConstantInterrupts
-                else ""
-            )
-            for tracker in self._trackers
-        ]
+        return [_described(tracker) for tracker in self._trackers]
 
 
-def _axes(entry: tuple[Any, ...]) -> tuple[str, ...]:
-    return (entry[0],) if isinstance(entry[0], str) else tuple(entry[0])
+def _described(tracker: TrackerBase) -> str:
+    name, interrupt = type(tracker).__name__, tracker.interrupt
+    return f"{name} every {interrupt.dt!r}" if type(interrupt) is ConstantInterrupts else name

@@ -19,7 +19,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resourc
 
 @pytest.fixture
 def saving_at_every_step(monkeypatch):
-    monkeypatch.setattr(run, "_SECONDS_BETWEEN_PAUSES", 0)
+    monkeypatch.setattr(run, "_SECONDS_BETWEEN_UPDATES", 0)
     monkeypatch.setattr(streaming, "_LEAST_SECONDS", 0)
     monkeypatch.setattr(streaming, "_WORK_PER_SAVE", 0)
 
@@ -142,7 +142,7 @@ import os, signal, sys
 import ecopde
 from ecopde.simulation import run, streaming
 
-run._SECONDS_BETWEEN_PAUSES = streaming._LEAST_SECONDS = streaming._WORK_PER_SAVE = 0
+run._SECONDS_BETWEEN_UPDATES = streaming._LEAST_SECONDS = streaming._WORK_PER_SAVE = 0
 model = ecopde.load("stripes.toml").with_tables(run={"frames": 4})
 model.simulate(output="whole.nc")
 for moment in range(1000):

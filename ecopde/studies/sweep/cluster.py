@@ -1,18 +1,20 @@
 """Run a sweep's jobs on a Dask cluster."""
 
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ...definition.values import brief
 from ...errors import ModelError, SimulationError
 from ...version import __version__
 from .plan import Job
-from .processes import Results
-from .task import Record, Task
+from .task import Results, Task, run_job
+
+if TYPE_CHECKING:
+    import distributed
 
 
-def run_on_cluster(task: Task, jobs: list[Job], client: Any) -> Results:
-    """`client` is a Dask client, a cluster, or the address of a scheduler."""
+def run_on_cluster(task: Task, jobs: list[Job], given: object) -> Results:
+    """`given` is a Dask client, a cluster, or the address of a scheduler."""
     try:
         import distributed
     except ImportError:
@@ -20,15 +22,17 @@ def run_on_cluster(task: Task, jobs: list[Job], client: Any) -> Results:
             'client: this needs Dask. In a clone of ecopde, run: pip install ".[cluster]"'
         ) from None
     with ExitStack() as stack:
-        if not isinstance(client, distributed.Client):
-            client = stack.enter_context(_connect(distributed, client))
+        if isinstance(given, distributed.Client):
+            client = given
+        else:
+            client = stack.enter_context(_connect(given))
         if client.status != "running":
             raise ModelError("client: this Dask client is closed. Make a new one.")
         if not jobs:
             return
         # Every run waits for this one, so the task is sent once and the model compiled once.
         ready = client.submit(_compiled, task, jobs[0], __version__, pure=False)
-        futures = {client.submit(_run, ready, job, pure=False): job for job in jobs}
+        futures = {client.submit(run_job, ready, job, pure=False): job for job in jobs}
         stack.callback(lambda: client.status == "running" and client.cancel([ready, *futures]))
         try:
             if error := ready.exception():
@@ -46,7 +50,9 @@ def run_on_cluster(task: Task, jobs: list[Job], client: Any) -> Results:
             raise SimulationError(f"The cluster dropped the sweep: {error}") from None
 
 
-def _connect(distributed: Any, address: Any) -> Any:
+def _connect(address: object) -> "distributed.Client":
+    import distributed
+
     if not (isinstance(address, str) and address) and not hasattr(address, "scheduler_address"):
         raise ModelError(f"client: give a Dask client or an address, not {brief(address)}.")
     try:
@@ -60,7 +66,3 @@ def _compiled(task: Task, job: Job, version: str) -> Task:
         raise ModelError(f"they have ecopde {__version__}")
     task.compile(job)
     return task
-
-
-def _run(task: Task, job: Job) -> Record:
-    return task.run(job)

@@ -1,50 +1,56 @@
 """Run a model for many parameter values and seeds."""
 
 import hashlib
+import math
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
+from pde.grids.base import GridBase
 from tqdm import tqdm
 
+from ...aliases import FilePath
 from ...definition.definition import Definition
 from ...errors import ModelError, collecting_warnings, warn
 from ...io.result_file import open_dataset, write_dataset
 from ...io.safe_write import output_path
 from ...io.stored_model import model_record
-from ...simulation import checks
 from ...simulation.fingerprint import fingerprint
-from ...simulation.memory import available_memory, size_text
+from ...simulation.memory import FLOAT_BYTES, available_memory, size_text
 from ...simulation.problem import Problem
 from ...simulation.progress import wants_progress
 from .cluster import run_on_cluster
-from .dataset import assemble, require_free_names
+from .dataset import assemble, require_free_sweep_names
 from .journal import Journal, require_same
 from .plan import SweepPlan, plan_sweep
 from .processes import run_locally
-from .task import Record, Task, failure
+from .task import Record, Task, failed_record
 
 if TYPE_CHECKING:
     import xarray
 
 #: The memory of an idle worker process.
 _WORKER_BYTES = 250 * 10**6
+#: A busy worker holds about this many copies of its state, in the solver and the measures.
+_STATES_IN_A_WORKER = 20
+#: Each final state is held twice at the end: in its record and in the dataset.
+_COPIES_OF_A_RESULT = 2
+#: If none of this many runs, spread over the sweep, can be set up, trying the rest is a waste.
+_RUNS_TRIED = 100
 _LOST = "Each worker that took this run died, perhaps for lack of memory."
 
 
 def sweep(
     definition: Definition,
-    parameters: Any,
+    parameters: object,
     *,
-    seeds: Any = None,
-    grid: Any = None,
+    seeds: object = None,
+    grid: GridBase | None = None,
     workers: int | None = None,
-    client: Any = None,
-    output: str | PathLike[str] | None = None,
+    client: object = None,
+    output: FilePath | None = None,
     overwrite: bool = False,
     resume: bool = False,
     progress: bool | None = None,
@@ -62,20 +68,20 @@ def sweep(
     path = None if output is None else output_path(output, overwrite=overwrite or resume)
     task = Task(plan.definition, grid)
     problem = _first_problem(task, plan)
-    checks.require_free_names(problem)
-    require_free_names(plan, problem)
+    problem.require_free_names()
+    require_free_sweep_names(plan, problem)
     room = _workers_that_fit(plan, problem)
     records: dict[int, Record] = {}
     with ExitStack() as stack:
-        journal, mark = None, ""
+        journal, digest = None, ""
         if path is not None:
-            from ...simulation.streaming import claimed, work_folder
+            from ...simulation.streaming import output_lock, work_folder
 
-            stack.enter_context(claimed(path))
-            journal = Journal(work_folder(path), mark := _fingerprint(plan, problem))
+            stack.enter_context(output_lock(path))
+            journal = Journal(work_folder(path), digest := _fingerprint(plan, problem))
             if resume and path.exists() and not journal.files():
                 finished = open_dataset(path)
-                require_same(finished.attrs.get("fingerprint"), mark)
+                require_same(finished.attrs.get("fingerprint"), digest)
                 return finished
             records = _earlier_runs(journal, path, overwrite=overwrite, resume=resume)
         jobs = [job for job in plan.jobs if job.index not in records]
@@ -84,19 +90,19 @@ def sweep(
         else:
             results = run_on_cluster(task, jobs, client)
         quiet = not wants_progress(progress)
-        shown: dict[str, Any] = {"disable": True} if quiet else {}  # else TQDM_DISABLE decides
+        shown = {"disable": True} if quiet else {}  # else TQDM_DISABLE decides
         bar = tqdm(total=len(plan.jobs), initial=len(records), unit="run", **shown)
         with suppress(KeyboardInterrupt), closing(results), bar:
             for job, record in results:
                 if journal is not None and record is not None:
                     journal.write(job.index, record)
-                records[job.index] = record or failure(_LOST)
+                records[job.index] = record or failed_record(_LOST)
                 bar.update()
         complete = len(records) == len(plan.jobs)
         dataset = assemble(plan, problem, records)
         dataset.attrs["status"] = "complete" if complete else "interrupted"
         if complete and path is not None and journal is not None:
-            dataset.attrs["fingerprint"] = mark
+            dataset.attrs["fingerprint"] = digest
             write_dataset(dataset, path, overwrite=overwrite or resume)
             journal.clear()
     _warn_of_trouble(plan, records, resumable=path is not None)
@@ -106,7 +112,7 @@ def sweep(
 def _first_problem(task: Task, plan: SweepPlan) -> Problem:
     """That of the first run that can be set up. If none can, the fault is not in one value."""
     errors = []
-    for job in plan.jobs[:: max(1, len(plan.jobs) // 100)]:
+    for job in plan.jobs[:: max(1, len(plan.jobs) // _RUNS_TRIED)]:
         try:
             with collecting_warnings():
                 return task.problem(job)
@@ -117,16 +123,14 @@ def _first_problem(task: Task, plan: SweepPlan) -> Problem:
 
 def _workers_that_fit(plan: SweepPlan, problem: Problem) -> int:
     """How many workers the memory holds beside the results. Refuses a sweep too large for it."""
-    domain: Any = problem.definition.domain
-    cells = int(np.prod(domain.cells if problem.grid is None else problem.grid.shape))
-    state = 8 * cells * len(problem.definition.system().names)
-    needed, free = 2 * state * len(plan.jobs), available_memory()
+    state = FLOAT_BYTES * math.prod(problem.shape) * len(problem.definition.system().names)
+    needed, free = _COPIES_OF_A_RESULT * state * len(plan.jobs), available_memory()
     if needed > free:
         raise ModelError(
             f"The final states of {len(plan.jobs)} runs need {size_text(needed)} of memory, and "
             f"{size_text(free)} is free. Split the sweep, or use fewer cells (domain.cells)."
         )
-    return max(1, (free - needed) // (_WORKER_BYTES + 20 * state))
+    return max(1, (free - needed) // (_WORKER_BYTES + _STATES_IN_A_WORKER * state))
 
 
 def _cores() -> int:

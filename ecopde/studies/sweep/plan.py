@@ -2,10 +2,10 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 
@@ -13,13 +13,19 @@ from ...definition.definition import Definition
 from ...definition.values import brief, table
 from ...errors import ModelError, unknown
 from ...language.tokens import canonical_name
+from ...simulation.problem.base import SEED_LIMIT
 
+_Number = TypeVar("_Number", int, float)
+
+#: The list of jobs is built in memory, and more than this is surely a slip.
 MAX_RUNS = 1_000_000
 _USAGE = 'Write {"Dv": [10, 15, 20]} for every combination, or a list such as [{"Dv": 10}, ...].'
 
 
 @dataclass(frozen=True)
 class Job:
+    """One run of a sweep: its place in the order, and what sets it apart."""
+
     index: int
     parameters: dict[str, float]
     seed: int
@@ -34,17 +40,17 @@ class SweepPlan:
 
     definition: Definition
     sizes: dict[str, int]
-    coordinates: dict[str, tuple[str, list[Any]]]
+    coordinates: dict[str, tuple[str, Sequence[float]]]
     jobs: list[Job]
 
 
-def plan_sweep(definition: Definition, parameters: Any, seeds: Any) -> SweepPlan:
-    coordinates: dict[str, tuple[str, list[Any]]]
+def plan_sweep(definition: Definition, parameters: object, seeds: object) -> SweepPlan:
+    coordinates: dict[str, tuple[str, Sequence[float]]]
     if parameters is None or isinstance(parameters, Mapping):
         entries = _named(definition, parameters or {}, "parameters")
         fixed = {name: value for name, value in entries.items() if not _is_list(value)}
         definition = definition.with_parameters(fixed)
-        axes = {n: _values(definition, v, n) for n, v in entries.items() if n not in fixed}
+        axes = {n: _values(definition, v, n) for n, v in entries.items() if _is_list(v)}
         sizes = {name: len(values) for name, values in axes.items()}
         coordinates = {name: (name, values) for name, values in axes.items()}
         settings: Iterable[tuple[float, ...]] = product(*axes.values())
@@ -69,12 +75,12 @@ def plan_sweep(definition: Definition, parameters: Any, seeds: Any) -> SweepPlan
     return SweepPlan(definition, sizes, coordinates, jobs)
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> TypeGuard[Iterable[object]]:
     is_scalar = isinstance(value, str | Mapping) or getattr(value, "ndim", 1) == 0
     return isinstance(value, Iterable) and not is_scalar
 
 
-def _named(definition: Definition, written: Any, place: str) -> dict[str, Any]:
+def _named(definition: Definition, written: object, place: str) -> dict[str, object]:
     known = definition.tables.get("parameters", {})
     entries = {canonical_name(str(name)): value for name, value in table(written, place).items()}
     for name in entries:
@@ -83,8 +89,8 @@ def _named(definition: Definition, written: Any, place: str) -> dict[str, Any]:
     return entries
 
 
-def _listed(values: Any, place: str) -> list[Any]:
-    _require_few(len(values) if hasattr(values, "__len__") else 0)
+def _listed(values: Iterable[object], place: str) -> list[object]:
+    _require_few(len(values) if isinstance(values, Sized) else 0)
     if hasattr(values, "ndim"):
         values = np.asarray(values).tolist()
     if not (listed := sorted(values, key=str) if isinstance(values, set) else list(values)):
@@ -92,17 +98,20 @@ def _listed(values: Any, place: str) -> list[Any]:
     return listed
 
 
-def _values(definition: Definition, written: Any, name: str) -> list[float]:
+def _values(definition: Definition, written: Iterable[object], name: str) -> list[float]:
     place = f"parameters.{name}"
     return _distinct([definition.reader.number(v, place) for v in _listed(written, place)], place)
 
 
-def _columns(definition: Definition, rows: Any) -> dict[str, list[float]]:
+def _columns(definition: Definition, written: object) -> dict[str, list[float]]:
     """A list of settings, by parameter. A setting that leaves one out keeps the model's value."""
-    if not _is_list(rows):
-        raise ModelError(f"parameters: cannot sweep over {brief(rows)}. {_USAGE}")
-    rows = rows.to_dict("records") if hasattr(rows, "columns") else _listed(rows, "parameters")
-    rows = [_named(definition, row, f"parameters[{i}]") for i, row in enumerate(rows)]
+    if not _is_list(written):
+        raise ModelError(f"parameters: cannot sweep over {brief(written)}. {_USAGE}")
+    if hasattr(written, "columns") and hasattr(written, "to_dict"):  # a pandas DataFrame
+        listed = written.to_dict("records")
+    else:
+        listed = _listed(written, "parameters")
+    rows = [_named(definition, row, f"parameters[{i}]") for i, row in enumerate(listed)]
     if not (names := dict.fromkeys(name for row in rows for name in row)):
         raise ModelError(f"parameters: the list names no parameter. {_USAGE}")
     columns: dict[str, list[float]] = {name: [] for name in names}
@@ -116,7 +125,7 @@ def _columns(definition: Definition, rows: Any) -> dict[str, list[float]]:
     return columns
 
 
-def _seeds(definition: Definition, seeds: Any) -> list[int]:
+def _seeds(definition: Definition, seeds: object) -> list[int]:
     count = definition.reader.count
     if isinstance(seeds, numbers.Number):
         _require_few(number := count(seeds, "seeds"))
@@ -124,12 +133,12 @@ def _seeds(definition: Definition, seeds: Any) -> list[int]:
     if not _is_list(seeds):
         raise ModelError(f"seeds: give their number, or a list of them, not {brief(seeds)}.")
     chosen = [count(seed, "seeds", least=0) for seed in _listed(seeds, "seeds")]
-    if max(chosen) >= 2**63:
+    if max(chosen) >= SEED_LIMIT:
         raise ModelError("seeds: a sweep takes seeds below 2^63.")
     return _distinct(chosen, "seeds")
 
 
-def _distinct(values: list[Any], place: str) -> list[Any]:
+def _distinct(values: list[_Number], place: str) -> list[_Number]:
     unique, counts = np.unique(values, return_counts=True)
     if counts.max() > 1:
         raise ModelError(f"{place}: {unique[counts.argmax()]:g} is listed more than once.")

@@ -1,32 +1,21 @@
-"""Run a sweep's jobs in worker processes on this machine.
+"""Run a sweep's jobs in worker processes on this machine."""
 
-The workers are fresh interpreters that never import the user's script, so a sweep needs no
-`if __name__ == "__main__"`, and a notebook's threads are never forked.
-"""
-
-import os
-import pickle
-import subprocess
-import sys
 import threading
 from collections import Counter, deque
-from collections.abc import Generator
-from contextlib import suppress
+from functools import partial
 from queue import SimpleQueue
-from typing import IO, Any
 
 from ...errors import SimulationError
+from ...worker_process import WorkerProcess, WorkerState
 from .plan import Job
-from .task import GaveWay, Record, Task
+from .task import Record, Results, RunAbandoned, Task, run_job
 
-#: A job is given up when it has been on this many workers that died.
+#: A job is given up when it has been on this many workers that died: one death may be bad luck.
 ATTEMPTS = 3
-_FALSE_STARTS = 20
-_ONE_THREAD = ("ECOPDE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_READY, _DEAD = "ready", "dead"
+#: When more workers than this die in a row before they are ready, no later one will do better.
+_MAX_FAILED_STARTS = 20
 
-#: Each job as it ends, with None for a record if it was lost with its workers.
-Results = Generator[tuple[Job, Record | None], None, None]
+_SweepWorker = WorkerProcess[Job, Record]
 
 
 def run_locally(task: Task, jobs: list[Job], workers: int) -> Results:
@@ -40,7 +29,7 @@ def run_locally(task: Task, jobs: list[Job], workers: int) -> Results:
         while waiting:
             try:
                 yield waiting[0], task.run(waiting[0], pool.ready.is_set)
-            except GaveWay:
+            except RunAbandoned:
                 break
             waiting.popleft()
         yield from pool.run(waiting)
@@ -49,98 +38,51 @@ def run_locally(task: Task, jobs: list[Job], workers: int) -> Results:
 
 
 class _Pool:
+    """Hands jobs to idle workers, and replaces those that die."""
+
     def __init__(self, task: Task) -> None:
         self._task = task
-        self._processes: list[subprocess.Popen[bytes]] = []
-        self._messages: SimpleQueue[tuple[subprocess.Popen[bytes], Any]] = SimpleQueue()
+        self._workers: list[_SweepWorker] = []
+        self._messages: SimpleQueue[tuple[_SweepWorker, Record | WorkerState]] = SimpleQueue()
         self.ready = threading.Event()
 
     def add(self) -> None:
-        task = pickle.dumps(self._task)
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={
-                **os.environ,
-                **dict.fromkeys(_ONE_THREAD, "1"),
-                "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-            },
-            start_new_session=True,  # Ctrl-C is for the parent alone
-        )
-        self._processes.append(process)
-        threading.Thread(target=self._listen, args=(process, task), daemon=True).start()
+        self._workers.append(WorkerProcess(partial(run_job, self._task), self._receive))
 
     def run(self, waiting: deque[Job]) -> Results:
-        busy: dict[subprocess.Popen[bytes], Job] = {}
-        idle: list[subprocess.Popen[bytes]] = []
+        busy: dict[_SweepWorker, Job] = {}
+        idle: list[_SweepWorker] = []
         losses: Counter[int] = Counter()
-        false_starts = 0
+        failed_starts = 0
         while waiting or busy:
-            process, message = self._messages.get()
-            job = busy.pop(process, None)
-            if message != _DEAD:
-                idle.append(process)
-                false_starts = 0
+            worker, message = self._messages.get()
+            job, died = busy.pop(worker, None), message is WorkerState.DEAD
+            if not died:
+                idle.append(worker)
+                failed_starts = 0
             elif job is not None:
                 losses[job.index] += 1
                 if losses[job.index] < ATTEMPTS:
                     waiting.appendleft(job)
                     job = None
-            elif process in idle:
-                idle.remove(process)
-            elif (false_starts := false_starts + 1) > _FALSE_STARTS:
+            elif worker in idle:
+                idle.remove(worker)
+            elif (failed_starts := failed_starts + 1) > _MAX_FAILED_STARTS:
                 raise SimulationError("The sweep's workers die as they start. Try workers=1.")
-            if message == _DEAD and waiting:
+            if died and waiting:
                 self.add()
             while waiting and idle:
-                worker = idle.pop()
-                busy[worker] = waiting.popleft()
-                _send(worker.stdin, pickle.dumps(busy[worker]))
+                chosen = idle.pop()
+                busy[chosen] = waiting.popleft()
+                chosen.send(busy[chosen])
             if job is not None:
-                yield job, None if message == _DEAD else message
+                yield job, None if isinstance(message, WorkerState) else message
 
     def close(self) -> None:
-        for process in self._processes:
-            process.kill()
-        for process in self._processes:
-            process.wait()
-            with suppress(OSError):
-                assert process.stdin is not None
-                process.stdin.close()
+        for worker in self._workers:
+            worker.kill()
 
-    def _listen(self, process: "subprocess.Popen[bytes]", task: bytes) -> None:
-        assert process.stdout is not None
-        with process.stdout, suppress(EOFError, OSError, pickle.UnpicklingError):
-            _send(process.stdin, task)
-            while True:
-                self._messages.put((process, pickle.load(process.stdout)))
-                self.ready.set()
-        self._messages.put((process, _DEAD))
-
-
-def _send(pipe: IO[bytes] | None, message: bytes) -> None:
-    assert pipe is not None
-    # If the other end has died, its listener says so.
-    with suppress(OSError, ValueError):
-        pipe.write(message)
-        pipe.flush()
-
-
-def serve() -> None:
-    """A worker's life: a task comes in, then jobs, and a record goes out for each."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a library prints must stay out of the replies
-    inbox: SimpleQueue[Any] = SimpleQueue()
-
-    def listen() -> None:
-        with suppress(EOFError):
-            while True:
-                inbox.put(pickle.load(sys.stdin.buffer))
-        os._exit(0)  # the parent has gone, so stop even in the middle of a run
-
-    task = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=listen, daemon=True).start()
-    _send(replies, pickle.dumps(_READY))
-    while True:
-        _send(replies, pickle.dumps(task.run(inbox.get())))
+    def _receive(self, worker: _SweepWorker, message: Record | WorkerState) -> None:
+        self._messages.put((worker, message))
+        if message is WorkerState.READY:
+            self.ready.set()

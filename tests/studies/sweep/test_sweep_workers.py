@@ -8,17 +8,17 @@ import pytest
 from tqdm import tqdm
 
 from ecopde import EcopdeWarning, ModelError
-from ecopde.studies.sweep.task import GaveWay, Task
+from ecopde.studies.sweep.task import RunAbandoned, Task
 
 
 @pytest.fixture
 def workers_only(monkeypatch):
     """These runs are so quick that the parent would do them all before a worker is up."""
 
-    def give_way(*_):
-        raise GaveWay
+    def abandon(*_):
+        raise RunAbandoned
 
-    monkeypatch.setattr(Task, "run", give_way)
+    monkeypatch.setattr(Task, "run", abandon)
 
 
 def workers():

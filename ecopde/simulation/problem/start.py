@@ -5,14 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import sympy as sp
 
-from ..definition.definition import Definition
-from ..definition.initial_conditions import DEFAULT_START, EQUILIBRIUM, NOISE
-from ..errors import ModelError, warn
-from ..grids.faces import habitat
-from ..grids.geometry import Geometry
-from ..grids.series import Series
-from ..language.evaluate import evaluate
-from ..language.operators import AXES, TIME, X, Y, Z
+from ...aliases import Numbers
+from ...definition.definition import Definition
+from ...definition.initial_conditions import DEFAULT_START, EQUILIBRIUM, NOISE
+from ...errors import ModelError, warn
+from ...grids.faces import habitat
+from ...grids.geometry import Geometry
+from ...grids.series import Series
+from ...language.evaluate import evaluate
+from ...language.operators import AXES, TIME, X, Y, Z
 
 
 def local_values(
@@ -33,7 +34,7 @@ def start_on(
     """An array over (species, *cells), zero outside the habitat. `given` are starts as data."""
     names = definition.system().names
     formulas = {n: definition.initial.get(n, DEFAULT_START) for n in names if n not in given}
-    values = {**definition.values, **local, TIME: 0.0}
+    values: dict[sp.Symbol, Numbers] = {**definition.values, **local, TIME: 0.0}
     wanting = [name for name, formula in formulas.items() if formula.has(EQUILIBRIUM)]
     equilibrium = _equilibrium(definition, geometry, local, wanting) if wanting else {}
     start = np.empty((len(names), *geometry.shape))
@@ -41,7 +42,11 @@ def start_on(
         if name in given:
             state[...] = given[name]
             continue
-        own = {**values, EQUILIBRIUM: equilibrium.get(name, 0.0), NOISE: 0.0}
+        own: dict[sp.Symbol, Numbers] = {
+            **values,
+            EQUILIBRIUM: equilibrium.get(name, 0.0),
+            NOISE: 0.0,
+        }
         if formulas[name].has(NOISE):
             # Keyed by name, so that the order of the equations does not change the run.
             random = np.random.default_rng([definition.settings.seed, *name.encode()])
@@ -78,9 +83,9 @@ def _equilibrium(
     geometry: Geometry,
     local: Mapping[sp.Symbol, np.ndarray],
     wanting: list[str],
-) -> Mapping[str, float | np.ndarray]:
+) -> Mapping[str, Numbers]:
     """The coexistence equilibrium: each cell's own where the parameters vary in space."""
-    from .. import analysis
+    from ... import analysis
 
     listed = " and ".join(filter(None, [", ".join(wanting[:-1]), wanting[-1]]))
     remedy = f'Give the start under [initial], as in {wanting[0]} = "1 + 0.01*noise".'

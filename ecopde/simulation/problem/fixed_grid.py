@@ -1,0 +1,186 @@
+"""A problem on a py-pde grid, whose cells stay where they are."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pde
+import sympy as sp
+from pde.grids.base import GridBase
+
+from ... import landscape
+from ...definition.definition import Definition, define
+from ...definition.domain import Box
+from ...definition.initial_conditions import NOISE
+from ...engine import Engine, Variables
+from ...errors import ModelError, warn
+from ...grids.geometry import Geometry, geometry_of
+from ...landscape.habitat_grid import HabitatGrid
+from ...language.operators import AXES
+from ..memory import FLOAT_BYTES, require_memory
+from .advice import pattern_advice
+from .base import CellValues, Problem
+from .start import local_values, start_on, varying_in_habitat
+
+if TYPE_CHECKING:
+    import xarray
+
+    from ...analysis.equilibrium import Equilibrium
+
+#: No solver holds fewer copies of the state than this.
+_FEWEST_COPIES = 3
+#: Beside the solver's arrays, a run holds the start and the frame that it is handing over.
+_LOOSE_FRAMES = 2
+#: Beside its cells, a frame holds a species' mass and the time.
+_SCALARS_IN_A_FRAME = 2
+
+
+@dataclass(frozen=True, eq=False)
+class FixedGridProblem(Problem):
+    """`definition` has `grid` as its domain."""
+
+    grid: GridBase
+
+    takes_fixed_steps = True
+
+    @classmethod
+    def prepare(
+        cls, definition: Definition, grid: GridBase | None, frames_in_memory: int = 0
+    ) -> "FixedGridProblem":
+        cell_bytes = FLOAT_BYTES * len(definition.system().names)
+        if grid is not None:
+            definition = with_grid(definition, grid)
+        else:
+            if isinstance(definition.domain, Box):
+                # Even the coordinates of an absurd grid would fill the memory.
+                require_memory(_FEWEST_COPIES * cell_bytes * math.prod(definition.domain.cells))
+            grid = landscape.grid_for(definition)
+        from ...fixed_grid.engine import working_memory
+
+        frame = cell_bytes * (math.prod(grid.shape) + _SCALARS_IN_A_FRAME)
+        working = working_memory(definition, grid) + _LOOSE_FRAMES * frame
+        require_memory(working, frames_in_memory * frame)
+        fields = landscape.fields_on(definition, grid)
+        data = {("parameters", n): v for n, v in fields.items() if isinstance(v, np.ndarray)}
+        for name, value in definition.initial.items():
+            if not isinstance(value, sp.Expr):
+                array = landscape.on_grid(value, grid, definition, f"initial.{name}")
+                data["initial", name] = np.asarray(array)
+        return cls(definition, fields, data, grid)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.grid.shape)
+
+    @property
+    def cell_dimensions(self) -> tuple[str, ...]:
+        return self.axes
+
+    @property
+    def has_habitat(self) -> bool:
+        return isinstance(self.grid, HabitatGrid)
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return geometry_of(self.grid)
+
+    @cached_property
+    def local(self) -> dict[sp.Symbol, np.ndarray]:
+        """Coordinates and data parameters at t = 0."""
+        return local_values(self.geometry, self.fields)
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The state at t = 0, over (species, *cells)."""
+        return start_on(self.definition, self.geometry, self.local, self._data_of("initial"))
+
+    def _data_of(self, table: str) -> dict[str, np.ndarray]:
+        return {name: array for (key, name), array in self.data.items() if key == table}
+
+    def _make_engine(self) -> Engine:
+        from ...fixed_grid.engine import GridEngine
+
+        return GridEngine(self.definition, self.grid, self.start, self.fields)
+
+    def start_fields(self) -> pde.FieldCollection:
+        pairs = zip(self.definition.system().names, self.start, strict=True)
+        return pde.FieldCollection([pde.ScalarField(self.grid, v, label=n) for n, v in pairs])
+
+    def varied(self, *, refinement: int = 1, **settings: float) -> "FixedGridProblem":
+        """Masks, arrays and noise keep their value over each coarse cell."""
+        definition = self.definition.overridden(run=settings)
+        if refinement == 1:
+            return self.prepare(definition, self.grid)
+        initial = {
+            name: _split(values, refinement)
+            for name, values in zip(definition.system().names, self.start, strict=True)
+            if not isinstance(start := definition.initial.get(name), sp.Expr) or start.has(NOISE)
+        }
+        data = {name: _split(v, refinement) for name, v in self._data_of("parameters").items()}
+        definition = definition.overridden(initial=initial, parameters=data)
+        return self.prepare(definition, _refined_grid(self.grid, refinement))
+
+    def predicted_state(self) -> "Equilibrium | None":
+        from ...trackers.prediction import uniform_state
+
+        try:
+            return uniform_state(self.definition, self.geometry, self.start)
+        except ModelError:
+            return None
+
+    def warn_of_poor_grid(self) -> None:
+        from ...landscape.thin_fronts import warn_of_thin_fronts
+
+        warn_of_thin_fronts(self.definition, self.grid, self.start, self.fields)
+        for words in pattern_advice(self.definition, self.geometry, self.start, self.local):
+            warn(words)
+
+    def georeference(self, dataset: "xarray.Dataset") -> "xarray.Dataset":
+        return landscape.georeference(dataset, self.grid)
+
+    def record(self) -> tuple[dict[str, object], Variables]:
+        # A habitat may have come from a file, without which the result must still rerun.
+        definition = with_grid(self.definition, self.grid) if self.has_habitat else self.definition
+        attributes, inputs = Problem.record(replace(self, definition=definition))
+        return {**attributes, "grid": landscape.store_grid(self.grid)}, inputs
+
+    def _start_by_cell(self) -> tuple[np.ndarray, CellValues]:
+        geometry = self.geometry
+        start = self.start if geometry.mask is None else self.start[:, geometry.mask]
+        at = varying_in_habitat(self.definition, geometry, self.local)
+        return start.reshape(len(start), -1), {"at": at, "volume": float(geometry.weights.sum())}
+
+
+def with_grid(definition: Definition, grid: GridBase) -> Definition:
+    """The definition with a [domain] table that rebuilds `grid` without any file."""
+    geometry = geometry_of(grid)
+    if isinstance(grid, HabitatGrid):
+        domain = landscape.domain_table(grid)
+    else:
+        domain = {
+            **dict(zip(AXES, grid.axes_bounds, strict=False)),
+            "cells": geometry.shape,
+            "periodic": geometry.periodic,
+        }
+        if geometry.radial:
+            domain["geometry"] = "polar" if geometry.dimension == 2 else "spherical"
+    return define({**definition.tables, "domain": domain}, definition.directory)
+
+
+def _split(values: np.ndarray, factor: int) -> np.ndarray:
+    return np.kron(values, np.ones((factor,) * values.ndim, values.dtype))
+
+
+def _refined_grid(grid: GridBase, factor: int) -> GridBase:
+    if isinstance(grid, HabitatGrid):
+        mask, bounds = _split(grid.mask, factor), grid.axes_bounds
+        if not grid.crs:
+            return HabitatGrid(mask, bounds, periodic=grid.periodic)
+        assert grid.unit is not None
+        return HabitatGrid(mask, bounds, periodic=grid.periodic, crs=grid.crs, unit=grid.unit)
+    cells = [count * factor for count in grid.shape]
+    if isinstance(grid, pde.CartesianGrid):
+        return pde.CartesianGrid(grid.axes_bounds, cells, grid.periodic)
+    return type(grid)(grid.axes_bounds[0], cells)

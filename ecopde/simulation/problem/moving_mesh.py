@@ -1,0 +1,76 @@
+"""A problem with fronts, whose cells move with them."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pde
+
+from ...definition.definition import Definition
+from ...definition.domain import Box
+from ...engine import Engine
+from ..memory import FLOAT_BYTES, require_memory
+from .base import CellValues, Problem
+
+if TYPE_CHECKING:
+    import xarray
+
+#: For each species, the copies of the state in the banded Jacobian and its factors.
+_JACOBIAN_COPIES = 40
+#: Beside the species, a frame holds each cell's position, width and volume.
+_MESH_ARRAYS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class MovingMeshProblem(Problem):
+    """The engine lays out the mesh and the start. No entry is given as data."""
+
+    cells: int
+
+    takes_fixed_steps = False
+    _reserved_names = ("cell_width", "cell_volume", "mesh_number", "event")
+    _reserved_prefixes = ("event_",)
+
+    @classmethod
+    def prepare(cls, definition: Definition, frames_in_memory: int = 0) -> "MovingMeshProblem":
+        assert isinstance(definition.domain, Box)
+        species, cells = len(definition.system().names), definition.domain.cells[0]
+        frame = FLOAT_BYTES * (species + _MESH_ARRAYS) * cells
+        require_memory(_JACOBIAN_COPIES * species * frame, frames_in_memory * frame)
+        return cls(definition, fields={}, data={}, cells=cells)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.cells,)
+
+    @property
+    def cell_dimensions(self) -> tuple[str, ...]:
+        return ("cell",)
+
+    @property
+    def has_habitat(self) -> bool:
+        return False
+
+    def _make_engine(self) -> Engine:
+        from ...moving_mesh.engine import MovingEngine
+
+        return MovingEngine(self.definition)
+
+    def start_fields(self) -> pde.FieldCollection:
+        return self.engine.fields()
+
+    def varied(self, *, refinement: int = 1, **settings: float) -> "MovingMeshProblem":
+        cells = {"cells": self.cells * refinement}
+        return self.prepare(self.definition.overridden(domain=cells, run=settings))
+
+    def predicted_state(self) -> None:
+        """With a front, no state is uniform."""
+
+    def warn_of_poor_grid(self) -> None:
+        """The mesh adapts to the solution, so nothing can be said before the run."""
+
+    def georeference(self, dataset: "xarray.Dataset") -> "xarray.Dataset":
+        return dataset
+
+    def _start_by_cell(self) -> tuple[np.ndarray, CellValues]:
+        return np.asarray(self.start_fields().data), {}
