@@ -1,6 +1,6 @@
 """A whole model, checked: everything that the analysis and a run need to know."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
@@ -26,6 +26,7 @@ from .tables import Tables, overridden, plain_tables
 from .thermal_limits import check_thermal_limits
 from .values import Reader, brief, is_formula, source
 
+#: The symbolic work and the compiled code grow with the square of the number of species.
 MAX_SPECIES = 64
 
 _Sources = tuple[tuple[str, Source], ...]
@@ -62,11 +63,11 @@ class Definition:
     def system(self, *, radial: bool = False) -> System:
         return _system(self.scope, _sources(self.tables, "equations"), radial)
 
-    def overridden(self, **tables: Any) -> "Definition":
+    def overridden(self, **tables: object) -> "Definition":
         """A definition with some entries of some tables replaced."""
         return define(overridden(self.tables, plain_tables(tables)), self.directory)
 
-    def with_parameters(self, parameters: Mapping[str, Any]) -> "Definition":
+    def with_parameters(self, parameters: Mapping[str, object]) -> "Definition":
         known = self.tables.get("parameters", {})
         changes = plain_tables({"parameters": parameters})["parameters"]
         for name, value in changes.items():
@@ -89,11 +90,11 @@ class Definition:
                 raise unknown("parameter", parameter, known, f"scenarios.{name}.parameters")
         return changed
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., "Definition"], tuple[Tables, Path | None]]:
         return define, (self.tables, self.directory)
 
 
-def define(written: Mapping[str, Any], directory: Path | None = None) -> Definition:
+def define(written: Mapping[str, object], directory: Path | None = None) -> Definition:
     tables = plain_tables(written)
     _check_names(tables)
     constants, fields, formulas = _sort_parameters(tables.get("parameters", {}))
@@ -149,8 +150,8 @@ def _check_names(tables: Tables) -> None:
 
 
 def _sort_parameters(
-    written: Mapping[str, Any],
-) -> tuple[dict[str, float], dict[str, Any], dict[str, Source]]:
+    written: Mapping[str, object],
+) -> tuple[dict[str, float], dict[str, object], dict[str, Source]]:
     constants, fields, formulas = {}, {}, {}
     bare = Reader(Scope(), {})
     for name, value in written.items():
@@ -180,9 +181,10 @@ def _check_formula(name: str, scope: Scope) -> None:
         )
 
 
-def _words(value: Any) -> set[str]:
+def _words(value: object) -> set[str]:
     """Every word in the text entries of nested tables."""
     if isinstance(value, str):
         return set("".join(c if c.isalnum() or c == "_" else " " for c in value).split())
-    children = value.values() if isinstance(value, dict) else value
-    return set().union(*map(_words, children)) if isinstance(value, dict | list) else set()
+    if not isinstance(value, dict | list):
+        return set()
+    return set().union(*map(_words, value.values() if isinstance(value, dict) else value))

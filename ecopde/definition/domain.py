@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from ..errors import ModelError
 from ..language.operators import AXES
@@ -13,6 +12,7 @@ from .values import Reader, brief, choice, flag, table
 DIMENSIONS = {"polar": 2, "spherical": 3}
 GEOMETRIES = ("cartesian", *DIMENSIONS)
 _BOX_KEYS = (*AXES, "cells", "periodic", "geometry", "mask")
+#: Cells along each axis, by the number of axes: enough for a first look, in seconds.
 _DEFAULT_CELLS = {1: 256, 2: 128, 3: 48}
 
 
@@ -27,7 +27,7 @@ class Box:
     cells: tuple[int, ...]
     periodic: tuple[bool, ...]
     geometry: str = "cartesian"
-    mask: Any = field(default=None, compare=False)
+    mask: object = field(default=None, compare=False)
 
     @property
     def dimension(self) -> int:
@@ -37,7 +37,7 @@ class Box:
 Domain = Box | Landscape
 
 
-def merged_domain(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+def merged_domain(old: Mapping[str, object], new: Mapping[str, object]) -> dict[str, object]:
     """`old` with the entries of `new`. A raster replaces a box, and a box a raster."""
     if ("raster" in new and "x" in old) or ("raster" in old and "x" in new):
         old = {}
@@ -46,7 +46,7 @@ def merged_domain(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, A
     return {**old, **new}
 
 
-def read_domain(written: Mapping[str, Any], reader: Reader) -> Domain:
+def read_domain(written: Mapping[str, object], reader: Reader) -> Domain:
     for key in written.keys() & set(SETTINGS):
         raise ModelError(f"domain: {key} belongs under [run]. Move it there.")
     table(written, "domain", dict.fromkeys((*_BOX_KEYS, *LANDSCAPE_KEYS)))
@@ -62,7 +62,7 @@ def read_domain(written: Mapping[str, Any], reader: Reader) -> Domain:
     return _read_box(written, reader)
 
 
-def _read_box(written: Mapping[str, Any], reader: Reader) -> Box:
+def _read_box(written: Mapping[str, object], reader: Reader) -> Box:
     axes = AXES[: max(1, sum(axis in written for axis in AXES))]
     for axis in axes:
         if axis not in written:
@@ -87,7 +87,7 @@ def _read_box(written: Mapping[str, Any], reader: Reader) -> Box:
     return box
 
 
-def _interval(value: Any, place: str, reader: Reader) -> tuple[float, float]:
+def _interval(value: object, place: str, reader: Reader) -> tuple[float, float]:
     if not isinstance(value, list) or len(value) != 2:
         raise ModelError(f"{place}: expected two ends, as in [0, 100], not {brief(value)}.")
     lower, upper = (reader.bound(end, place) for end in value)
@@ -96,7 +96,7 @@ def _interval(value: Any, place: str, reader: Reader) -> tuple[float, float]:
     return lower, upper
 
 
-def _per_axis(value: Any, place: str, axes: int) -> list[Any]:
+def _per_axis(value: object, place: str, axes: int) -> list[object]:
     if not isinstance(value, list):
         return [value] * axes
     if len(value) != axes:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import sympy as sp
 
@@ -14,6 +13,7 @@ from ..language.tokens import canonical_name, is_name
 from .domain import Box, Domain
 from .values import Reader, brief, source, table
 
+#: Far more than a model needs; each front adds its law to the compiled code.
 MAX_FRONTS = 64
 _LAWS = ("speed", "balance")
 
@@ -58,7 +58,10 @@ class Fronts:
 
 
 def read_fronts(
-    fronts: Mapping[str, Any], ranges: Mapping[str, Any], domain: Domain | None, reader: Reader
+    fronts: Mapping[str, object],
+    ranges: Mapping[str, object],
+    domain: Domain | None,
+    reader: Reader,
 ) -> Fronts | None:
     if not fronts and not ranges:
         return None
@@ -78,7 +81,9 @@ def read_fronts(
     return whole
 
 
-def _front(name: str, entry: Any, positions: Mapping[str, sp.Expr], reader: Reader) -> FreeBoundary:
+def _front(
+    name: str, entry: object, positions: Mapping[str, sp.Expr], reader: Reader
+) -> FreeBoundary:
     place = f"fronts.{name}"
     if name in ("x", "t"):
         raise ModelError(f"{place}: '{name}' is a coordinate. Give the front another name.")
@@ -97,20 +102,20 @@ def _front(name: str, entry: Any, positions: Mapping[str, sp.Expr], reader: Read
 
 
 def _patches(
-    species: str, entry: Any, fronts: list[str], reader: Reader
+    species: str, entry: object, fronts: list[str], reader: Reader
 ) -> tuple[tuple[End, End], ...]:
     place = f"ranges.{species}"
     if species not in (names := [symbol.name for symbol in reader.scope.species]):
         raise unknown("species", species, names, "ranges")
-    is_nested = isinstance(entry, list) and entry and isinstance(entry[0], list)
-    patches = entry if is_nested else [entry]
-    if not all(isinstance(patch, list) and len(patch) == 2 for patch in patches):
+    patches = entry if isinstance(entry, list) and entry and isinstance(entry[0], list) else [entry]
+    pairs = [patch for patch in patches if isinstance(patch, list) and len(patch) == 2]
+    if len(pairs) < len(patches):
         raise ModelError(
             f'{place}: expected two ends, as in [0, "h"], or a list of such patches, not '
             f"{brief(entry)}."
         )
 
-    def end(value: Any) -> End:
+    def end(value: object) -> End:
         word = canonical_name(value.strip()) if isinstance(value, str) else ""
         if word in fronts:
             return word
@@ -120,7 +125,7 @@ def _patches(
             raise ModelError(f"{place}: a range cannot reach infinity. End it at a front or wall.")
         return position
 
-    return tuple((end(lower), end(upper)) for lower, upper in patches)
+    return tuple((end(lower), end(upper)) for lower, upper in pairs)
 
 
 def _in_order(species: str, whole: Fronts) -> tuple[tuple[End, End], ...]:

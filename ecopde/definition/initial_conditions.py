@@ -1,7 +1,6 @@
 """The [initial] table."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import sympy as sp
 
@@ -12,11 +11,11 @@ from .values import Reader, is_formula
 NOISE = sp.Symbol("noise", real=True)
 #: The species' own value at the coexistence equilibrium.
 EQUILIBRIUM = sp.Symbol("equilibrium", real=True)
-#: Relative noise, so that a rare species starts positive.
+#: One percent of noise: relative, so that a rare species starts positive.
 DEFAULT_START = EQUILIBRIUM * (1 + NOISE / 100)
 
 
-def read_initial(written: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
+def read_initial(written: Mapping[str, object], reader: Reader) -> dict[str, object]:
     """For each species given, an expression or else its data (array, field or raster)."""
     names = [symbol.name for symbol in reader.scope.species]
     initial = {}

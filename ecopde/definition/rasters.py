@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 
@@ -25,6 +25,7 @@ LAYER_KEYS = (*_OF_THE_FILE, *_OF_VALUES, "resample", "fill", "expect")
 LANDSCAPE_KEYS = (*_OF_THE_FILE, *_OF_VALUES, *_OF_THE_GRID)
 
 Interval = tuple[float, float]
+_Entry = TypeVar("_Entry")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,9 @@ class Layer:
     place: str
     raster: Any
     variable: str | int | None = None
-    select: Mapping[str, Any] | None = None
+    select: Mapping[str, str | float] | None = None
     bounds: tuple[Interval, Interval] | None = None
-    crs: Any = None
+    crs: object = None
     nodata: float | None = None
     units: str | None = None
     scale: float = 1.0
@@ -56,27 +57,27 @@ class Landscape:
 
     layer: Layer
     unit: str
-    mask: Any
+    mask: object
     crop: Mapping[str, Interval]
     resolution: tuple[float, str] | None
     cells: tuple[int, int] | None
-    reproject: Any
+    reproject: object
     periodic: tuple[bool, bool]
     dimension = 2
 
 
-def is_raster_path(text: Any) -> bool:
+def is_raster_path(text: object) -> bool:
     return isinstance(text, str) and text.strip().lower().endswith(RASTER_SUFFIXES)
 
 
-def with_raster(entry: Any, raster: Any) -> dict[str, Any]:
+def with_raster(entry: object, raster: object) -> dict[str, object]:
     """`entry` with another raster. Its options stay, except the choice of variable."""
     old = entry if isinstance(entry, Mapping) and "raster" in entry else {}
     kept = {key: old[key] for key in old if key not in ("variable", "band", "bounds")}
     return {**kept, "raster": raster}
 
 
-def read_layer(written: Mapping[str, Any], place: str, reader: Reader) -> Layer:
+def read_layer(written: Mapping[str, object], place: str, reader: Reader) -> Layer:
     table(written, place, LAYER_KEYS)
     if written.get("raster") is None:
         raise ModelError(f'{place}: name the file, as in raster = "climate.nc".')
@@ -85,7 +86,7 @@ def read_layer(written: Mapping[str, Any], place: str, reader: Reader) -> Layer:
             raise ModelError(f"{place}: give {first} or {second}, not both.")
     date = partial(_date, reader=reader)
     ends = partial(_pair, read=reader.number, example="[0, 100]")
-    rules: dict[str, Callable[[Any, str], Any]] = {
+    rules: dict[str, Callable[[object, str], Any]] = {
         **dict.fromkeys(("raster", "crs"), lambda value, _: value),
         **dict.fromkeys(("variable", "band"), _name_or_number),
         **dict.fromkeys(("nodata", "scale", "offset"), reader.number),
@@ -108,7 +109,7 @@ def read_layer(written: Mapping[str, Any], place: str, reader: Reader) -> Layer:
     return Layer(place, **options)
 
 
-def read_landscape(written: Mapping[str, Any], reader: Reader) -> Landscape:
+def read_landscape(written: Mapping[str, object], reader: Reader) -> Landscape:
     table(written, "domain", LANDSCAPE_KEYS)
     unit = written.get("unit", "km")
     metres = read_length(unit, "domain.unit")
@@ -121,7 +122,7 @@ def read_landscape(written: Mapping[str, Any], reader: Reader) -> Landscape:
         resolution = _resolution(written["resolution"], metres, reader)
     return Landscape(
         read_layer({k: v for k, v in written.items() if k in LAYER_KEYS}, "domain", reader),
-        unit,
+        str(unit),
         read_mask(written.get("mask"), reader, {"value": VALUE}),
         _crop(written.get("crop", {}), reader),
         resolution,
@@ -132,8 +133,8 @@ def read_landscape(written: Mapping[str, Any], reader: Reader) -> Landscape:
 
 
 def read_mask(
-    value: Any, reader: Reader, extra: Mapping[str, sp.Expr], place: str = "domain.mask"
-) -> Any:
+    value: object, reader: Reader, extra: Mapping[str, sp.Expr], place: str = "domain.mask"
+) -> object:
     """An expression that is not zero in the habitat, or else the data as given."""
     if not is_formula(value):
         return value
@@ -143,7 +144,7 @@ def read_mask(
     return expr
 
 
-def read_point(value: Any, place: str, reader: Reader) -> tuple[tuple[float, ...], bool]:
+def read_point(value: object, place: str, reader: Reader) -> tuple[tuple[float, ...], bool]:
     """A point's coordinates, and whether they are a longitude and a latitude."""
     for names in (("lon", "lat"), ("x",), ("x", "y"), ("x", "y", "z")):
         if isinstance(value, Mapping) and value.keys() == set(names):
@@ -157,17 +158,19 @@ def read_point(value: Any, place: str, reader: Reader) -> tuple[tuple[float, ...
     )
 
 
-def _pair(value: Any, place: str, read: Callable[[Any, str], Any], example: str) -> tuple[Any, Any]:
+def _pair(
+    value: object, place: str, read: Callable[[object, str], _Entry], example: str
+) -> tuple[_Entry, _Entry]:
     if not isinstance(value, list) or len(value) != 2:
         raise ModelError(f"{place}: expected two entries, as in {example}, not {brief(value)}.")
     return read(value[0], place), read(value[1], place)
 
 
-def _both(value: Any) -> list[Any]:
+def _both(value: object) -> list[object]:
     return value if isinstance(value, list) else [value, value]
 
 
-def _name_or_number(value: Any, place: str) -> str | int:
+def _name_or_number(value: object, place: str) -> str | int:
     if isinstance(value, float) and value.is_integer():
         return int(value)
     if not isinstance(value, str | int) or isinstance(value, bool):
@@ -175,20 +178,20 @@ def _name_or_number(value: Any, place: str) -> str | int:
     return value
 
 
-def _date(value: Any, place: str, reader: Reader) -> Date:
+def _date(value: object, place: str, reader: Reader) -> Date:
     """A parameter may hold the year, so that a sweep can vary it."""
     is_parameter = isinstance(value, str) and value in reader.scope.declared
     return read_date(reader.number(value, place) if is_parameter else value, place)
 
 
-def _months(value: Any, place: str, reader: Reader) -> tuple[int, ...]:
+def _months(value: object, place: str, reader: Reader) -> tuple[int, ...]:
     months = tuple(reader.count(m, place) for m in (value if isinstance(value, list) else [value]))
     if not months or max(months) > 12:
         raise ModelError(f"{place}: expected months from 1 to 12, as in [6, 7, 8].")
     return months
 
 
-def _fill(value: Any, place: str, reader: Reader) -> str | float:
+def _fill(value: object, place: str, reader: Reader) -> str | float:
     if value == "nearest":
         return "nearest"
     try:
@@ -197,7 +200,7 @@ def _fill(value: Any, place: str, reader: Reader) -> str | float:
         raise ModelError(f'{place}: expected "nearest" or a number, not {brief(value)}.') from None
 
 
-def _resolution(value: Any, unit: float, reader: Reader) -> tuple[float, str]:
+def _resolution(value: object, unit: float, reader: Reader) -> tuple[float, str]:
     if isinstance(value, str) and value.strip() not in reader.scope.declared:
         if angle := quantity(value, _DEGREES):
             return angle[0] * _DEGREES[angle[1]], "deg"
@@ -206,14 +209,17 @@ def _resolution(value: Any, unit: float, reader: Reader) -> tuple[float, str]:
     return reader.positive(value, "domain.resolution") * unit, "m"
 
 
-def _crop(value: Any, reader: Reader) -> dict[str, Interval]:
-    keys = value.keys() if isinstance(value, Mapping) else {"?"}
-    if not (keys <= {"lon", "lat"} or keys <= {"x", "y"}):
+def _crop(value: object, reader: Reader) -> dict[str, Interval]:
+    if not isinstance(value, Mapping) or not (
+        value.keys() <= {"lon", "lat"} or value.keys() <= {"x", "y"}
+    ):
         raise ModelError(
             "domain.crop: write { lon = [west, east], lat = [south, north] }, or "
             f"{{ x = [...], y = [...] }} in the raster's own coordinates, not {brief(value)}."
         )
-    crop = {key: _pair(value[key], f"domain.crop.{key}", reader.number, "[36, 44]") for key in keys}
+    crop = {
+        key: _pair(value[key], f"domain.crop.{key}", reader.number, "[36, 44]") for key in value
+    }
     for key, (low, high) in crop.items():
         if low >= high:
             hint = " Across the date line, write [170, 190]." if key == "lon" else ""

@@ -8,6 +8,9 @@ from ..errors import ModelError
 from .units import Date, Duration, read_date, read_duration
 from .values import Reader, brief, choice, flag, table
 
+#: Below the first, rounding swamps a step's error estimate; above the second, it means little.
+_LEAST_RTOL, _MOST_RTOL = 1e-12, 0.1
+
 
 @dataclass(frozen=True)
 class RunSettings:
@@ -28,8 +31,8 @@ class RunSettings:
 SETTINGS = tuple(field.name for field in fields(RunSettings))
 
 
-def read_settings(written: Mapping[str, Any], reader: Reader) -> RunSettings:
-    rules: dict[str, Callable[[Any, str], Any]] = {
+def read_settings(written: Mapping[str, object], reader: Reader) -> RunSettings:
+    rules: dict[str, Callable[[object, str], Any]] = {
         **dict.fromkeys(("t_end", "rtol", "atol", "dt"), reader.positive),
         "frames": lambda value, place: reader.count(value, place, least=2),
         "seed": lambda value, place: reader.count(value, place, least=0),
@@ -42,8 +45,10 @@ def read_settings(written: Mapping[str, Any], reader: Reader) -> RunSettings:
     }
     entries = table(written, "run", SETTINGS).items()
     settings = RunSettings(**{key: rules[key](value, f"run.{key}") for key, value in entries})
-    if not 1e-12 <= settings.rtol <= 0.1:
-        raise ModelError(f"run.rtol: must lie between 1e-12 and 0.1, not {settings.rtol:g}.")
+    if not _LEAST_RTOL <= settings.rtol <= _MOST_RTOL:
+        raise ModelError(
+            f"run.rtol: must lie between {_LEAST_RTOL} and {_MOST_RTOL}, not {settings.rtol:g}."
+        )
     if settings.order not in (2, 4):
         raise ModelError(f"run.order: the order in space is 2 or 4, not {settings.order}.")
     if settings.start_date and not settings.time_unit:
@@ -51,7 +56,7 @@ def read_settings(written: Mapping[str, Any], reader: Reader) -> RunSettings:
     return settings
 
 
-def _word(value: Any, place: str) -> Any:
+def _word(value: object, place: str) -> str:
     if not isinstance(value, str):
         raise ModelError(f"{place}: expected a name in quotes, not {brief(value)}.")
     return value

@@ -19,12 +19,14 @@ TEXTS = ("title", "description", "source")
 NAMED = ("equations", "where", "parameters", "boundary", "initial", "fronts", "ranges")
 TABLES = (*NAMED, "domain", "run")
 KEYS = (*TEXTS, *TABLES, "scenarios")
+#: Deeper than any entry needs; it stops a list that holds itself.
 MAX_NESTING = 12
 
+#: Texts, tables and scenarios by name, nested as in a model file.
 Tables = dict[str, Any]
 
 
-def plain_tables(written: Mapping[str, Any], place: str = "") -> Tables:
+def plain_tables(written: Mapping[str, object], place: str = "") -> Tables:
     """A private copy in which all but data (arrays, fields) is text, numbers, lists and dicts."""
     keys = KEYS[:-1] if place else KEYS
     tables: Tables = {}
@@ -56,8 +58,8 @@ def overridden(tables: Tables, overrides: Tables) -> Tables:
     return merged
 
 
-def _named(value: Any, place: str) -> dict[str, Any]:
-    entries: dict[str, Any] = {}
+def _named(value: object, place: str) -> dict[str, object]:
+    entries: dict[str, object] = {}
     for key, entry in table(value, place).items():
         is_unknown_function = isinstance(key, sp.core.function.AppliedUndef)
         name = canonical_name(str(type(key) if is_unknown_function else key))
@@ -72,7 +74,7 @@ def _named(value: Any, place: str) -> dict[str, Any]:
     return entries
 
 
-def _plain(value: Any, place: str, depth: int = 0) -> Any:
+def _plain(value: object, place: str, depth: int = 0) -> object:
     if depth > MAX_NESTING:
         raise ModelError(f"{place}: nested more than {MAX_NESTING} deep.")
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):

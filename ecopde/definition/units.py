@@ -1,7 +1,8 @@
 """Lengths, durations and dates, as they are written in a model."""
 
 import re
-from typing import Any, NamedTuple
+from collections.abc import Container
+from typing import NamedTuple
 
 from ..errors import ModelError
 from .values import brief
@@ -20,6 +21,8 @@ METRES = {name: metres for metres, names in _SPELLINGS.items() for name in names
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.2425 / 12, "year": 365.2425}
 
 _QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)?\s*(\D+?)\s*", re.IGNORECASE)
+#: Longer text is no quantity, and is kept from the pattern, which would be slow on it.
+_LONGEST_QUANTITY = 60
 _DATE = re.compile(r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d):(\d\d)(?::(\d\d))?Z?)?)?)?")
 _DATE_LIMITS = ((0, 9999), (1, 12), (1, 31), (0, 23), (0, 59), (0, 59))
 
@@ -35,21 +38,23 @@ class Duration(NamedTuple):
         return self.unit if self.amount == 1 else f"{self.amount:g} {self.unit}s"
 
 
-def quantity(text: Any, units: Any) -> tuple[float, str] | None:
+def quantity(text: object, units: Container[str]) -> tuple[float, str] | None:
     """The positive number (1 if left out) and the unit of a text such as "10 km"."""
-    if not isinstance(text, str) or len(text) > 60 or not (match := _QUANTITY.fullmatch(text)):
+    if not isinstance(text, str) or len(text) > _LONGEST_QUANTITY:
+        return None
+    if not (match := _QUANTITY.fullmatch(text)):
         return None
     amount, word = float(match[1] or 1), match[2].lower()
     unit = word if word in units else word.removesuffix("s")
     return (amount, unit) if amount > 0 and unit in units else None
 
 
-def metres_in(text: Any) -> float | None:
+def metres_in(text: object) -> float | None:
     found = quantity(text, METRES)
     return None if found is None else found[0] * METRES[found[1]]
 
 
-def read_length(value: Any, place: str) -> float:
+def read_length(value: object, place: str) -> float:
     """A length such as "km" or "250 m", in metres."""
     if (metres := metres_in(value)) is None:
         raise ModelError(
@@ -59,7 +64,7 @@ def read_length(value: Any, place: str) -> float:
     return metres
 
 
-def read_duration(value: Any, place: str) -> Duration:
+def read_duration(value: object, place: str) -> Duration:
     if (found := quantity(value, DAYS)) is None:
         raise ModelError(
             f'{place}: expected a duration such as "day" or "10 years", not {brief(value)}. '
@@ -68,7 +73,7 @@ def read_duration(value: Any, place: str) -> Duration:
     return Duration(*found)
 
 
-def read_date(value: Any, place: str) -> Date:
+def read_date(value: object, place: str) -> Date:
     """A year, a month, a day or a moment. Whether a day exists depends on the data's calendar."""
     whole = int(value) if isinstance(value, float) and value.is_integer() else value
     match = _DATE.fullmatch(str(whole).strip())

@@ -15,8 +15,11 @@ from ..language.operators import Operator
 from ..language.scope import Scope
 from ..language.tokens import Source
 
+#: A message quotes this many characters of a value at most.
+_BRIEF = 60
 
-def table(value: Any, place: str, keys: Iterable[str] | None = None) -> Mapping[str, Any]:
+
+def table(value: object, place: str, keys: Iterable[str] | None = None) -> Mapping[str, Any]:
     """`value`, which must be a table with no keys but `keys`."""
     if not isinstance(value, Mapping):
         raise ModelError(f"{place}: expected a table of names and values, not {brief(value)}.")
@@ -28,17 +31,17 @@ def table(value: Any, place: str, keys: Iterable[str] | None = None) -> Mapping[
     return value
 
 
-def brief(value: Any) -> str:
+def brief(value: object) -> str:
     text = repr(value)
-    return text if len(text) < 60 else text[:57] + "..."
+    return text if len(text) < _BRIEF else text[: _BRIEF - len("...")] + "..."
 
 
-def is_formula(value: Any) -> bool:
+def is_formula(value: object) -> bool:
     """Whether `value` is a number or an expression, as opposed to data."""
     return isinstance(value, str | numbers.Real | sp.Basic) and not isinstance(value, bool)
 
 
-def source(value: Any, place: str) -> Source:
+def source(value: object, place: str) -> Source:
     """A number, text or sympy expression as text of the language."""
     if not is_formula(value):
         raise ModelError(f"{place}: expected a number or an expression, not {brief(value)}.")
@@ -56,7 +59,9 @@ class Reader:
         self.scope = scope
         self.values = {sp.Symbol(name): value for name, value in constants.items()}
 
-    def local(self, value: Any, place: str, extra: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
+    def local(
+        self, value: object, place: str, extra: Mapping[str, sp.Expr] | None = None
+    ) -> sp.Expr:
         """An expression without derivatives or kernels."""
         text = source(value, place)
         expr = self.scope.scalar(text, extra)
@@ -64,7 +69,7 @@ class Reader:
             raise text.error(0, len(text.text), "derivatives and kernels cannot be used here.")
         return expr
 
-    def number(self, value: Any, place: str) -> float:
+    def number(self, value: object, place: str) -> float:
         """A finite number, which may be written in terms of constant parameters."""
         expr = self.local(value, place)
         if varying := sorted(map(str, expr.free_symbols - set(self.values))):
@@ -74,32 +79,35 @@ class Reader:
             raise ModelError(f"{place}: {brief(value)} is not a finite number.")
         return number
 
-    def positive(self, value: Any, place: str) -> float:
+    def positive(self, value: object, place: str) -> float:
         number = self.number(value, place)
         if number <= 0:
             raise ModelError(f"{place}: must be above 0, not {number:g}.")
         return number
 
-    def count(self, value: Any, place: str, least: int = 1) -> int:
-        is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-        number = int(value) if is_whole else self.number(value, place)
+    def count(self, value: object, place: str, least: int = 1) -> int:
+        number: float
+        if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+            number = int(value)
+        else:
+            number = self.number(value, place)
         if number != int(number) or number < least:
             raise ModelError(f"{place}: must be a whole number, {least} or more, not {value}.")
         return int(number)
 
-    def bound(self, value: Any, place: str) -> float:
+    def bound(self, value: object, place: str) -> float:
         """A number, or plus or minus infinity."""
         word = str(value).strip().replace("−", "-").replace("∞", "inf")
         return float(word) if word in ("inf", "+inf", "-inf") else self.number(value, place)
 
 
-def flag(value: Any, place: str) -> bool:
+def flag(value: object, place: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ModelError(f"{place}: expected true or false, without quotes, not {brief(value)}.")
     return bool(value)
 
 
-def choice(value: Any, place: str, choices: Iterable[str]) -> str:
+def choice(value: object, place: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
         raise unknown("value", value, choices, place)

@@ -8,6 +8,7 @@ import sympy as sp
 
 #: Functions with a kink or a jump.
 NON_SMOOTH = (sp.Min, sp.Max, sp.Piecewise, sp.Heaviside, sp.floor)
+#: A product with more terms than this stays in its brackets, since their number multiplies.
 _MOST_TERMS = 128
 
 

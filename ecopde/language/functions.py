@@ -13,7 +13,7 @@ from . import kernels, nonlocal_operators
 from . import operators as op
 from .nonlocal_operators.base import NonlocalOperator
 from .operators import Term, Vector
-from .signature import Function, Misuse
+from .signature import ArgumentType, Function, Misuse
 
 
 def _gradient(expr: sp.Expr) -> Vector:
@@ -39,7 +39,8 @@ def _thermal(temperature: sp.Expr, lowest: sp.Expr, best: sp.Expr, highest: sp.E
 
 
 def _local(usage: str, build: Callable[..., sp.Expr]) -> Function:
-    return Function(usage, ("scalar",) * (usage.count(",") + 1), build)
+    scalar: tuple[ArgumentType, ...] = ("scalar",)
+    return Function(usage, scalar * (usage.count(",") + 1), build)
 
 
 _ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf")

@@ -8,6 +8,7 @@ from typing import Literal
 from ..errors import ModelError
 from .tokens import Source, Token, tokenize
 
+#: Each level of brackets takes a dozen calls, and Python allows a thousand.
 MAX_NESTING = 40
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}

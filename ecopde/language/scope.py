@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -20,9 +20,22 @@ from .parser import Node, parse
 from .signature import Misuse
 from .tokens import Source
 
+# Limits on an expression with its definitions written out. No real model comes near them, and
+# they keep sympy quick and within Python's recursion limit.
 MAX_SIZE = 5_000
 MAX_DEFINITION_DEPTH = 30
 MAX_DEPTH = 120
+#: A float's decimal exponent ends at 308, so no number needs more digits or a larger one.
+_MAX_DIGITS = 400
+#: A power of a number is kept exact up to this many bits and this root, and is a float beyond.
+_MAX_EXACT_BITS, _MAX_EXACT_ROOT = 4_000, 100
+#: Any other power is refused beyond this exponent, or this many bits in its coefficients.
+_MAX_EXPONENT, _MAX_BITS = 1_000, 100_000
+#: The decimal digits that tell any two floats apart.
+_FLOAT_DIGITS = 17
+
+#: What a piece of text stands for: a scalar, condition or kernel, or else a vector.
+Typed: TypeAlias = sp.Basic | Vector
 
 _BUILTINS = {"x": op.X, "y": op.Y, "z": op.Z, "t": op.TIME, "pi": sp.pi, "π": sp.pi}
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
@@ -39,7 +52,7 @@ _MIXED_SUM = (
 class Meaning:
     """A value, the number of nodes and levels that it took, and the axes that it needs."""
 
-    value: Any
+    value: Any  # of the type that was asked for
     size: int = 1
     depth: int = 0
     axes: int = 1
@@ -76,7 +89,7 @@ class Scope:
     def read(
         self, source: Source, extra: Mapping[str, sp.Expr] | None = None, wanted: str = "scalar"
     ) -> Meaning:
-        return _Reader(self, source, extra or {}).whole(wanted)
+        return _Interpreter(self, source, extra or {}).whole(wanted)
 
     def tree(self, source: Source, extra: Iterable[str] = ()) -> Node:
         return parse(source, {*self.declared, *_BUILTINS, *extra})
@@ -84,12 +97,12 @@ class Scope:
     def lookup(self, name: str) -> Meaning:
         if name not in self._known:
             self._open.append(name)
-            self._known[name] = _Reader(self, self.definitions[name], {}).whole("any")
+            self._known[name] = _Interpreter(self, self.definitions[name], {}).whole("any")
             self._open.pop()
         return self._known[name]
 
 
-def _type_of(value: Any) -> str:
+def _type_of(value: Typed) -> str:
     if isinstance(value, Vector):
         return "vector"
     if isinstance(value, Kernel):
@@ -97,7 +110,9 @@ def _type_of(value: Any) -> str:
     return "scalar" if isinstance(value, sp.Expr) else "condition"
 
 
-class _Reader:
+class _Interpreter:
+    """Walks one syntax tree. Each kind of node has the method of its name."""
+
     def __init__(self, scope: Scope, source: Source, extra: Mapping[str, sp.Expr]) -> None:
         self.scope, self.source = scope, source
         self.builtins = {**_BUILTINS, "distance": op.DISTANCE, **extra}
@@ -125,7 +140,7 @@ class _Reader:
         found = _type_of(value)
         if found == "condition" and wanted not in ("condition", "any"):
             value, found = sp.Piecewise((1, value), (0, True)), "scalar"
-        if wanted in ("constant", "profile") and found == "scalar":
+        if wanted in ("constant", "profile") and isinstance(value, sp.Expr) and found == "scalar":
             allowed = {*self.scope.constants, *([op.DISTANCE] if wanted == "profile" else [])}
             if value.free_symbols - allowed or value.has(op.Operator):
                 raise self.error(node, "this may use only numbers and constant parameters.")
@@ -133,10 +148,10 @@ class _Reader:
             raise self.error(node, _mismatch(wanted, found))
         return value
 
-    def visit(self, node: Node) -> Any:
+    def visit(self, node: Node) -> Typed:
         self.scope._depth += 1
         try:
-            self.grow(node, Meaning(None))
+            self.grow(node, Meaning(sp.S.Zero))
             value = getattr(self, node.kind)(node)
         finally:
             self.scope._depth -= 1
@@ -165,11 +180,11 @@ class _Reader:
 
     def number(self, node: Node) -> sp.Expr:
         exponent = node.text.lower().partition("e")[2]
-        if len(node.text) > 400 or abs(int(exponent or 0)) > 400:
+        if len(node.text) > _MAX_DIGITS or abs(int(exponent or 0)) > _MAX_DIGITS:
             raise self.error(node, "this number is out of range.")
         return sp.Rational(Fraction(node.text))
 
-    def name(self, node: Node) -> Any:
+    def name(self, node: Node) -> Typed:
         name, scope = node.text, self.scope
         if name in scope._open:
             cycle = " -> ".join([*scope._open[scope._open.index(name) :], name])
@@ -205,7 +220,7 @@ class _Reader:
         question = f"Did you mean {' or '.join(map(repr, guesses))}? " if guesses else ""
         return f"{question}If it is a parameter, give it a value under parameters."
 
-    def group(self, node: Node) -> Any:
+    def group(self, node: Node) -> Typed:
         return self.visit(node.children[0])
 
     def sum(self, node: Node) -> sp.Expr | Vector:
@@ -262,22 +277,24 @@ class _Reader:
         base, exponent = (self.typed(child, "scalar") for child in node.children)
         if exponent.is_Rational:
             # sympy would work out a huge exact power, however long that took.
-            digits = max(
+            bits = max(
                 (max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=0
             )
-            if base.is_number and (digits * abs(exponent) > 4000 or exponent.q > 100):
-                return sp.Float(base.evalf(), 17) ** sp.Float(exponent, 17)
-            if abs(exponent) > 1000 or digits * abs(exponent) > 100_000:
-                raise self.error(node, "this power is too large; the limit is 1000.")
+            if base.is_number and (
+                bits * abs(exponent) > _MAX_EXACT_BITS or exponent.q > _MAX_EXACT_ROOT
+            ):
+                return sp.Float(base.evalf(), _FLOAT_DIGITS) ** sp.Float(exponent, _FLOAT_DIGITS)
+            if abs(exponent) > _MAX_EXPONENT or bits * abs(exponent) > _MAX_BITS:
+                raise self.error(node, f"this power is too large; the limit is {_MAX_EXPONENT}.")
         return base**exponent
 
-    def compare(self, node: Node) -> Any:
+    def compare(self, node: Node) -> sp.Basic:
         return _RELATIONS[node.text](*(self.typed(child, "scalar") for child in node.children))
 
-    def logic(self, node: Node) -> Any:
+    def logic(self, node: Node) -> sp.Basic:
         return _LOGIC[node.text](*(self.typed(child, "condition") for child in node.children))
 
-    def call(self, node: Node) -> Any:
+    def call(self, node: Node) -> Typed:
         function = FUNCTIONS.get(node.text)
         if function is None:
             is_typo = len(node.text) > 2 and not _DERIVATIVE.fullmatch(node.text)

@@ -8,7 +8,10 @@ from typing import Literal
 
 from ..errors import ModelError
 
+#: Far more than any equation needs, and little enough to read at once.
 MAX_LENGTH = 10_000
+#: An error quotes this many characters before and after the start of the fault: about one line.
+_QUOTED_BEFORE, _QUOTED_AFTER = 50, 60
 
 _SUPERSCRIPTS = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+", strict=True))
 _SPELLINGS = {
@@ -34,7 +37,7 @@ class Source:
 
     def error(self, start: int, end: int, message: str) -> ModelError:
         """An error that shows the text with `start:end` underlined."""
-        first, last = max(0, start - 50), min(len(self.text), start + 60)
+        first, last = max(0, start - _QUOTED_BEFORE), min(len(self.text), start + _QUOTED_AFTER)
         line = "".join(c if c.isprintable() else " " for c in self.text[first:last])
         marker = " " * (start - first) + "^" * max(1, min(end, last) - start)
         return ModelError(f"{self.place}: {message}\n    {line}\n    {marker}")

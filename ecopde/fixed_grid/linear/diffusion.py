@@ -2,55 +2,70 @@
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from ...aliases import Numbers
 from ...compiler.binding import address_of
 from ...compiler.native import native_file_function
 from ...grids.faces import either_side, habitat, links, wall_faces
 from ...grids.geometry import Geometry
 from ...language.nonlocal_operators.base import FieldMap
 
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
 LOOPS = Path(__file__).with_name("loops.py")
 #: Beyond this many cells in three dimensions, a factorisation fills in too much.
 _MAX_FACTORED_3D = 8_000
+#: Conjugate gradients stand in for a direct solve there, so they go on to near rounding.
+_CG_TOLERANCE = 1e-13
 
 
 class Diffusion(Protocol):
-    """L u = div(D grad u), with closed walls except where u is held at zero."""
+    """L u = div(D grad u), with walls that are closed (Neumann) or hold u = 0 (Dirichlet)."""
 
     def resolvent(self, factor: float) -> FieldMap:
         """The function that solves (1 - factor L) u = its argument."""
 
 
-def diffusion(
-    geometry: Geometry, coefficients: Sequence[Any], fixed: Collection[str] = (), order: int = 2
+def diffusion_operator(
+    geometry: Geometry,
+    coefficients: Sequence[Numbers],
+    dirichlet: Collection[str] = (),
+    order: int = 2,
 ) -> Diffusion:
-    """`coefficients` has D along each axis, as a number or per cell. `fixed` names sides."""
+    """`coefficients` has D along each axis, as a number or per cell. `dirichlet` names sides."""
     if geometry.uniform and all(np.ndim(value) == 0 for value in coefficients):
-        return SpectralDiffusion(geometry, coefficients, fixed, order)
-    return SparseDiffusion(geometry, coefficients, fixed)
+        return SpectralDiffusion(geometry, coefficients, dirichlet, order)
+    return SparseDiffusion(geometry, coefficients, dirichlet)
 
 
 class SpectralDiffusion:
+    """Constant coefficients on a uniform box: each mode has the eigenvalue of the stencil."""
+
     def __init__(
-        self, geometry: Geometry, coefficients: Sequence[float], fixed: Collection[str], order: int
+        self,
+        geometry: Geometry,
+        coefficients: Sequence[Numbers],
+        dirichlet: Collection[str],
+        order: int,
     ) -> None:
         from .transforms import Transform
 
-        self._transform = Transform(geometry, fixed)
-        self._rates = 0.0
+        self._transform = Transform(geometry, dirichlet)
+        self._eigenvalues = 0.0
         for angle, width, value in zip(
             self._transform.angles, geometry.widths, coefficients, strict=True
         ):
             slope = 2 * np.sin(angle / 2)
             if order == 4:
                 slope = (27 * slope - 2 * np.sin(1.5 * angle)) / 24
-            self._rates = self._rates - value * (slope / width) ** 2
+            self._eigenvalues = self._eigenvalues - value * (slope / width) ** 2
 
     def resolvent(self, factor: float) -> FieldMap:
-        factors = np.asarray(1 / (1 - factor * self._rates))
+        factors = np.asarray(1 / (1 - factor * self._eigenvalues))
         return lambda values: self._transform.multiply(values, factors)
 
 
@@ -58,7 +73,7 @@ class SparseDiffusion:
     """`matrix` acts on the habitat's cells, in the order of `values[inside]`."""
 
     def __init__(
-        self, geometry: Geometry, coefficients: Sequence[Any], fixed: Collection[str] = ()
+        self, geometry: Geometry, coefficients: Sequence[Numbers], dirichlet: Collection[str] = ()
     ) -> None:
         from scipy import sparse
 
@@ -77,8 +92,8 @@ class SparseDiffusion:
             joined += sparse.coo_array((conductance[is_open] * mean, (below, above)), joined.shape)
         joined = joined + joined.T
         losses = joined.sum(axis=1)
-        for faces in wall_faces(geometry) if fixed else ():
-            if faces.side in fixed:
+        for faces in wall_faces(geometry) if dirichlet else ():
+            if faces.side in dirichlet:
                 value = coefficients[faces.axis][faces.cells]
                 losses[numbers[faces.cells]] += 2 * value * faces.area / faces.width
         self._stiffness = sparse.diags_array(losses) - joined
@@ -105,13 +120,14 @@ class SparseDiffusion:
         jacobi = sparse.diags_array(1 / system.diagonal())
 
         def iterate(values: np.ndarray) -> np.ndarray:
-            solution = linalg.cg(system, values * self._volumes, values, rtol=1e-13, M=jacobi)[0]
+            masses = values * self._volumes
+            solution, _ = linalg.cg(system, masses, values, rtol=_CG_TOLERANCE, M=jacobi)
             return np.asarray(solution)
 
         return self.on_habitat(iterate)
 
 
-def _factorised(matrix: Any) -> FieldMap:
+def _factorised(matrix: "csc_array") -> FieldMap:
     """The solver of a symmetric positive definite sparse system."""
     from scipy import sparse
     from scipy.sparse import linalg

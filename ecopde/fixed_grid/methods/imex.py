@@ -16,8 +16,9 @@ import sympy as sp
 from ...definition.boundary_conditions import condition_at
 from ...grids.faces import habitat, sides
 from ...language.evaluate import evaluate
+from ...language.nonlocal_operators.base import FieldMap
 from ...language.operators import TIME
-from ..linear.diffusion import Diffusion, FieldMap, diffusion
+from ..linear.diffusion import Diffusion, diffusion_operator
 from .method import Method, Stiffness
 from .workspace import STATE, A, Workspace
 
@@ -123,5 +124,7 @@ class ImexMethod(Method):
                 fixed = [side for side, wall in walls.items() if wall and wall.is_dirichlet]
                 moves = any(map(np.any, row))
                 order = definition.settings.order
-                self._operators.append(diffusion(geometry, row, fixed, order) if moves else None)
+                self._operators.append(
+                    diffusion_operator(geometry, row, fixed, order) if moves else None
+                )
         return self._operators

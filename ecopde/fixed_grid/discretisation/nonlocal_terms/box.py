@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -14,32 +13,34 @@ from ....grids.faces import habitat
 from ....grids.geometry import Geometry
 from ....language.nonlocal_operators.base import FieldMap
 from ...linear.diffusion import LOOPS
-from ...linear.transforms import Transform, without_noise
-from .profile import MAX_WEIGHTS, Profile
+from ...linear.transforms import Transform, without_roundoff
+from .sampled_kernel import MAX_WEIGHTS, SampledKernel
 
 #: Up to this many weights along an axis, sums beat transforms.
 _DIRECT = 129
+#: Beyond this many weights, the exact transform of a smooth kernel is as good and far cheaper.
+_MOST_SAMPLED = MAX_WEIGHTS // 10
 
 
-def on_box(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMap:
+def on_box(kernel: SampledKernel, geometry: Geometry, *, is_open: bool) -> FieldMap:
     """With `is_open`, what lands beyond a wall is lost; otherwise it is mirrored back."""
     lines = []
-    if profile.is_separable or len(geometry.shape) == 1:
-        lines = [profile.weights([width]) for width in geometry.spacings]
+    if kernel.is_separable or len(geometry.shape) == 1:
+        lines = [kernel.weights([width]) for width in geometry.spacings]
         if max(map(len, lines)) <= _DIRECT:
             return _separable(lines, geometry, is_open)
     if is_open:
-        return _zero_padded(profile, lines, geometry)
+        return _zero_padded(kernel, lines, geometry)
     transform = Transform(geometry)
-    factors = _factors(profile, lines, transform, geometry)
-    return lambda field: without_noise(transform.multiply(field, factors))
+    factors = _factors(kernel, lines, transform, geometry)
+    return lambda field: without_roundoff(transform.multiply(field, factors))
 
 
-def over_gaps(profile: Profile, geometry: Geometry, *, is_open: bool) -> FieldMap:
+def over_gaps(kernel: SampledKernel, geometry: Geometry, *, is_open: bool) -> FieldMap:
     """On a habitat, flying over its gaps. What would land outside is lost, or stays at home."""
     widths = geometry.spacings
     box = replace(geometry, widths=widths, volumes=math.prod(widths), mask=None)
-    spread, inside = on_box(profile, box, is_open=True), habitat(geometry)
+    spread, inside = on_box(kernel, box, is_open=True), habitat(geometry)
     # Weighting both ends by the root of their volume makes the exchange symmetric.
     roots = np.sqrt(geometry.weights)
     scale = inside / np.where(inside, roots, 1.0)
@@ -52,9 +53,11 @@ def _separable(lines: list[np.ndarray], geometry: Geometry, is_open: bool) -> Fi
     shape, passes = geometry.shape, []
     for axis, (line, count) in enumerate(zip(lines, shape, strict=True)):
         radius, inner = len(line) // 2, math.prod(shape[axis + 1 :])
-        walls: Any = {"constant_values": -1} if is_open else {"mode": "symmetric"}
-        options = {"mode": "wrap"} if geometry.periodic[axis] else walls
-        origins = np.pad(np.arange(count, dtype=np.int64), radius, **options)
+        cells = np.arange(count, dtype=np.int64)
+        if is_open and not geometry.periodic[axis]:
+            origins = np.pad(cells, radius, constant_values=-1)
+        else:
+            origins = np.pad(cells, radius, "wrap" if geometry.periodic[axis] else "symmetric")
         along_axis = correlate.bind(
             line=np.zeros(count + 2 * radius + inner),
             weights=line[radius:].copy(),
@@ -75,8 +78,8 @@ def _separable(lines: list[np.ndarray], geometry: Geometry, is_open: bool) -> Fi
     return apply
 
 
-def _zero_padded(profile: Profile, lines: list[np.ndarray], geometry: Geometry) -> FieldMap:
-    radii = profile.radii(geometry.spacings)
+def _zero_padded(kernel: SampledKernel, lines: list[np.ndarray], geometry: Geometry) -> FieldMap:
+    radii = kernel.radii(geometry.spacings)
     shape = [
         count if periodic else fft.next_fast_len(count + min(radius, count), real=True)
         for count, periodic, radius in zip(geometry.shape, geometry.periodic, radii, strict=True)
@@ -90,9 +93,11 @@ def _zero_padded(profile: Profile, lines: list[np.ndarray], geometry: Geometry) 
         parts = [_folded(line[cut], [n]) for line, cut, n in zip(lines, kept, shape, strict=True)]
         folded = reduce(np.multiply.outer, parts)
     else:
-        folded = _folded(profile.weights(geometry.spacings)[*kept], shape)
+        folded = _folded(kernel.weights(geometry.spacings)[*kept], shape)
     factors, cells = fft.rfftn(folded).real, tuple(map(slice, geometry.shape))
-    return lambda field: without_noise(fft.irfftn(fft.rfftn(field, shape) * factors, shape)[cells])
+    return lambda field: without_roundoff(
+        fft.irfftn(fft.rfftn(field, shape) * factors, shape)[cells]
+    )
 
 
 def _folded(weights: np.ndarray, periods: list[int]) -> np.ndarray:
@@ -106,12 +111,12 @@ def _folded(weights: np.ndarray, periods: list[int]) -> np.ndarray:
 
 
 def _factors(
-    profile: Profile, lines: list[np.ndarray], transform: Transform, geometry: Geometry
+    kernel: SampledKernel, lines: list[np.ndarray], transform: Transform, geometry: Geometry
 ) -> np.ndarray:
     """What the kernel multiplies each mode by."""
-    count = math.prod(2 * radius + 1 for radius in profile.radii(geometry.spacings))
-    if not lines and not profile.has_cutoff and count > MAX_WEIGHTS / 10:
-        return profile.transform(transform.k_squared)
+    count = kernel.count(geometry.spacings)
+    if not lines and not kernel.has_cutoff and count > _MOST_SAMPLED:
+        return kernel.transform(transform.k_squared)
     # Mirrored at both walls, a field repeats after twice the domain.
     pairs = zip(geometry.shape, geometry.periodic, strict=True)
     periods = [n if periodic else 2 * n for n, periodic in pairs]
@@ -120,4 +125,4 @@ def _factors(
         parts = zip(lines, periods, modes, strict=True)
         spectra = [fft.fft(_folded(line, [period])).real[kept] for line, period, kept in parts]
         return np.asarray(reduce(np.multiply.outer, spectra))
-    return np.array(fft.fftn(_folded(profile.weights(geometry.spacings), periods)).real[modes])
+    return np.array(fft.fftn(_folded(kernel.weights(geometry.spacings), periods)).real[modes])

@@ -28,21 +28,21 @@ class FixedGridPrimitives:
         return convolution(kernel, edge, self.geometry, self.values)
 
     def helmholtz_solver(self, eps: sp.Expr) -> FieldMap:
-        from ...linear.transforms import without_noise
+        from ...linear.transforms import without_roundoff
 
         ones, factor = [1.0] * len(self.geometry.shape), float(evaluate(eps, self.values))
         # On a line, a factorisation is the faster.
         if not self.geometry.uniform or (len(ones) == 1 and self.order == 2):
             return SparseDiffusion(self.geometry, ones).resolvent(factor)
         solve = SpectralDiffusion(self.geometry, ones, (), self.order).resolvent(factor)
-        return lambda field: without_noise(solve(field))
+        return lambda field: without_roundoff(solve(field))
 
     def integration(self) -> FieldMap:
         volumes = self.geometry.weights
         return lambda field: np.broadcast_to(np.sum(field * volumes), field.shape)
 
     def fourier_multiplier(self, operator: NonlocalOperator) -> FieldMap:
-        from ...linear.transforms import Transform, without_noise
+        from ...linear.transforms import Transform, without_roundoff
 
         geometry = self.geometry
         if not geometry.uniform:
@@ -54,4 +54,4 @@ class FixedGridPrimitives:
         prefactor = evaluate(operator.prefactor, {VOLUME: geometry.weights.sum()})
         symbol = operator.multiplier(self.values, geometry.dimension)
         factors = prefactor * symbol(transform.k_squared)
-        return lambda field: without_noise(transform.multiply(field, factors))
+        return lambda field: without_roundoff(transform.multiply(field, factors))

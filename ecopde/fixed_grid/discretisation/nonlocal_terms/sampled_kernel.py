@@ -1,27 +1,34 @@
 """A radial kernel with its parameters filled in, and its weights on a lattice."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-import sympy as sp
 
 from ....errors import ModelError
-from ....language.evaluate import evaluate
+from ....language.evaluate import Values, evaluate
 from ....language.kernels import Kernel
 from ....language.operators import DISTANCE
 
+#: A table of weights may take 240 MB.
 MAX_WEIGHTS = 30_000_000
-_SAMPLES = 4_000_000
+#: Cell averages take this many samples in all, a fraction of a second's work, and no more than
+#: `_MOST_PARTS` along one side of a cell.
+_SAMPLES, _MOST_PARTS = 4_000_000, 256
+#: Missing variance, in squared cell widths, is restored between these limits: less is rounding,
+#: and more would take over half of each cell's weight.
+_LEAST_MISSING, _MOST_MISSING = 1e-7, 0.5
+#: To offset the variance that averaging adds, a kernel is narrowed to half its width at most.
+_LEAST_VARIANCE_KEPT = 0.25
 #: A profile whose positive and negative parts cancel further than this cannot be sampled well.
 _LEAST_NET_SHARE = 1e-3
 
 
-class Profile:
+class SampledKernel:
     """`variance` is along one axis, and `mass` is the integral of the unnormalised weight."""
 
-    def __init__(self, kernel: Kernel, values: Mapping[sp.Symbol, float], dimension: int) -> None:
+    def __init__(self, kernel: Kernel, values: Values, dimension: int) -> None:
         self._kernel, self._values, self._dimension = kernel, values, dimension
         self.size, self.reach = (float(evaluate(e, values)) for e in (kernel.size, kernel.reach))
         self.is_separable, self.has_cutoff = kernel.is_separable, kernel.has_cutoff
@@ -39,17 +46,21 @@ class Profile:
         return f"{self._kernel.name}({self.size:g})"
 
     def weight(self, distance: np.ndarray) -> np.ndarray:
+        """The profile, not yet scaled to unit mass."""
         inside = evaluate(self._kernel.profile, {**self._values, DISTANCE: distance})
         return np.where(distance <= self.reach, inside, 0.0)
 
     def transform(self, k_squared: np.ndarray) -> np.ndarray:
         """The Fourier transform."""
-        symbol = self._kernel.multiplier(self._values, self._dimension)
-        return symbol(k_squared)
+        return self._kernel.multiplier(self._values, self._dimension)(k_squared)
 
     def radii(self, widths: Sequence[float]) -> list[int]:
         """How many cells the kernel reaches along each axis."""
         return [math.ceil(self.reach / width + 0.5) for width in widths]
+
+    def count(self, widths: Sequence[float]) -> int:
+        """How many weights it has."""
+        return math.prod([2 * radius + 1 for radius in self.radii(widths)])
 
     def too_wide(self, remedy: str = "") -> ModelError:
         return ModelError(
@@ -63,7 +74,7 @@ class Profile:
         With fewer `widths` than dimensions they are a factor of a Gaussian.
         """
         radii = self.radii(widths)
-        if math.prod(2 * radius + 1 for radius in radii) > MAX_WEIGHTS:
+        if self.count(widths) > MAX_WEIGHTS:
             raise self.too_wide("gaussian(s), ")
         quadrant = self._quadrant(radii, widths)
         weights = np.pad(quadrant, [(radius, 0) for radius in radii], mode="reflect")
@@ -74,7 +85,7 @@ class Profile:
         for axis, (radius, width) in enumerate(zip(radii, widths, strict=True)):
             line = np.moveaxis(weights, axis, 0).reshape(2 * radius + 1, -1).sum(axis=1)
             missing = self.variance / width**2 - line @ np.arange(-radius, radius + 1) ** 2
-            if 1e-7 < missing < 0.5:
+            if _LEAST_MISSING < missing < _MOST_MISSING:
                 around = np.roll(weights, 1, axis) + np.roll(weights, -1, axis)
                 weights += missing * (around / 2 - weights)
         return weights
@@ -84,11 +95,11 @@ class Profile:
         parts = 1
         if not self.is_separable:
             budget = _SAMPLES / math.prod(radius + 1 for radius in radii)
-            parts = int(np.clip(budget ** (1 / len(radii)), 1, 256))
+            parts = int(np.clip(budget ** (1 / len(radii)), 1, _MOST_PARTS))
         if self.variance > 0:
             # Averaging over a cell adds variance, which a slightly narrower kernel offsets.
             added = (1 - parts**-2) / (12 * self.variance)
-            widths = [width * max(1 - added * width**2, 0.25) ** -0.5 for width in widths]
+            widths = [w * max(1 - added * w**2, _LEAST_VARIANCE_KEPT) ** -0.5 for w in widths]
         squares = [
             (((np.arange((radius + 1) * parts) + 0.5) / parts - 0.5) * width) ** 2
             for radius, width in zip(radii, widths, strict=True)
