@@ -14,6 +14,7 @@ plugins:
             show_source: false
             show_bases: false
             members_order: source
+            inherited_members: true
             merge_init_into_class: true
             heading_level: 3
             filters: ["!^_"]

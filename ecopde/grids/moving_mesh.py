@@ -338,6 +338,7 @@ class MeshField(pde.ScalarField):
     def make_interpolator(
         self, *, fill: float | None = None, **_: object
     ) -> Callable[..., np.ndarray]:
+        """A function from points to values, by `MovingMesh.interpolate`."""
         if not isinstance(self.grid, MovingMesh):
             return pde.ScalarField(self.grid, self.data).make_interpolator(fill=fill, **_)
 
@@ -359,6 +360,7 @@ class MeshField(pde.ScalarField):
         label: str | None = None,
         **options: object,
     ) -> pde.ScalarField:
+        """The field on another grid, with `fill` where the mesh does not reach."""
         if grid.num_axes > 1 or grid.dim != self.grid.dim:
             return super().interpolate_to_grid(grid, fill=fill, label=label, **options)
         kind = MeshField if isinstance(grid, MovingMesh) else pde.ScalarField

@@ -163,8 +163,10 @@ class HabitatGrid(MaskedGrid):
 
         Parameters
         ----------
-        bc, rank
-            As in py-pde. They are not read.
+        bc : object, optional
+            The conditions, which are not read.
+        rank : int, default 0
+            The rank of the field, which is not read.
 
         Raises
         ------
@@ -185,8 +187,10 @@ class HabitatGrid(MaskedGrid):
 
         Parameters
         ----------
-        operator, **options
-            As in py-pde. They are not read.
+        operator : str
+            The operator's name, which is not read.
+        **options
+            Its options, which are not read.
 
         Raises
         ------

@@ -223,3 +223,17 @@ def test_a_raster_replaces_a_box_and_keeps_other_options(lonlat):
     assert landscape.grid_for(model._definition).mask.sum() == 2
     model = model.with_tables(domain={"raster": cover + 0.35})
     assert landscape.grid_for(model._definition).mask.sum() == 3
+
+
+def test_every_way_to_a_habitat_gives_the_public_class():
+    placed = {"bounds": [[0, 4], [0, 3]], "crs": "km"}
+    domain = {"x": [0, 4], "cells": 4, "mask": "x > 1"}
+    model = Model({"u": "laplace(u)"}, initial={"u": 1}, domain=domain)
+    grids = [
+        HabitatGrid.from_raster(MASK, **placed),
+        HabitatGrid.from_raster(MASK, **placed, resolution=0.5),
+        HabitatGrid.from_expression("x > 1", pde.UnitGrid([4])),
+        model.initial_state().grid,
+        landscape.load_grid(GRIDS[1].state_serialized),
+    ]
+    assert [type(grid) for grid in grids] == [HabitatGrid] * len(grids)
