@@ -47,7 +47,7 @@ class Branches:
         start = np.tile(model.start, (count, 1))
         if indirect := [symbols[name] for name in varying if name in self._indirect]:
             rows, which = distinct_rows(values, indirect, count)
-            changes = ({s.name: float(values[s][row]) for s in indirect} for row in rows)
+            changes = ({s.name: float(rows_of(values, row)[s]) for s in indirect} for row in rows)
             each = [replace(model, definition=model.definition.with_parameters(c)) for c in changes]
             start = np.array([other.start for other in each])[which]
             for symbol in model.values.keys() - {*model.definition.values, *symbols.values()}:
