@@ -7,6 +7,13 @@ ROUNDING = 1e-12
 #: An imaginary part counts as zero when it is this small beside the eigenvalue. Rounding splits a
 #: double real eigenvalue by about the square root of the machine's precision.
 IMAGINARY_NOISE = 1e-7
+#: Added to a size that may be zero, before dividing by it.
+TINY = 1e-300
+#: The cubic's formula loses as many digits as its slope, or the gap between two roots, is smaller
+#: than their natural size. Below this share LAPACK takes over.
+_WELL_SEPARATED = 1e-2
+#: Beyond this size, or below its inverse, the discriminant's sixth powers leave the floats' range.
+_LARGEST_ENTRY = 1e45
 
 
 def eigenvalues_of(matrix: np.ndarray) -> np.ndarray:
@@ -85,6 +92,7 @@ def _of_three(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     # The slope of the cubic at the real root that was used sets that root's error.
     slope = np.where(discriminant < 0, of_three, lone) ** 2 - p
     # Two roots that nearly meet at the top may be a real pair or a complex one.
-    is_clear = (q > 0) | (root > 1e-2 * scale**3 / 27)
-    is_sure = (slope > 1e-2 * scale * scale) & is_clear & (scale < 1e45) & (scale > 1e-45)
+    is_clear = (q > 0) | (root > _WELL_SEPARATED * scale**3 / 27)
+    in_range = (scale < _LARGEST_ENTRY) & (scale > 1 / _LARGEST_ENTRY)
+    is_sure = (slope > _WELL_SEPARATED * scale * scale) & is_clear & in_range
     return mean + top, np.abs(mean) + 2 * np.sqrt(np.abs(p)) + np.cbrt(np.abs(q)), is_sure

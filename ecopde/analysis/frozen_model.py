@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..aliases import Numbers
 from ..definition.definition import Definition
 from ..definition.domain import Box
 from ..definition.initial_conditions import EQUILIBRIUM, NOISE
@@ -21,6 +21,8 @@ from ..language.system import System
 from .equilibria.newton import newton_solver_of
 
 PLACES = {**dict(zip(op.AXES, op.COORDINATES, strict=True)), "t": op.TIME}
+#: The mean of a start is taken over this many points at most, whatever the size of the grid.
+_MOST_POINTS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class FrozenModel:
 
     definition: Definition
     given_dimension: int | None = None
-    at: Mapping[str, Any] = field(default_factory=dict)
+    at: Mapping[str, Numbers] = field(default_factory=dict)
     means: Mapping[str, float] = field(default_factory=dict)
     given_box: Box | None = None
     given_volume: float | None = None
@@ -71,14 +73,14 @@ class FrozenModel:
         return math.pi * (1 if power == 2 else 4 / 3) * (outer**power - inner**power)
 
     @cached_property
-    def frozen(self) -> dict[sp.Symbol, Any]:
+    def frozen(self) -> dict[sp.Symbol, Numbers]:
         """The value taken for each thing in the equations that varies in space or time."""
         symbols = {**PLACES, **{symbol.name: symbol for symbol in self.system.fields}}
         table(self.at, "at", symbols)
         used = {name: symbol for name, symbol in symbols.items() if symbol in self.system.symbols}
         return {symbol: self._frozen(name, symbol) for name, symbol in used.items()}
 
-    def _frozen(self, name: str, symbol: sp.Symbol) -> Any:
+    def _frozen(self, name: str, symbol: sp.Symbol) -> Numbers:
         if name in self.at:
             return self.at[name]
         if (
@@ -119,15 +121,15 @@ class FrozenModel:
         written = self.definition.initial.get(name)
         if not isinstance(written, sp.Expr):
             return _mean(written)
-        values: dict[sp.Symbol, Any] = dict(self.definition.values)
+        values: dict[sp.Symbol, Numbers] = dict(self.definition.values)
         values |= {op.TIME: 0.0, NOISE: 0.0, EQUILIBRIUM: math.nan}
-        weights: Any = 1.0
+        weights: Numbers = 1.0
         box = self.box
         if box and self.definition.fronts is None and written.has(*op.COORDINATES):
             centres = [
                 lower + (upper - lower) * (np.arange(count) + 0.5) / count
                 for (lower, upper), cells in zip(box.bounds, box.cells, strict=True)
-                for count in [min(cells, round(2 ** (16 / len(box.cells))))]
+                for count in [min(cells, round(_MOST_POINTS ** (1 / len(box.cells))))]
             ]
             mesh = np.meshgrid(*centres, indexing="ij")
             values.update(zip(op.COORDINATES, mesh, strict=False))
@@ -137,7 +139,7 @@ class FrozenModel:
         return float(np.mean(evaluate(written, values) * weights) / np.mean(weights))
 
 
-def _mean(data: Any) -> float:
+def _mean(data: object) -> float:
     """The mean of an array, a py-pde field or an xarray object; NaN for anything else."""
     try:
         numbers = np.asarray(getattr(data, "data", data), float)

@@ -9,29 +9,41 @@ from ..dispersion.relation import ALONG_X, DispersionRelation
 from ..frozen_model import FrozenModel
 from .multilinear import Couplings, Wave
 
+#: The coefficients are found at two angles, in radians, that no symmetry of a grid relates. They
+#: must agree to this share, or the equations prefer a direction.
+_ANGLES, _SAME_COEFFICIENT = (0.0, 1.0), 1e-6
+#: Below this share of its natural size, a coefficient or a difference of matrices is rounding.
+_NOISE = 1e-9
+#: An eigenvalue below this share of the fastest rate is neutral; rounding splits a double one.
+_NEUTRAL = 1e-8
+#: A conserved total is not forced if less than this share of the forcing lies along it.
+_UNFORCED = 1e-6
 
-def expand(
+
+def landau_coefficients(
     model: FrozenModel, dispersion: DispersionRelation, k: float
 ) -> tuple[np.ndarray, list[float]]:
     """The critical mode, and the cubic, quadratic and cross coefficients."""
-    expansion = _Expansion(model, dispersion, k)
-    angles = (0.0,) if model.axes == 1 else (0.0, 1.0)
-    found = np.array([expansion.coefficients(angle, model.axes > 1) for angle in angles])
+    reduction = _Reduction(model, dispersion, k)
+    angles = _ANGLES[:1] if model.axes == 1 else _ANGLES
+    found = np.array([reduction.coefficients(angle, model.axes > 1) for angle in angles])
     if not np.isfinite(found).all():
         raise ModelError("The equations are not smooth enough at this state to be expanded.")
     # The quadratic coefficient has the units of the square root of a rate times the cubic one.
     cubic = np.abs(found[0, ::2]).max()
-    noise = np.array([cubic, math.sqrt(cubic * expansion.rate), cubic])[: found.shape[1]]
-    if (np.abs(found - found[0].real) > 1e-6 * noise).any() or not expansion.is_isotropic:
+    noise = np.array([cubic, math.sqrt(cubic * reduction.rate), cubic])[: found.shape[1]]
+    if (
+        np.abs(found - found[0].real) > _SAME_COEFFICIENT * noise
+    ).any() or not reduction.is_isotropic:
         raise ModelError(
             "The equations prefer a direction, so a pattern drifts or lines up with it, and these "
             "amplitude equations do not apply. Simulate instead."
         )
-    kept = np.where(np.abs(found[0]) > 1e-9 * noise, found[0].real, 0)
-    return expansion.mode.real, [float(value) for value in kept]
+    kept = np.where(np.abs(found[0]) > _NOISE * noise, found[0].real, 0)
+    return reduction.mode.real, [float(value) for value in kept]
 
 
-class _Expansion:
+class _Reduction:
     """The centre-manifold reduction at wavenumber `k`.
 
     Away from onset every growth rate is first lowered by the fastest, which makes that neutral.
@@ -47,7 +59,7 @@ class _Expansion:
         first = right[np.flatnonzero(right)[0], 0]
         self.mode, self.adjoint = right[:, 0] / first, left[0] * first
         others = [self._matrix(k * way) for way in np.eye(3)[: model.axes]]
-        self.is_isotropic = np.allclose(others, matrix.real, rtol=1e-9, atol=0)
+        self.is_isotropic = np.allclose(others, matrix.real, rtol=_NOISE, atol=0)
 
     def _matrix(self, vector: np.ndarray) -> np.ndarray:
         length = np.linalg.norm(vector)
@@ -60,9 +72,10 @@ class _Expansion:
         """
         vector, force = first[1] + second[1], self.couple(first, second)
         matrix = self._matrix(vector) - self.shift * np.eye(len(force))
-        if neutral := int((np.abs(np.linalg.eigvals(matrix)) < 1e-8 * self.rate).sum()):
+        if neutral := int((np.abs(np.linalg.eigvals(matrix)) < _NEUTRAL * self.rate).sum()):
             projection = np.matmul(*_eigenvectors(matrix, 0, neutral))
-            if not vector.any() and np.abs(projection @ force).max() > 1e-6 * np.abs(force).max():
+            is_forced = np.abs(projection @ force).max() > _UNFORCED * np.abs(force).max()
+            if is_forced and not vector.any():
                 raise ModelError(
                     "A pattern would push this state along its family of equilibria, so it has no "
                     "steady amplitude. Simulate instead."

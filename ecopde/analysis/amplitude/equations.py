@@ -11,7 +11,10 @@ from ..dispersion.verdicts import dispersion_at
 from ..equilibria.branches import Branches
 from ..thresholds.one_parameter import nearest_onset
 from ..uniform_state import UniformState
-from .centre_manifold import expand
+from .centre_manifold import landau_coefficients
+
+#: A wavenumber this factor beyond the state's own scales stands for 0 or infinity.
+_BEYOND_SCALES = 100
 
 
 @dataclass(frozen=True)
@@ -147,13 +150,14 @@ def amplitude_equations(state: UniformState, parameter: str | None) -> Amplitude
             f"'{state.verdict}'. Name a parameter along which to find a Turing onset."
         )
     k = float(scan.fastest(dispersion, state.fastest_direction, scan.FINE)[0][0])
-    if not 1e-2 * dispersion.scales[0][0] < k < 1e2 * dispersion.scales[1][0]:
+    least, greatest = (scale[0] for scale in dispersion.scales)
+    if not least / _BEYOND_SCALES < k < _BEYOND_SCALES * greatest:
         raise ModelError(
             "The instability sets in with the longest or the shortest waves, not at a wavelength "
             "of its own, so these amplitude equations do not apply. Simulate instead."
         )
     with np.errstate(all="ignore"):
-        mode, coefficients = expand(model, dispersion, k)
+        mode, coefficients = landau_coefficients(model, dispersion, k)
     growth = float(present.growth(np.array([[k]]))[0, 0])
     weights = dict(zip(model.system.names, map(float, mode), strict=True))
     cubic, *hexagonal = coefficients

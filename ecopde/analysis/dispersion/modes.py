@@ -16,8 +16,17 @@ from .linearisation import SLOPES
 from .relation import ALONG_X
 from .verdicts import directions
 
+#: More modes than these lie so close together that the band says as much.
 MOST_MODES = 500_000
-_FEWEST = 12
+#: The list runs to this multiple of the last growing wavenumber, and this many modes on.
+_PAST_BAND, _FEWEST = 2, 12
+#: Where directions differ, any of about this many lowest modes may be the last to leave the band.
+_LOWEST_MODES = 24
+#: A Dirichlet value that agrees with the state to this share is the state, rounded.
+_SAME_VALUE = 1e-4
+#: Radial modes are about π/width apart. Each such gap gets this many samples, from just above the
+#: pole at k = 0, and bisection then takes each zero to rounding.
+_SAMPLES_PER_MODE, _OFF_ZERO, _BISECTIONS = 8, 1e-3, 45
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +90,7 @@ def admitted_modes(state: UniformState) -> Modes:
     state.require_linearisation()
     box, dispersion = _plain_box(state), state.dispersion
     highest = max(scan.band(dispersion, way, math.inf)[1] for way in directions(state.model))
-    reach = 2 * (highest or dispersion.scales[1][0])
+    reach = _PAST_BAND * (highest or dispersion.scales[1][0])
     axes = [_along(state, box, axis, reach) for axis in range(len(box.bounds))]
     if math.prod(len(index) for index, _ in axes) > MOST_MODES:
         raise ModelError(
@@ -106,7 +115,7 @@ def admitted_modes(state: UniformState) -> Modes:
 
 def _smallest(state: UniformState, box: Box, k: np.ndarray, units: np.ndarray) -> float | None:
     """Shrinking the domain raises every k alike, until the last mode leaves the band."""
-    lowest = np.flatnonzero(k)[: 24 if state.dispersion.linear.anisotropic_axes else 1]
+    lowest = np.flatnonzero(k)[: _LOWEST_MODES if state.dispersion.linear.anisotropic_axes else 1]
     room = max(
         (scan.band(state.dispersion, units[i], math.inf)[1] / k[i] for i in lowest), default=0
     )
@@ -150,23 +159,23 @@ def _along(state: UniformState, box: Box, axis: int, reach: float) -> tuple[np.n
             "Make that axis periodic to have modes."
         )
     has_centre = box.geometry != "cartesian" and lower == 0
-    first = not has_centre and _is_fixed(state, op.AXES[axis] + "-")
-    last = _is_fixed(state, op.AXES[axis] + "+")
+    first = not has_centre and _is_dirichlet(state, op.AXES[axis] + "-")
+    last = _is_dirichlet(state, op.AXES[axis] + "+")
     halves = np.arange(count) + (first + last) / 2
     if box.geometry == "cartesian":
         return halves, math.pi * halves / (upper - lower)
     return np.ceil(halves), _radial(box, (first, last), count)
 
 
-def _is_fixed(state: UniformState, side: str) -> bool:
-    """Whether the densities are held at `side`, rather than free behind a closed wall."""
+def _is_dirichlet(state: UniformState, side: str) -> bool:
+    """Whether the densities are fixed at `side` (Dirichlet), rather than closed in (Neumann)."""
     model, kinds = state.model, set()
     for equation, value in zip(model.system.equations, state.root.state, strict=True):
         wall = condition_at(model.definition.boundary_conditions, equation.species, side)
         if wall is not None:
             is_number = wall.expr.free_symbols <= model.values.keys()
             given = evaluate(wall.expr, model.values) if is_number else math.nan
-            if wall.kind == "flux" or not math.isclose(given, value, rel_tol=1e-4):
+            if wall.kind == "flux" or not math.isclose(given, value, rel_tol=_SAME_VALUE):
                 raise ModelError(
                     f"The wall at {side} does not hold {equation.species} at this state's "
                     f"{value:.6g}, so the steady state is not uniform. Simulate instead."
@@ -194,10 +203,11 @@ def _radial(box: Box, fixed: tuple[bool, bool], count: int) -> np.ndarray:
             return jv(far, k * outer)
         return jv(far, k * outer) * yv(near, k * inner) - yv(far, k * outer) * jv(near, k * inner)
 
-    k = (np.arange(8 * count + 16) + 1e-3) * math.pi / (8 * (outer - inner))
+    samples = np.arange(_SAMPLES_PER_MODE * (count + 2)) + _OFF_ZERO
+    k = samples * math.pi / (_SAMPLES_PER_MODE * (outer - inner))
     crossings = np.flatnonzero(np.diff(np.signbit(mismatch(k))))
     low, high = k[crossings], k[crossings + 1]
-    for _ in range(45):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         is_below = np.signbit(mismatch(middle)) == np.signbit(mismatch(low))
         low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)

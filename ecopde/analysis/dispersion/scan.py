@@ -10,7 +10,28 @@ from .relation import DispersionRelation
 #: Beyond a state's own scales, these multiples of them are enough.
 _BELOW = np.array([1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1])
 _ABOVE = np.array([10, 30, 100, 1e3, 1e5, 1e7])
+#: Between them the samples are even in log k, from a quarter of the least scale to five times the
+#: greatest. Over more decades than these they get sparser, not more.
+_MARGIN_BELOW, _MARGIN_ABOVE, _MOST_DECADES = 4, 5, 12
+#: k times a kernel's radius: nine samples in each of the first periods of its transform's ripple.
 _RINGS = np.arange(1.0, 30, 0.7)
+#: At large k a ripple is sampled at this many phases, so that one lies near a crest.
+_PHASES = 16
+#: A rate is unbounded if it rises by this factor while k rises a hundredfold. The square root of
+#: k rises by 10, and a rate that levels off by 1.
+UNBOUNDED_RISE = 5
+#: Rates that differ by less than this share are equal, and then the longer wave is reported.
+SAME_RATE = 1e-9
+#: The shortest waves count as fastest within this wider share, as their rate is only a limit.
+_SAME_AS_LIMIT = 1e-4
+#: At this share of the least scale the rate is a k² - b k⁴, and the k⁴ term still beats rounding.
+_LONG_WAVE = 3e-3
+#: The estimate of the noise is generous, so `a` is trusted down to this share of it.
+_TRUSTED_SHARE = 0.01
+#: The narrowest parabola in log k: about the cube root of rounding, where its errors balance.
+_PARABOLA_WIDTH = 2e-5
+#: A band's edge is cut into this many parts, this many times, which reaches rounding.
+_EDGE_SECTIONS, _EDGE_ROUNDS = 64, 8
 
 
 @dataclass(frozen=True)
@@ -29,9 +50,9 @@ FINE, COARSE = Resolution(40, 4, 8), Resolution(7, 6, 1)
 def wavenumbers(dispersion: DispersionRelation, resolution: Resolution) -> np.ndarray:
     """Ascending samples of k for each row, which cover everything that can happen."""
     least, greatest = (scale[:, None] for scale in dispersion.scales)
-    span = np.log10(20 * greatest / least)
-    steps = np.linspace(0, 1, math.ceil(resolution.density * min(span.max(), 12)))
-    parts = [least * _BELOW, least / 4 * 10 ** (span * steps), greatest * _ABOVE]
+    span = np.log10(_MARGIN_BELOW * _MARGIN_ABOVE * greatest / least)
+    steps = np.linspace(0, 1, math.ceil(resolution.density * min(span.max(), _MOST_DECADES)))
+    parts = [least * _BELOW, least / _MARGIN_BELOW * 10 ** (span * steps), greatest * _ABOVE]
     for each in dispersion.filters.values():
         if each.rings:
             parts.append(_RINGS / np.where(each.length > 0, each.length, 1 / greatest))
@@ -41,11 +62,12 @@ def wavenumbers(dispersion: DispersionRelation, resolution: Resolution) -> np.nd
 def is_ill_posed(dispersion: DispersionRelation, direction: np.ndarray) -> np.ndarray:
     """Whether growth rates rise without bound with k."""
     rings = any(each.rings for each in dispersion.filters.values())
-    phases = np.sqrt(np.linspace(1, 2, 16 if rings else 1))
+    phases = np.sqrt(np.linspace(1, 2, _PHASES if rings else 1))
     k = dispersion.scales[1][:, None] * np.outer(_ABOVE[-3:], phases).ravel()
     near, far, farthest = dispersion.growth(k, direction).reshape(len(k), 3, -1).max(axis=2).T
     # A rate of exactly zero is one that rounding hides.
-    return np.where(farthest == 0, far > 5 * np.maximum(near, 0), farthest > 5 * np.maximum(far, 0))
+    before, after = np.where(farthest == 0, [near, far], [far, farthest])
+    return after > UNBOUNDED_RISE * np.maximum(before, 0)
 
 
 def fastest(
@@ -67,12 +89,12 @@ def fastest(
         np.maximum(k[rows, peaks + 1] / k[rows, peaks], k[rows, peaks] / k[rows, peaks - 1])
     )
     width = np.concatenate([width, np.full((len(k), 1), 1 / resolution.density)], axis=1)
-    centre, height = _climb(dispersion, direction, centre, width, resolution)
+    centre, height = _refine_peaks(dispersion, direction, centre, width, resolution)
     best = height.argmax(axis=1)[:, None]
     k_max, rate = centre[rows, best][:, 0], height[rows, best][:, 0]
     last = rates[rows[:, 0], -1 - (rates[:, ::-1] != 0).argmax(axis=1)]
     for limit, end in ((np.inf, last), (0.0, rates[:, 0])):
-        is_highest = (end > 0) & (end >= rate * (1 - (1e-4 if limit else 1e-9)))
+        is_highest = (end > 0) & (end >= rate * (1 - (_SAME_AS_LIMIT if limit else SAME_RATE)))
         k_max, rate = np.where(is_highest, limit, k_max), np.where(is_highest, end, rate)
     k_faint, faint = _faint_long_waves(dispersion, direction)
     return np.where((rate <= 0) & (faint > 0), [k_faint, faint], [k_max, rate])
@@ -83,10 +105,10 @@ def _faint_long_waves(dispersion: DispersionRelation, direction: np.ndarray) -> 
 
     Where a total is conserved, an instability begins so, and long before the peak shows itself.
     """
-    k = 3e-3 * dispersion.scales[0]
+    k = _LONG_WAVE * dispersion.scales[0]
     rates, noise = dispersion.growth_and_noise(k[:, None] * [1, 2], direction)
     a, b = (16 * rates[:, 0] - rates[:, 1]) / 12, (4 * rates[:, 0] - rates[:, 1]) / 12
-    a = np.where((a > 0.01 * noise[:, 0]) & (b > noise[:, 0]), a, np.nan)
+    a = np.where((a > _TRUSTED_SHARE * noise[:, 0]) & (b > noise[:, 0]), a, np.nan)
     return np.array([k * np.sqrt(a / (2 * b)), a * a / (4 * b)])
 
 
@@ -111,7 +133,7 @@ def _most_singular(
     return np.sqrt(np.where((vertex > a) & (vertex < c), vertex, b))[:, None]
 
 
-def _climb(
+def _refine_peaks(
     dispersion: DispersionRelation,
     direction: np.ndarray,
     k: np.ndarray,
@@ -129,7 +151,7 @@ def _climb(
         for trial, rate in zip(trials.T, rates.reshape(trials.shape).T, strict=True):
             k, height = np.where(height < rate.T, trial.T, k), np.fmax(rate.T, height)
     # Comparing heights finds a peak to half the digits; a parabola through it finds the rest.
-    width = np.maximum(width, 2e-5)
+    width = np.maximum(width, _PARABOLA_WIDTH)
     left, right = (
         dispersion.growth_and_noise(k * np.exp(w), direction)[0] for w in (-width, width)
     )
@@ -160,8 +182,8 @@ def band(
 def _edge(
     dispersion: DispersionRelation, direction: np.ndarray, inside: float, outside: float
 ) -> float:
-    for _ in range(8):
-        k = np.exp(np.linspace(math.log(inside), math.log(outside), 65))
+    for _ in range(_EDGE_ROUNDS):
+        k = np.exp(np.linspace(math.log(inside), math.log(outside), _EDGE_SECTIONS + 1))
         decays = np.append(dispersion.growth(k[None, 1:-1], direction)[0] < 0, True).argmax()
         inside, outside = k[decays], k[decays + 1]
     return float(inside)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
 from ...language.evaluate import Values
 from ..batches import rows_of
+from ..eigenvalues import IMAGINARY_NOISE, ROUNDING
 from ..frozen_model import FrozenModel
 from . import scan
 from .linearisation import linearisation_of
@@ -15,7 +15,19 @@ from .relation import ALONG_X, DispersionRelation
 
 VERDICTS = ("none", "stable", "unstable", "turing", "wave", "ill-posed", "singular")
 NONE, STABLE, UNSTABLE, TURING, WAVE, ILL_POSED, SINGULAR = range(len(VERDICTS))
+#: Entries of Jacobians that are scanned together, so that their samples of k stay in the cache.
 _CHUNK = 2048
+#: Multiples of a state's least and greatest scale that stand in for k = 0 and for infinite k.
+_LONGEST_WAVE, _SHORTEST_WAVE = 1e-6, 1e3
+#: Directions are sampled 15° apart in a plane, and about 20° apart over a hemisphere.
+_IN_HALF_CIRCLE, _IN_HEMISPHERE = 12, 48
+#: A compass search then starts with steps of about that gap, in radians, and halves them this
+#: many times: for five digits of one state's direction, and for two on a map.
+_FIRST_TURN, _FINE_HALVINGS, _COARSE_HALVINGS = 0.2, 13, 5
+#: Directions whose rates differ by less than this share are equal, and the first is reported.
+_SAME_DIRECTION = 1e-11
+#: Stands in for an unbounded rate, where infinity would give NaN.
+_UNBOUNDED = 1e300
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +92,11 @@ def _verdicts_of_chunk(
     k_max, rate = scan.fastest(dispersion, direction, resolution)
     at_rest = np.zeros((len(state), 1))
     uniform = dispersion.growth(at_rest)[:, 0]
-    is_uniform = (uniform > 0) & (uniform >= rate * (1 - 1e-9))
+    is_uniform = (uniform > 0) & (uniform >= rate * (1 - scan.SAME_RATE))
     k_max, rate = np.where(is_uniform, 0, k_max), np.where(is_uniform, uniform, rate)
     least, greatest = dispersion.scales
-    probe = np.where(is_uniform, 0, np.clip(k_max, 1e-6 * least, 1e3 * greatest))[:, None]
+    finite_k = np.clip(k_max, _LONGEST_WAVE * least, _SHORTEST_WAVE * greatest)
+    probe = np.where(is_uniform, 0, finite_k)[:, None]
     leading = dispersion.eigenvalues(probe, direction)[:, 0, 0]
     frequency = _frequency(leading, dispersion, probe, direction)
     if dispersion.linear.has_drift:
@@ -96,7 +109,7 @@ def _verdicts_of_chunk(
     grows = np.isin(verdict, (UNSTABLE, TURING, WAVE))
     k_max, rate, frequency = np.where(grows, [k_max, rate, frequency], np.nan)
     still = dispersion.eigenvalues(at_rest)[:, 0, 0]
-    oscillates = np.abs(still.imag) > 1e-7 * np.abs(still)
+    oscillates = np.abs(still.imag) > IMAGINARY_NOISE * np.abs(still)
     return Verdicts(state, verdict, k_max, rate, frequency, direction[:, 0], oscillates)
 
 
@@ -104,21 +117,25 @@ def _frequency(
     leading: np.ndarray, dispersion: DispersionRelation, k: np.ndarray, direction: np.ndarray
 ) -> np.ndarray:
     size = np.abs(np.einsum("mkss->ms", dispersion.matrix(k, direction))).max(axis=1)
-    noise = 1e-7 * np.abs(leading) + 1e-12 * size
+    noise = IMAGINARY_NOISE * np.abs(leading) + ROUNDING * size
     return np.where(np.abs(leading.imag) > noise, np.abs(leading.imag), 0.0)
 
 
 def directions(model: FrozenModel) -> np.ndarray:
     """Unit vectors that sample every direction which the equations can tell apart."""
-    marked = [a for a in linearisation_of(model.system).anisotropic_axes if a < model.axes]
-    if not marked or model.axes == 1:
+    anisotropic = [a for a in linearisation_of(model.system).anisotropic_axes if a < model.axes]
+    if not anisotropic or model.axes == 1:
         return ALONG_X[None]
-    basis = np.eye(3)[marked + [a for a in range(model.axes) if a not in marked][:1]]
+    basis = np.eye(3)[anisotropic + [a for a in range(model.axes) if a not in anisotropic][:1]]
     if len(basis) == 2:
-        angles = np.arange(12 if len(marked) == 2 else 7) * np.pi / 12
+        # With one such axis, a quarter of the circle mirrors the rest.
+        count = _IN_HALF_CIRCLE if len(anisotropic) == 2 else _IN_HALF_CIRCLE // 2 + 1
+        angles = np.arange(count) * np.pi / _IN_HALF_CIRCLE
         local = np.stack([np.cos(angles), np.sin(angles)], axis=1)
     else:
-        height, angles = (np.arange(48) + 0.5) / 48, np.arange(48) * np.pi * (3 - 5**0.5)
+        # A Fibonacci spiral.
+        turns = np.arange(_IN_HEMISPHERE)
+        height, angles = (turns + 0.5) / _IN_HEMISPHERE, turns * np.pi * (3 - 5**0.5)
         radius = np.sqrt(1 - height**2)
         spiral = np.stack([radius * np.cos(angles), radius * np.sin(angles), height], axis=1)
         local = np.concatenate([np.eye(3), spiral])
@@ -135,17 +152,18 @@ def _worst_direction(
         return trials, scan.is_ill_posed(dispersion, trials)
     best, ill_posed = _best_of(model, values, dispersion.state, trials, resolution)
     is_fine = resolution is scan.FINE
-    # About a lone marked axis the rates are symmetric, so a map need not look beside it.
+    # About a lone anisotropic axis the rates are symmetric, so a map need not look beside it.
     on_axis = (np.abs(best).max(axis=2)[:, 0] == 1) & (len(dispersion.linear.anisotropic_axes) == 1)
     rows = np.flatnonzero(is_fine | ~on_axis)
     axes = np.eye(3)[: model.axes]
     steps = np.concatenate([np.zeros((1, 3)), axes, -axes])
-    for level in range((13 if is_fine else 5) if len(rows) else 0):
-        trials = best[rows] + 0.2 * 0.5**level * steps
+    halvings = _FINE_HALVINGS if is_fine else _COARSE_HALVINGS
+    for level in range(halvings if len(rows) else 0):
+        trials = best[rows] + _FIRST_TURN * 0.5**level * steps
         trials /= np.linalg.norm(trials, axis=2, keepdims=True)
         state = dispersion.state[rows]
-        best[rows], runaway = _best_of(model, rows_of(values, rows), state, trials, resolution)
-        ill_posed[rows] |= runaway
+        best[rows], unbounded = _best_of(model, rows_of(values, rows), state, trials, resolution)
+        ill_posed[rows] |= unbounded
     return best, ill_posed
 
 
@@ -160,9 +178,11 @@ def _best_of(
     count, flat = len(state), trials.reshape(-1, 1, 3)
     rows = np.repeat(np.arange(count), trials.shape[1])
     each = dispersion_at(model, rows_of(values, rows), state[rows])
-    runaway = scan.is_ill_posed(each, flat)
-    rates = np.where(runaway, 1e300, scan.fastest(each, flat, resolution)[1]).reshape(count, -1)
+    unbounded = scan.is_ill_posed(each, flat)
+    rates = np.where(unbounded, _UNBOUNDED, scan.fastest(each, flat, resolution)[1]).reshape(
+        count, -1
+    )
     top = rates.max(axis=1, keepdims=True)
-    first_among_equals = (rates >= top - 1e-11 * np.abs(top)).argmax(axis=1)
-    ill_posed: Any = runaway.reshape(count, -1).any(axis=1)
+    first_among_equals = (rates >= top - _SAME_DIRECTION * np.abs(top)).argmax(axis=1)
+    ill_posed = np.any(unbounded.reshape(count, -1), axis=1)
     return trials[np.arange(count), first_among_equals, None], ill_posed

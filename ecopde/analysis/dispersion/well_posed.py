@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from ...aliases import Numbers
 from ...definition.definition import Definition
 from ...errors import ModelError
 from ...language.evaluate import Values, evaluate
@@ -18,7 +18,10 @@ from . import scan
 from .linearisation import LAPLACE, linearisation_of
 from .verdicts import directions, dispersion_at
 
+#: Cells of the start that are checked besides its extremes, whatever the size of the grid.
 _SAMPLES = 256
+#: Trajectories take time, so only this many start from the cells where a species peaks.
+_MOST_PEAKS = 4
 
 
 def require_well_posed(
@@ -26,7 +29,7 @@ def require_well_posed(
     dimension: int,
     *,
     start: np.ndarray | None = None,
-    at: Mapping[str, Any] | None = None,
+    at: Mapping[str, Numbers] | None = None,
     volume: float | None = None,
 ) -> None:
     """Raise if the model is ill-posed at its start, or at a state to which the start leads.
@@ -59,7 +62,7 @@ def require_well_posed(
     states = np.array([root.state for root in roots]).reshape(-1, start.shape[1])
     if len(states) and _ill_posed(model, model.values, states).any():
         # Movement mixes the cells, so their mean is a start too.
-        for origin in (start.mean(axis=0), *start[np.unique(start.argmax(axis=0))[:4]]):
+        for origin in (start.mean(axis=0), *start[np.unique(start.argmax(axis=0))[:_MOST_PEAKS]]):
             path = trajectory(model, origin, states)
             _refuse(model, model.values, path[-1:], "where its start leads, at")
 
@@ -76,7 +79,7 @@ def _only_diffuses(definition: Definition) -> bool:
     )
 
 
-def _sample(start: np.ndarray, at: Mapping[str, Any]) -> tuple[np.ndarray, dict[str, Any]]:
+def _sample(start: np.ndarray, at: Mapping[str, Numbers]) -> tuple[np.ndarray, dict[str, Numbers]]:
     """Some cells of the habitat, among them those where anything is largest or smallest."""
     layers = [*start, *(np.broadcast_to(value, start.shape[1:]) for value in at.values())]
     cells = np.flatnonzero(np.isfinite(start).all(axis=0))

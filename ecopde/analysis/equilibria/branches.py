@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -16,11 +15,24 @@ from ..batches import distinct_rows, rows_of
 from ..frozen_model import PLACES, FrozenModel
 from .newton import newton_solver_of
 from .search import Root, distinct, nearby_factors, same, wide_starts
-from .states import coexistence, instability, named_root, preferred, roots_of
+from .states import SADDLE, SINK, coexistence, instability, named_root, preferred, roots_of
 
-#: The number of cells that are searched from scratch; the others start from their roots.
-_SCOUTS = 96
+#: The number of sample cells, which are searched from scratch; the others start from their roots.
+_SAMPLE_CELLS = 96
+#: Starts for each sample cell: scattered widely, and taken from the roots of the others.
+_WIDE_STARTS, _SHARED_STARTS = 16, 8
+#: To save time, only a sample cell's first two roots are searched around, with every third start.
+_ROOTS_SEARCHED, _THINNING = 2, 3
+#: A cell keeps no more roots than these, which bounds the size of a map's arrays.
 _MOST_BRANCHES = 6
+#: Starts for a third root, in log density along the line from one root (0) to another (1).
+_BESIDE_A_PAIR = np.array([-1, -0.3, 0.2, 0.5, 0.8, 1.3, 2])
+#: Roots pass to the cells within this share of the map, for so many rounds of so many cells.
+_NEIGHBOURHOOD, _MOST_ROUNDS, _CELLS_PER_ROUND = 0.05, 20, 1000
+#: A change in a parameter that moves a bound which depends on it, and does nothing else.
+_NUDGE = 1e-12
+#: The rank of the padding among a cell's candidates, which comes after every `instability`.
+_NO_ROOT = SADDLE + 1
 
 
 class Branches:
@@ -69,7 +81,7 @@ class Branches:
             for name, value in definition.constants.items():
                 # A count of cells cannot be nudged, and does not change the size.
                 with suppress(ModelError):
-                    moved = definition.with_parameters({name: value * (1 + 1e-12) or 1e-12})
+                    moved = definition.with_parameters({name: value * (1 + _NUDGE) or _NUDGE})
                     names |= (
                         {name} if FrozenModel(moved).box != FrozenModel(definition).box else set()
                     )
@@ -91,44 +103,48 @@ class Branches:
         columns = [values[s] for s in self.newton.program.inputs if np.ndim(values.get(s, 0))]
         ranks = [np.unique(c, return_inverse=True)[1] for c in (*columns, *chosen.T[self.held])]
         place = np.array([rank / (1 + rank.max()) for rank in ranks]).reshape(-1, len(rows)).T
-        scouts, distances = _scouts(place)
-        found = self._search(rows_of(values, scouts), chosen[scouts])
-        if len(scouts) == len(rows):
-            return found[np.argsort(scouts)][which]
+        samples, distances = _farthest_points(place)
+        found = self._search(rows_of(values, samples), chosen[samples])
+        if len(samples) == len(rows):
+            return found[np.argsort(samples)][which]
         counts = np.isfinite(found[..., 0]).sum(axis=1)
         generic = self.signs * np.ones((len(rows), 1, 1))
         starts = [generic] if not counts.any() else []
-        # From the nearest scout with one root or more, the nearest with two or more, and so on.
+        # From the nearest sample with one root or more, the nearest with two or more, and so on.
         for count in np.unique(counts[counts > 0]):
             able = np.flatnonzero(counts >= count)
             starts.append(found[able[distances[able].argmin(axis=0)], :count])
         roots = _without_repeats(self.solve(values, chosen, np.concatenate(starts, axis=1)))
-        return (roots if roots.shape[1] == 1 else self._spread(values, chosen, place, roots))[which]
+        return (roots if roots.shape[1] == 1 else self._propagate(values, chosen, place, roots))[
+            which
+        ]
 
-    def _spread(
+    def _propagate(
         self, values: Values, chosen: np.ndarray, place: np.ndarray, roots: np.ndarray
     ) -> np.ndarray:
         """Hand branches on to neighbouring cells: near a fold they are hard to find from afar."""
         from scipy.spatial import KDTree
 
-        def add(rows: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        def add(rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
             if len(rows):
-                found = self.solve(rows_of(values, rows), chosen[rows], seeds)
+                found = self.solve(rows_of(values, rows), chosen[rows], starts)
                 merged = _without_repeats(np.concatenate([roots[rows], found], axis=1))
                 roots[rows, : merged.shape[1]] = merged[:, : roots.shape[1]]
             return np.isfinite(roots[..., 0]).sum(axis=1)
 
         # Two of three roots have the last one between them or beside them.
         pairs = np.flatnonzero((np.isfinite(roots[..., 0]).sum(axis=1) == 2) & (roots.shape[1] > 2))
-        weights = np.array([-1, -0.3, 0.2, 0.5, 0.8, 1.3, 2])[:, None]
+        weights = _BESIDE_A_PAIR[:, None]
         one, other = np.abs(roots[pairs, :1]), np.abs(roots[pairs, 1:2])
         with np.errstate(all="ignore"):
             counts = add(pairs, self.signs * np.nan_to_num(one * (other / one) ** weights))
         for level in np.unique(counts[counts > 1])[::-1]:
-            for _ in range(20):
+            for _ in range(_MOST_ROUNDS):
                 rich, poor = np.flatnonzero(counts >= level), np.flatnonzero(counts < level)
-                gaps, nearest = KDTree(place[rich]).query(place[poor], distance_upper_bound=0.05)
-                close = np.argsort(gaps)[: min(1000, np.isfinite(gaps).sum())]
+                gaps, nearest = KDTree(place[rich]).query(
+                    place[poor], distance_upper_bound=_NEIGHBOURHOOD
+                )
+                close = np.argsort(gaps)[: min(_CELLS_PER_ROUND, np.isfinite(gaps).sum())]
                 counts = add(poor[close], roots[rich[nearest[close]]])
                 if (counts[poor] < level).all():
                     break
@@ -136,32 +152,36 @@ class Branches:
 
     def _search(self, values: Values, chosen: np.ndarray) -> np.ndarray:
         count, species = chosen.shape
-        starts = self.signs * wide_starts(16, species)
+        starts = self.signs * wide_starts(_WIDE_STARTS, species)
         starts = starts if self.root is None else np.vstack([self.root.state, starts])
         found = _without_repeats(self.solve(values, chosen, np.tile(starts, (count, 1, 1))))
-        nearby = (found[:, :2, None] * nearby_factors(species)[::3]).reshape(count, -1, species)
-        # A branch that one scout stumbled on may well exist for the others.
+        factors = nearby_factors(species)[::_THINNING]
+        nearby = (found[:, :_ROOTS_SEARCHED, None] * factors).reshape(count, -1, species)
+        # A branch that one sample stumbled on may well exist for the others.
         shared = distinct(found.reshape(-1, species))
-        shared = np.tile(shared[:: 1 + len(shared) // 8], (count, 1, 1))
+        shared = np.tile(shared[:: 1 + len(shared) // _SHARED_STARTS], (count, 1, 1))
         more = self.solve(values, chosen, np.concatenate([nearby, shared], axis=1))
         return _without_repeats(np.concatenate([found, more], axis=1))
 
     def instabilities(self, values: Values, candidates: np.ndarray) -> np.ndarray:
-        """How unwelcome each candidate is: its `instability`, and 3 for padding."""
-        found = np.full(candidates.shape[:2], 3)
+        """Each candidate's `instability`, by which the lowest is chosen. Padding comes last."""
+        found = np.full(candidates.shape[:2], _NO_ROOT)
         rows, branches = np.nonzero(np.isfinite(candidates[..., 0]))
         states = candidates[rows, branches]
         found[rows, branches] = instability(self.model, rows_of(values, rows), states)
-        return np.array([2, 2, 0, 3])[found] if self._follows_saddle else found
+        if self._follows_saddle:
+            # The user has named a saddle, so saddles and the other states change places.
+            return np.select([found == SADDLE, found < SADDLE], [SINK, SADDLE], _NO_ROOT)
+        return found
 
     @cached_property
     def _follows_saddle(self) -> bool:
         if self.root is None or not self.is_named:
             return False
-        return instability(self.model, self.model.values, self.root.state[None])[0] == 2
+        return instability(self.model, self.model.values, self.root.state[None])[0] == SADDLE
 
 
-def branches_for(model: FrozenModel, names: Iterable[str], state: Any) -> Branches:
+def branches_for(model: FrozenModel, names: Iterable[str], state: object) -> Branches:
     """Those of the named `state`, or of coexistence, with `names` as plain numbers to be varied."""
     definition = model.definition
     written = definition.tables.get("parameters", {})
@@ -186,17 +206,17 @@ def _typical(model: FrozenModel, name: str) -> float:
     return float(evaluate(expr, model.values)) if expr.free_symbols <= model.values.keys() else 1.0
 
 
-def _scouts(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _farthest_points(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cells as far from each other as can be, and every cell's squared distance from each."""
-    scouts, distances = [0], []
+    samples, distances = [0], []
     nearest = np.full(len(place), np.inf, np.float32)
     columns = place.T.astype(np.float32)
-    for _ in range(min(len(place), _SCOUTS)):
-        distances.append(((columns - columns[:, scouts[-1], None]) ** 2).sum(axis=0))
+    for _ in range(min(len(place), _SAMPLE_CELLS)):
+        distances.append(((columns - columns[:, samples[-1], None]) ** 2).sum(axis=0))
         nearest = np.minimum(nearest, distances[-1])
-        nearest[scouts[-1]] = -1
-        scouts.append(int(nearest.argmax()))
-    return np.array(scouts[:-1]), np.array(distances)
+        nearest[samples[-1]] = -1
+        samples.append(int(nearest.argmax()))
+    return np.array(samples[:-1]), np.array(distances)
 
 
 def _without_repeats(roots: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..eigenvalues import ROUNDING
+from ..eigenvalues import IMAGINARY_NOISE, ROUNDING
 
 #: By the signs of the first species' effect on the second, and the second's on the first.
 _INTERACTIONS = {
@@ -20,7 +20,7 @@ def kind_of(jacobian: np.ndarray) -> str:
     eigenvalues = np.linalg.eigvals(jacobian)
     noise = ROUNDING * np.abs(eigenvalues).max()
     growing, decaying = eigenvalues.real > noise, eigenvalues.real < -noise
-    turning = np.abs(eigenvalues.imag) > 1e-7 * np.abs(eigenvalues) + noise
+    turning = np.abs(eigenvalues.imag) > IMAGINARY_NOISE * np.abs(eigenvalues) + noise
     if growing.any() and decaying.any():
         return "saddle-focus" if turning.any() else "saddle"
     neutral = ~(growing | decaying)

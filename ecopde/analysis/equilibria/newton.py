@@ -14,12 +14,31 @@ from ...language.calculus import derivative, terms
 from ...language.evaluate import Program, Values
 from ...language.system import System
 from ..batches import rows_of
+from ..eigenvalues import TINY
 from .kinetics import kinetics_of
 
+#: Enough to cross the range of the starts, and then to reach a double root, which is slow.
 _ITERATIONS = 60
+#: Rows solved together: enough to outweigh numpy's overhead, and few enough to stay in the cache.
 _CHUNK = 8192
+#: The longest step, in log density, is about a factor of 1000 at first. It shrinks at each
+#: iteration, which breaks cycles.
+_FIRST_STEP_LIMIT, _STEP_LIMIT_DECAY = 7, 0.93
+#: A root has a residual at the level of rounding; or, where terms cancel and that cannot be
+#: reached, a small residual and a negligible step.
+_ROUNDING_RESIDUAL, _SMALL_RESIDUAL, _NEGLIGIBLE_STEP = 1e-14, 1e-9, 1e-11
+#: A species with less effect than this is on its way to zero or infinity, not at a root.
+_LEAST_EFFECT = 1e-10
+#: A residual that changes by less than this share has reached a minimum that is no root.
+_STALLED = 1e-9
+#: Levenberg's damping, just above rounding, so that a singular system has a solution too.
+_DAMPING = 1e-14
+#: The density at which a limit at zero is taken; its cube is still a float.
 _NEARLY_ZERO = 1e-100
+#: An iteration has diverged beyond this density, or below its inverse.
 _LARGEST = 1e45
+#: A column with a smaller norm is not scaled up, as its squares are close to underflow.
+_LEAST_NORM = 1e-150
 
 
 class NewtonSolver:
@@ -64,7 +83,7 @@ class NewtonSolver:
             losses = self._sum_terms @ np.maximum(-parts, 0)
             opposed = (gains > 0) & (losses > 0)
             # A lone term such as u*log(K/u) has no ratio: solve for its value per head instead.
-            size = gains + losses + self._sum_slopes @ np.abs(slopes) + 1e-300
+            size = gains + losses + self._sum_slopes @ np.abs(slopes) + TINY
             lone = np.where(opposed, 0, (gains - losses) / size)
             residual = np.where(opposed, np.log(gains / losses), lone)
             gains, losses = np.where(opposed, gains, size), np.where(opposed, losses, size)
@@ -112,15 +131,15 @@ class NewtonSolver:
             influence = np.sqrt(np.einsum("mes,mes->ms", jacobian, jacobian))
             step = _least_squares(jacobian, influence, -residual)
             length = np.sqrt(np.einsum("ms,ms->m", step, step))
-            done = (error < 1e-14) | ((error < 1e-9) & (length < 1e-11))
-            # A species that hardly matters is on its way to zero or infinity, not at a root.
+            done = error < _ROUNDING_RESIDUAL
+            done |= (error < _SMALL_RESIDUAL) & (length < _NEGLIGIBLE_STEP)
             found = done.copy()
             effect = np.abs(jacobian[done, : len(free)]).max(axis=1)
-            found[done] = ~((effect > 0) & (effect < 1e-10)).any(axis=1)
-            # The shrinking limit on the step breaks cycles.
-            state = state * np.exp(step * np.minimum(1, 7 * 0.93**iteration / length)[:, None])
+            found[done] = ~((effect > 0) & (effect < _LEAST_EFFECT)).any(axis=1)
+            limit = _FIRST_STEP_LIMIT * _STEP_LIMIT_DECAY**iteration
+            state = state * np.exp(step * np.minimum(1, limit / length)[:, None])
             roots[rows[found]] = state[found]
-            stalled = np.abs(error - previous) < 1e-9 * error
+            stalled = np.abs(error - previous) < _STALLED * error
             size = np.abs(state)
             lost = ((size > _LARGEST) | ((size < 1 / _LARGEST) & (size > 0))).any(axis=1)
             going = ~(done | stalled | lost) & np.isfinite(error + length)
@@ -132,10 +151,10 @@ class NewtonSolver:
 
 def _least_squares(matrix: np.ndarray, norms: np.ndarray, target: np.ndarray) -> np.ndarray:
     """The shortest best solution of each system, whose columns have the given `norms`."""
-    norms = np.where(norms > 1e-150, norms, 1)
+    norms = np.where(norms > _LEAST_NORM, norms, 1)
     matrix = matrix / norms[:, None, :]
     matrix[~np.isfinite(matrix)] = 0
-    normal = matrix.mT @ matrix + 1e-14 * np.eye(matrix.shape[2])
+    normal = matrix.mT @ matrix + _DAMPING * np.eye(matrix.shape[2])
     return np.linalg.solve(normal, matrix.mT @ target[..., None])[..., 0] / norms
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,7 +13,19 @@ from ..eigenvalues import ROUNDING, eigenvalues_of
 from ..frozen_model import FrozenModel
 from .kinetics import kinetics_of
 from .newton import NewtonSolver, newton_solver_of
-from .search import Root, classify, distinct, find_roots, wide_starts
+from .search import Root, distinct, find_roots, root_at, wide_starts
+
+#: The values of `instability`, in the order in which states are preferred.
+SINK, EVEN_UNSTABLE, SADDLE = range(3)
+#: Starts for the species that a named state leaves out.
+_STARTS = 16
+#: A named state is refused if it misses every equilibrium by more than the first share. It is
+#: taken without a warning if it misses by less than the second, as rounded values do.
+_FARTHEST_MISS, _ROUNDED_MISS = 0.5, 0.01
+#: Misses that differ by less than this are equal.
+_TIE = 1e-9
+#: An error lists no more equilibria than these.
+_MOST_LISTED = 12
 
 
 def roots_of(model: FrozenModel) -> list[Root]:
@@ -36,14 +47,15 @@ def _remembered_roots(
 
 
 def instability(model: FrozenModel, values: Values, state: np.ndarray) -> np.ndarray:
-    """For each row, without space: 0 if it is stable, 2 if a saddle, and 1 if otherwise unstable.
+    """For each row, without space: SINK, SADDLE or EVEN_UNSTABLE.
 
-    A saddle here has an odd number of growing directions. It separates two other states.
+    A saddle here has an odd number of growing directions. It separates two other states. With an
+    even number, as at an unstable focus, a state may still lie inside a cycle.
     """
     eigenvalues = eigenvalues_of(kinetics_of(model.system).jacobian_at(values, state))
     noise = ROUNDING * np.abs(eigenvalues).max(axis=1, keepdims=True)
     growing = (eigenvalues.real > noise).sum(axis=1)
-    return np.where(growing % 2, 2, np.minimum(growing, 1))
+    return np.where(growing % 2, SADDLE, np.where(growing, EVEN_UNSTABLE, SINK))
 
 
 def preferred(model: FrozenModel, roots: list[Root]) -> Root | None:
@@ -58,7 +70,7 @@ def coexistence(model: FrozenModel, roots: list[Root]) -> Root | None:
     return preferred(model, [root for root in roots if (root.state > 0).all()])
 
 
-def named_root(model: FrozenModel, state: Any) -> Root:
+def named_root(model: FrozenModel, state: object) -> Root:
     """The equilibrium at, or next to, the values of `state`; it may leave species out."""
     names, reader = model.system.names, model.definition.reader
     written = getattr(state, "values", state) if not isinstance(state, Mapping) else state
@@ -69,7 +81,7 @@ def named_root(model: FrozenModel, state: Any) -> Root:
     # The state that is named overrules the totals of the start.
     values = newton.conserving(model.values, wanted * np.nan)
     guesses = [root.state for root in roots_of(model)] if not named.all() else []
-    guesses = [*guesses, *wide_starts(1 if named.all() else 16, len(names))]
+    guesses = [*guesses, *wide_starts(1 if named.all() else _STARTS, len(names))]
     starts = np.where(named, wanted, guesses)
     found = distinct(newton.solve(values, starts, named))
     if not len(found):
@@ -77,18 +89,18 @@ def named_root(model: FrozenModel, state: Any) -> Root:
     scale = np.where(wanted[named] == 0, 1, np.abs(wanted[named]))
     misses = (np.abs(found - wanted)[:, named] / scale).max(axis=1, initial=0)
     label = ", ".join(f"{name} = {value:g}" for name, value in given.items())
-    if not len(found) or misses.min() > 0.5:
-        known = "; ".join(_written(names, root.state) for root in roots_of(model)[:12])
+    if not len(found) or misses.min() > _FARTHEST_MISS:
+        known = "; ".join(_written(names, root.state) for root in roots_of(model)[:_MOST_LISTED])
         raise ModelError(
             f"state: there is no equilibrium at or near {label}. "
             f"The non-negative ones are: {known or 'none'}."
         )
-    nearest = found[misses <= misses.min() + 1e-9]
+    nearest = found[misses <= misses.min() + _TIE]
     fullest = nearest[(counts := np.count_nonzero(nearest, axis=1)) == counts.max()]
-    state = fullest[instability(model, values, fullest).argmin()]
-    if misses.min() > 0.01:
-        warn(f"{label} is not an equilibrium; the nearest is analysed: {_written(names, state)}.")
-    return Root(state, classify(newton, values, state, state).held, is_named=True)
+    chosen = fullest[instability(model, values, fullest).argmin()]
+    if misses.min() > _ROUNDED_MISS:
+        warn(f"{label} is not an equilibrium; the nearest is analysed: {_written(names, chosen)}.")
+    return Root(chosen, root_at(newton, values, chosen, chosen).held, is_named=True)
 
 
 def _written(names: tuple[str, ...], state: np.ndarray) -> str:

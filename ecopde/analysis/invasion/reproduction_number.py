@@ -9,6 +9,9 @@ from ...language.evaluate import Program
 from ..equilibria.kinetics import kinetics_of
 from ..frozen_model import FrozenModel
 
+#: A slope this far below the largest comes from the trace of an invader at a singular state.
+_NEGLIGIBLE = 1e-20
+
 
 def reproduction_number(
     model: FrozenModel, state: np.ndarray, group: np.ndarray, index: int
@@ -27,7 +30,7 @@ def reproduction_number(
         parts = terms(rate, frozenset(opened))
         slopes = Program(derivative(part, kinetics.species[j]) for part in parts for j in group)
         table = slopes(values, ()).reshape(len(parts), len(group))
-        table[np.abs(table) < 1e-20 * np.abs(table).max(initial=0)] = 0
+        table[np.abs(table) < _NEGLIGIBLE * np.abs(table).max(initial=0)] = 0
         births = np.maximum(table, 0).sum(axis=0)
         if (table[:, own] < 0).any() and (births.any() or opened is not kinetics.species):
             break

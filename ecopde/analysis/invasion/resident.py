@@ -8,6 +8,10 @@ from ..dispersion.verdicts import dispersion_at
 from ..eigenvalues import ROUNDING
 from ..uniform_state import StateSet, UniformState
 
+#: Two densities of an invader, far below any in a model. Its rates have a limit at zero if they
+#: agree at both to this share.
+_TRACES, _SAME_LIMIT = (1e-30, 1e-40), 1e-6
+
 
 def resident_state(
     found: StateSet, index: int | None
@@ -55,10 +59,10 @@ def _when_rare(state: UniformState, index: int) -> DispersionRelation:
     if not state.is_singular:
         return state.dispersion
     arrived = np.array([state.root.state] * 2)
-    arrived[:, index] = 1e-30, 1e-40
+    arrived[:, index] = _TRACES
     both = dispersion_at(state.model, state.model.values, arrived)
     rare, rarer = both.matrices[:, :, index, index]
-    if not np.allclose(rare, rarer, rtol=1e-6, atol=0):
+    if not np.allclose(rare, rarer, rtol=_SAME_LIMIT, atol=0):
         return state.dispersion
     return dispersion_at(state.model, state.model.values, arrived[:1])
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import ModelError, unknown
 from ..dispersion.linearisation import SLOPES
 from ..dispersion.relation import ALONG_X, DispersionRelation
+from ..dispersion.scan import SAME_RATE, UNBOUNDED_RISE
 from ..eigenvalues import ROUNDING, eigenvalues_of
 from ..notes import notes_on
 from ..uniform_state import StateSet
@@ -17,6 +18,15 @@ from .resident import growing_others, resident_state
 
 #: The first zero of the radial wave in one, two and three dimensions.
 _FIRST_ZERO = {1: math.pi / 2, 2: 2.404825557695773, 3: math.pi}
+#: Wavenumbers and rates of decay are sought between these multiples of the state's own scales.
+_LONGEST_WAVE, _SHORTEST_WAVE = 1e-4, 1e3
+#: First samples over that range: of a front's decay, and fewer in the searches that run inside
+#: another, of a skew and of a ripple.
+_DECAY_SAMPLES, _SKEW_SAMPLES, _RIPPLE_SAMPLES = 120, 60, 48
+#: A minimum is then narrowed by this factor, this many times; its value is by then exact.
+_ZOOM, _ZOOM_ROUNDS = 6, 8
+#: Enough to narrow the whole range to rounding.
+_BISECTIONS = 50
 
 
 @dataclass(frozen=True)
@@ -87,7 +97,7 @@ class _Invaders:
         self.dispersion, self.group = dispersion, group
         self.matrices = dispersion.matrices[0][:, group[:, None], group]
         least, greatest = (scale[0] for scale in dispersion.scales)
-        self.range = (1e-4 * least, 1e3 * greatest)
+        self.range = (_LONGEST_WAVE * least, _SHORTEST_WAVE * greatest)
 
     def growth(self, k: np.ndarray) -> np.ndarray:
         matrix = self.dispersion.matrix(k.reshape(1, -1), ALONG_X)[0]
@@ -96,24 +106,31 @@ class _Invaders:
 
     def envelope(self, decay: np.ndarray) -> np.ndarray:
         """The fastest growth of any wave under the envelope exp(-decay x)."""
-        waves, _ = _least(
-            lambda k: -self.growth(k + 1j * decay[:, None]), *self.range, len(decay), 48
+        waves, _ = _minimise(
+            lambda k: -self.growth(k + 1j * decay[:, None]),
+            *self.range,
+            len(decay),
+            _RIPPLE_SAMPLES,
         )
         return np.maximum(self.growth(1j * decay), -waves)
 
-    def run_away(self) -> bool:
+    def is_ill_posed(self) -> bool:
         near, far = self.growth(self.range[1] * np.array([0.1, 10.0]))
-        return bool(far > 5 * max(near, self.dispersion.local_rate[0, 0]))
+        return bool(far > UNBOUNDED_RISE * max(near, self.dispersion.local_rate[0, 0]))
 
     def speed(self, sign: int) -> float:
         """The least speed at which an exponential tail can travel."""
-        speed, decay = _least(lambda d: self.growth(1j * sign * d) / d, *self.range, 1, 120)
+        speed, decay = _minimise(
+            lambda d: self.growth(1j * sign * d) / d, *self.range, 1, _DECAY_SAMPLES
+        )
         # Only if a tail with ripples would outrun that smooth one must every ripple be tried.
-        if self.envelope(sign * decay)[0] / decay[0] > speed[0] + 1e-9 * abs(speed[0]):
-            speed, _ = _least(lambda d: self.envelope(sign * d[0])[None] / d, *self.range, 1, 120)
+        if self.envelope(sign * decay)[0] / decay[0] > speed[0] + SAME_RATE * abs(speed[0]):
+            speed, _ = _minimise(
+                lambda d: self.envelope(sign * d[0])[None] / d, *self.range, 1, _DECAY_SAMPLES
+            )
         return float(speed[0])
 
-    def widest_wavenumber(self, has_flow: bool) -> float | None:
+    def critical_wavenumber(self, has_flow: bool) -> float | None:
         """The k of the half wave that just persists; None if none does."""
 
         def growth(k: float) -> float:
@@ -121,27 +138,30 @@ class _Invaders:
                 return float(self.growth(np.array([k]))[0])
             # In a flow the half wave is skewed, by the envelope under which it grows least.
             skews = np.array([[1j], [-1j]])
-            return float(_least(lambda d: self.growth(k + skews * d), *self.range, 2, 60)[0].min())
+            rates, _ = _minimise(
+                lambda d: self.growth(k + skews * d), *self.range, 2, _SKEW_SAMPLES
+            )
+            return float(rates.min())
 
         low, high = self.range
         if growth(low) <= 0 or growth(high) > 0:
             return None if growth(low) <= 0 else math.inf
-        for _ in range(50):
+        for _ in range(_BISECTIONS):
             middle = math.sqrt(low * high)
             low, high = (middle, high) if growth(middle) > 0 else (low, middle)
         return low
 
 
-def _least(
+def _minimise(
     function: Callable[[np.ndarray], np.ndarray], low: float, high: float, rows: int, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The least value of `function` over each row of positive arguments, and where it is."""
     points = np.tile(np.geomspace(low, high, count), (rows, 1))
     width = math.log(high / low) / (count - 1)
-    for _ in range(8):
+    for _ in range(_ZOOM_ROUNDS):
         heights = function(points)
         best = np.take_along_axis(points, heights.argmin(axis=1)[:, None], axis=1)
-        points, width = best * np.exp(width * np.linspace(-1, 1, 13)), width / 6
+        points, width = best * np.exp(width * np.linspace(-1, 1, 2 * _ZOOM + 1)), width / _ZOOM
     return heights.min(axis=1), best[:, 0]
 
 
@@ -164,7 +184,7 @@ def invade(found: StateSet, species: str | None) -> Invasion:
         if number is None:
             notes.append("There is no reproduction number, as no term stands for deaths alone.")
     speed = backward = length = radius = None
-    if invaders.run_away():
+    if invaders.is_ill_posed():
         raise ModelError(f"The model is ill-posed at {resident.label}, so no front has a speed.")
     if growth <= ROUNDING * dispersion.local_rate[0, 0]:
         notes.append("Nothing grows from rarity. Any front is pushed from behind: simulate it.")
@@ -175,14 +195,14 @@ def invade(found: StateSet, species: str | None) -> Invasion:
             speed = backward = 0.0
     else:
         speed, backward = invaders.speed(1), invaders.speed(-1)
-        length, radius = _patch(invaders, model.dimension, is_rare, notes)
+        length, radius = _critical_size(invaders, model.dimension, is_rare, notes)
     members = tuple(names[member] for member in group)
     return Invasion(
         members, resident.values, growth, number, speed, backward, length, radius, tuple(notes)
     )
 
 
-def _patch(
+def _critical_size(
     invaders: _Invaders, dimension: int, is_rare: bool, notes: list[str]
 ) -> tuple[float | None, float | None]:
     linear = invaders.dispersion.linear
@@ -195,7 +215,7 @@ def _patch(
         notes.append("With a kernel or higher derivatives, a critical size needs a simulation.")
     elif has_flow and len(invaders.group) > 1:
         notes.append("For several stages in a flow, a critical size needs a simulation.")
-    elif (k := invaders.widest_wavenumber(has_flow)) is None:
+    elif (k := invaders.critical_wavenumber(has_flow)) is None:
         notes.append("However long a patch is, the population does not persist in it as a whole.")
     else:
         is_round = dimension > 1 and not any(p.has(*SLOPES) for p in products)

@@ -1,4 +1,4 @@
-"""Algebra that may never end, and so runs under a `bounded.Worker`.
+"""Algebra that may never end, and so runs under a time limit.
 
 The numerical results guide it: of all factors and roots, only those that hold them are pursued.
 """
@@ -6,14 +6,17 @@ The numerical results guide it: of all factors and roots, only those that hold t
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import sympy as sp
 
 from ...language.calculus import terms
 from ...language.evaluate import Values, real_value
 
+#: A formula of more operations than these is of no use to a reader.
 _LONGEST = 600
+#: A formula gives a root if it agrees with it to the first share, and a factor vanishes if it is
+#: below the second share of its terms. Both allow for a double root, found to half the digits.
+_SAME_ROOT, _VANISHES = 1e-5, 1e-6
 
 
 def equilibrium(
@@ -40,7 +43,9 @@ def equilibrium(
             return None
         roots = sp.solve(equation, unknown, check=False, simplify=False, cubics=False)
         right = [
-            r for r in roots if math.isclose(real_value(r, values), values[unknown], rel_tol=1e-5)
+            r
+            for r in roots
+            if math.isclose(real_value(r, values), values[unknown], rel_tol=_SAME_ROOT)
         ]
         if not right:
             return None
@@ -68,7 +73,9 @@ def _degree(expr: sp.Expr, symbol: sp.Symbol) -> float:
     return int(sp.degree(expr, symbol)) if expr.is_polynomial(symbol) else math.inf
 
 
-def _vanishing_factor(expr: sp.Expr, unknowns: Sequence[sp.Symbol], values: Values) -> Any:
+def _vanishing_factor(
+    expr: sp.Expr, unknowns: Sequence[sp.Symbol], values: Values
+) -> sp.Expr | None:
     def residual(factor: sp.Expr) -> float:
         size = sum(abs(real_value(term, values)) for term in sp.Add.make_args(factor))
         return abs(real_value(factor, values)) / size if size else 0.0
@@ -76,7 +83,7 @@ def _vanishing_factor(expr: sp.Expr, unknowns: Sequence[sp.Symbol], values: Valu
     product = sp.factor(sp.fraction(sp.together(expr))[0])
     bases = [factor.base if factor.is_Pow else factor for factor in sp.Mul.make_args(product)]
     best = min((base for base in bases if base.has(*unknowns)), key=residual, default=None)
-    return best if best is not None and (not best.is_Add or residual(best) < 1e-6) else None
+    return best if best is not None and (not best.is_Add or residual(best) < _VANISHES) else None
 
 
 def per_head(rate: sp.Expr, species: sp.Symbol) -> sp.Expr:
@@ -86,23 +93,23 @@ def per_head(rate: sp.Expr, species: sp.Symbol) -> sp.Expr:
     return sp.Add(*(part / species for part in parts)) if has_factor else sp.S.Zero
 
 
-def tidied(expressions: Any) -> Any:
-    """Each expression of a matrix, list or table of them, factored."""
-    if isinstance(expressions, dict):
-        return {key: tidied(value) for key, value in expressions.items()}
-    if isinstance(expressions, list):
-        return [tidied(value) for value in expressions]
-    if isinstance(expressions, sp.MatrixBase):
-        return expressions.applyfunc(tidied)
+def tidied_matrices(matrices: list[sp.Matrix]) -> list[sp.Matrix]:
+    return [matrix.applyfunc(tidied) for matrix in matrices]
+
+
+def tidied_groups(groups: dict[str, list[sp.Expr]]) -> dict[str, list[sp.Expr]]:
+    return {name: [tidied(expr) for expr in group] for name, group in groups.items()}
+
+
+def tidied(expr: sp.Expr) -> sp.Expr:
+    """`expr` factored, unless that makes it more than twice as long."""
     # So that p**(c - 1) and p**c have a common factor.
-    split = expressions.replace(
+    split = expr.replace(
         lambda node: node.is_Pow and node.exp.is_Add,
         lambda node: sp.Mul(*(node.base**part for part in node.exp.args)),
     )
     factored = _factored(split)
-    return min(
-        factored, expressions, key=lambda expr: sp.count_ops(expr) / (1 + (expr is factored))
-    )
+    return min(factored, expr, key=lambda form: sp.count_ops(form) / (1 + (form is factored)))
 
 
 def hurwitz(matrix: sp.Matrix) -> list[sp.Expr]:

@@ -1,9 +1,9 @@
 """Derive the formulas of a `Symbolic` analysis, as far as time allows."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any
+from typing import TypeVar
 
 import sympy as sp
 
@@ -18,6 +18,13 @@ from .matrix import matrix_formula, wavenumber_symbol
 from .time_limit import Unfinished, Worker
 
 _Formulas = dict[sp.Symbol, sp.Expr]
+_Untidy = TypeVar("_Untidy")
+
+#: The share of the time left that each step may take, so that a hard one leaves some for the rest.
+_EQUILIBRIUM_SHARE, _TIDYING_SHARE, _HURWITZ_SHARE = 0.4, 0.5, 0.3
+#: A float is written as a fraction with no larger a denominator than this, if that equals it to
+#: rounding: 0.333… as 1/3.
+_LARGEST_DENOMINATOR, _SAME_FLOAT = 10**6, 1e-15
 
 
 def derive(uniform: StateSet, keep: Iterable[str] | str | None, seconds: float) -> Symbolic:
@@ -52,7 +59,7 @@ class _Derivation:
         self.ratio = self.wavenumber = None
 
     def result(self, seconds: float) -> Symbolic:
-        known = self._formulas(self.main, 0.4)
+        known = self._formulas(self.main)
         self.positive["existence"] = [known[u] for u in known if self.values[u] > 0]
         parts, k = self._matrices(known), wavenumber_symbol(self.model.definition)
         jacobian = matrix_formula(self.model, parts, sp.S.Zero).xreplace(self.numbers)
@@ -62,14 +69,14 @@ class _Derivation:
             self.positive["decay"] = closed_forms.hurwitz(matrix)
         else:
             self._any_species(jacobian, matrix)
-        positive = self._tidied(self.positive)
+        positive = self._tidied(closed_forms.tidied_groups, self.positive)
         conditions = {
             name: tuple(sp.Gt(e, 0, evaluate=False) for e in positive[name] if not _is_plain(e))
             for name in CONDITIONS
             if name in positive
         }
         states = {
-            state: _completed(state, known if state is self.main else self._formulas(state, 0.4))
+            state: _completed(state, known if state is self.main else self._formulas(state))
             for state in self.states
         }
         # The state moves with the parameters of the kinetics, which only a formula can follow.
@@ -94,7 +101,7 @@ class _Derivation:
         values = self.linear.kinetics.with_state(self.model.values, state.root.state)
         return {symbol: float(value) for symbol, value in values.items()}
 
-    def _formulas(self, state: UniformState, share: float) -> _Formulas:
+    def _formulas(self, state: UniformState) -> _Formulas:
         """A formula for each species that has one."""
         values = self._values_at(state)
         found = {u: sp.S.Zero for u in self.rates if values[u] == 0}
@@ -109,7 +116,7 @@ class _Derivation:
         equations = [rate.xreplace(found) for rate in (*self.rates.values(), *totals)]
         try:
             if solved := self.worker.call(
-                share, closed_forms.equilibrium, equations, unknowns, values
+                _EQUILIBRIUM_SHARE, closed_forms.equilibrium, equations, unknowns, values
             ):
                 return found | solved
             reason = "has no closed form of a useful size"
@@ -124,11 +131,12 @@ class _Derivation:
             0 if u in known else closed_forms.per_head(f, u) for u, f in self.rates.items()
         ]
         first, *rest = (matrix.xreplace(self.numbers) for matrix in self.linear.matrices)
-        return self._tidied([m.xreplace(known) for m in (first - sp.diag(*vanishing), *rest)])
+        matrices = [m.xreplace(known) for m in (first - sp.diag(*vanishing), *rest)]
+        return self._tidied(closed_forms.tidied_matrices, matrices)
 
-    def _tidied(self, expressions: Any) -> Any:
+    def _tidied(self, tidy: Callable[[_Untidy], _Untidy], expressions: _Untidy) -> _Untidy:
         try:
-            return self.worker.call(0.5, closed_forms.tidied, expressions)
+            return self.worker.call(_TIDYING_SHARE, tidy, expressions)
         except Unfinished:
             self.notes.append("Some formulas could not be simplified in the time allowed.")
             return expressions
@@ -138,7 +146,7 @@ class _Derivation:
         (a, b), (c, d) = jacobian.tolist()
         (p, q), (r, s) = diffusion.tolist()
         quartic, slope = p * s - q * r, a * s + d * p - b * r - c * q
-        constant = self._tidied(a * d - b * c)
+        constant = self._tidied(closed_forms.tidied, a * d - b * c)
         self.positive["stability"] = [-a - d] if constant == 0 else [-a - d, constant]
         self.positive["well_posed"] = [p + s] if quartic == 0 else [p + s, quartic]
         self.positive["turing"] = [slope]
@@ -168,11 +176,15 @@ class _Derivation:
             "The model's threshold() finds it numerically."
         )
         try:
-            self.positive["stability"] = self.worker.call(0.3, closed_forms.hurwitz, jacobian)
+            self.positive["stability"] = self.worker.call(
+                _HURWITZ_SHARE, closed_forms.hurwitz, jacobian
+            )
             if matrix.has(sp.I):
                 self.notes.append("A flow makes the matrix complex, so Routh-Hurwitz fails for it.")
             else:
-                self.positive["decay"] = self.worker.call(0.3, closed_forms.hurwitz, matrix)
+                self.positive["decay"] = self.worker.call(
+                    _HURWITZ_SHARE, closed_forms.hurwitz, matrix
+                )
                 self.positive["stationary"] = [-self.positive["decay"][-1]]
         except Unfinished:
             self.notes.append("The Routh-Hurwitz conditions were not found in the time allowed.")
@@ -184,8 +196,8 @@ def _is_plain(expr: sp.Expr) -> bool:
 
 
 def _exact(value: float) -> sp.Rational:
-    simple = Fraction(value).limit_denominator(10**6)
-    is_simple = math.isclose(simple, value, rel_tol=1e-15)
+    simple = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+    is_simple = math.isclose(simple, value, rel_tol=_SAME_FLOAT)
     return sp.Rational(simple if is_simple else Fraction(str(value)))
 
 

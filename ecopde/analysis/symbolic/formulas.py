@@ -1,9 +1,10 @@
 """The analysis as formulas."""
 
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeVar
 
 import sympy as sp
 
@@ -13,6 +14,7 @@ from ...language.latex import name_to_latex
 from . import closed_forms
 from .time_limit import Unfinished, Worker
 
+_Solution = TypeVar("_Solution")
 _Conditions = tuple[sp.Rel, ...]
 CONDITIONS = {
     "existence": "The state exists if",
@@ -151,7 +153,9 @@ class Symbolic:
             raise ModelError(" ".join([f"There is no {name} condition.", *self.notes]))
         return self.conditions[name]
 
-    def _solve(self, function: Any, subject: Any, parameter: str, *more: Any) -> Any:
+    def _solve(
+        self, function: Callable[..., _Solution], subject: object, parameter: str, *more: object
+    ) -> _Solution:
         if sp.Symbol(parameter) in self._solvable:
             with suppress(Unfinished), Worker(self._seconds) as worker:
                 return worker.call(1, function, subject, sp.Symbol(parameter), *more)
@@ -162,8 +166,8 @@ class Symbolic:
             "the model's threshold() or stability_map() for numbers."
         )
 
-    def _rows(self) -> list[tuple[str, Any]]:
-        rows: list[tuple[str, Any]] = [
+    def _rows(self) -> list[tuple[str, Sequence[sp.Basic]]]:
+        rows: list[tuple[str, Sequence[sp.Basic]]] = [
             ("Equilibrium", [sp.Eq(sp.Symbol(n), e, evaluate=False) for n, e in state.items()])
             for state in self.equilibria
         ]

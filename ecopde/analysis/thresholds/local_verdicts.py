@@ -1,10 +1,10 @@
 """The verdict in each cell of a landscape."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from ...aliases import Numbers
 from ...definition.definition import Definition
 from ..batches import distinct_rows, rows_of
 from ..dispersion import scan
@@ -16,7 +16,7 @@ from ..frozen_model import FrozenModel
 
 def local_verdicts(
     definition: Definition,
-    varying: Mapping[str, Any],
+    varying: Mapping[str, Numbers],
     *,
     dimension: int | None = None,
     volume: float | None = None,

@@ -19,6 +19,12 @@ from ..dispersion.verdicts import (
 )
 from ..equilibria.branches import Branches
 from ..equilibria.search import same
+from ..equilibria.states import EVEN_UNSTABLE, SADDLE
+
+#: A state that changes by more than this share across a boundary has jumped to another branch.
+_JUMP = 0.05
+#: No more boundaries than these are looked for between two neighbouring values.
+_MOST_PER_EDGE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +49,7 @@ class Crossings:
         oscillates = np.where(is_before, self.before.oscillates, self.after.oscillates)
         kinds = {
             "existence": either(NONE),
-            "fold": ~same(self.before.state, self.after.state, 0.05),
+            "fold": ~same(self.before.state, self.after.state, _JUMP),
             "singular": either(SINGULAR),
             "ill-posed": either(ILL_POSED),
             "hopf": either(UNSTABLE) & oscillates,
@@ -95,13 +101,13 @@ class VerdictGrid:
             for outward in (lines[middle:], lines[middle::-1]):
                 for inner, outer in pairwise(outward):
                     take(outer.ravel(), states[inner.ravel()])
-        rivals = np.flatnonzero((unstable < 2).sum(axis=1) > 1)
-        if len(self.shape) > 1 and len(rivals):
+        multistable = np.flatnonzero((unstable < SADDLE).sum(axis=1) > 1)
+        if len(self.shape) > 1 and len(multistable):
             # Paths around a cusp reach different branches, and would leave a seam between them.
             # So the choice made first holds everywhere, and the branch changes only at its fold.
-            gaps = np.transpose(np.unravel_index(rivals, self.shape)) - origin
-            cell = rivals[np.abs(gaps).sum(axis=1).argmin()]
-            others = candidates[cell, unstable[cell] < 2, 0]
+            gaps = np.transpose(np.unravel_index(multistable, self.shape)) - origin
+            cell = multistable[np.abs(gaps).sum(axis=1).argmin()]
+            others = candidates[cell, unstable[cell] < SADDLE, 0]
             self.sheet = int(states[cell, 0] == others.max()) - int(states[cell, 0] == others.min())
             take(cells.ravel(), states)
         return states
@@ -115,7 +121,7 @@ class VerdictGrid:
             -first,
             unstable,
             -self.sheet * first if self.sheet else gaps,
-            np.maximum(unstable, 1),
+            np.maximum(unstable, EVEN_UNSTABLE),
         )
         return candidates[np.arange(len(candidates)), np.lexsort(keys, axis=1)[:, 0]]
 
@@ -131,7 +137,7 @@ class VerdictGrid:
         point, verdicts = self.points[first], self.verdicts.rows(first)
         found = []
         # An edge may cross several boundaries: go on from each until its far end is reached.
-        for _ in range(3):
+        for _ in range(_MOST_PER_EDGE):
             ends = self.verdicts.state[np.stack([first, last], axis=1)]
             sides = (point, verdicts, self.points[last], self.verdicts.rows(last))
             for _ in range(rounds if len(first) else 0):

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,9 +22,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+#: A larger map would take gigabytes of memory.
 MOST_POINTS = 4_000_000
 #: The number of values on each axis that is given as a range, by the number of axes.
 _DEFAULT_COUNTS = {1: (400,), 2: (200, 200), 3: (80, 80, 11)}
+#: Into how many parts each change is cut, and how many times. A line has few changes and gains by
+#: few rounds; a plane has many, and gains by few points.
+_ON_A_LINE, _ON_A_PLANE = (16, 6), (2, 16)
 _COLUMNS = (
     *("verdict", "k_max", "growth_rate", "frequency", "branches", "state", "species"),
     *("boundary", "below", "above"),
@@ -47,7 +51,7 @@ class StabilityMap:
     0  10.454   turing  stable  turing
     """
 
-    def __init__(self, model: FrozenModel, parameters: Any, state: Any = None) -> None:
+    def __init__(self, model: FrozenModel, parameters: object, state: object = None) -> None:
         axes = _axes(parameters, model)
         self._grid = VerdictGrid(branches_for(model, axes, state), axes, scan.COARSE)
         if (self._grid.verdicts.verdict == NONE).all():
@@ -56,7 +60,7 @@ class StabilityMap:
     @cached_property
     def _crossings(self) -> Crossings:
         is_line = len(self._grid.shape) == 1
-        return self._grid.crossings(*((16, 6) if is_line else (2, 16)))
+        return self._grid.crossings(*(_ON_A_LINE if is_line else _ON_A_PLANE))
 
     @cached_property
     def _diffusion(self) -> np.ndarray | None:
@@ -151,13 +155,12 @@ class StabilityMap:
         return "\n  ".join(lines)
 
 
-def _axes(parameters: Any, model: FrozenModel) -> dict[str, np.ndarray]:
-    if not 1 <= len(table(parameters, "stability_map")) <= 3:
+def _axes(parameters: object, model: FrozenModel) -> dict[str, np.ndarray]:
+    ranges = table(parameters, "stability_map")
+    if not 1 <= len(ranges) <= 3:
         raise ModelError("stability_map: give one, two or three parameters, as in {'a': (1, 5)}.")
     axes = {}
-    for (key, given), count in zip(
-        parameters.items(), _DEFAULT_COUNTS[len(parameters)], strict=True
-    ):
+    for (key, given), count in zip(ranges.items(), _DEFAULT_COUNTS[len(ranges)], strict=True):
         name = canonical_name(str(key))
         if name in _COLUMNS:
             raise ModelError(f"stability_map: '{name}' also names a result. Rename the parameter.")
@@ -177,9 +180,10 @@ def _axes(parameters: Any, model: FrozenModel) -> dict[str, np.ndarray]:
     return axes
 
 
-def _values(given: Any, name: str) -> np.ndarray:
+def _values(given: object, name: str) -> np.ndarray:
     try:
-        values = np.unique(np.asarray(given, float)) if np.ndim(given) == 1 else np.empty(0)
+        numbers = np.asarray(given, float)
+        values = np.unique(numbers) if numbers.ndim == 1 else np.empty(0)
     except (TypeError, ValueError):
         values = np.empty(0)
     if len(values) < 2 or not np.isfinite(values).all():
