@@ -67,7 +67,7 @@ class Equilibrium:
 
     @property
     def growth_rate(self) -> float | None:
-        """The rate at which the fastest mode grows; None if the state is stable."""
+        """The rate at which the fastest mode grows; None if none does, or if it has no bound."""
         return self._state.growth_rate
 
     @property

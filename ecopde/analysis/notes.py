@@ -12,7 +12,7 @@ from .uniform_state import StateSet
 def notes_on(found: StateSet) -> Iterator[str]:
     model = found.model
     definition, linear = model.definition, linearisation_of(model.system)
-    nodes = list(linear.filters.values())
+    nodes = list(linear.nonlocal_operators.values())
     written = definition.tables["equations"].items()
     if numbers := [name for name, rate in written if isinstance(rate, int | float) and rate]:
         yield (

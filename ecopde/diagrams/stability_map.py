@@ -105,7 +105,7 @@ def _draw_line(ax: Axes, regions: Regions, legend: _Legend) -> None:
 
 def _draw_plane(ax: Axes, regions: Regions, layer: tuple[int, ...], legend: _Legend) -> None:
     (x_name, x), (y_name, y), *_ = regions.axes.items()
-    codes = regions.codes[(..., *layer)]
+    codes = regions.codes.T[layer].T
     verdicts = regions.verdicts
     colours = ListedColormap([VERDICT_COLOURS[verdict] for verdict in verdicts])
     ax.pcolormesh(x, y, codes.T, cmap=colours, vmin=-0.5, vmax=len(verdicts) - 0.5, rasterized=True)

@@ -4,32 +4,90 @@ The matrix M(k) is a sum of matrices that depend on the state, each times a prod
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
-from ...language import operators as op
-from ...language.calculus import NON_SMOOTH, derivative
+from ...language.calculus import NON_SMOOTH
 from ...language.evaluate import Program, Values
 from ...language.nonlocal_operators.base import NonlocalOperator
 from ...language.system import System
 from ..batches import rows_of
 from ..equilibria.kinetics import kinetics_of
+from ..wave_expansion import WaveExpansion, WaveSet
 
 #: These stand for -k·k and for i k along each axis. A nonlocal operator has its auxiliary's symbol.
 LAPLACE = sp.Symbol("#laplace")
 SLOPES = sp.symbols("#d_dx #d_dy #d_dz")
 
-#: A field's small change: the factor of each product of operators, applied to each species.
-_Change = dict[tuple[sp.Expr, int], sp.Expr]
+#: Where the matrices have a kink or no value, they are compared on two sides of the state: this
+#: share away from a density, and at these two traces in place of a zero.
+_NUDGE, _TRACES = 1e-11, (1e-60, 1e-70)
+#: The two sides agree if they differ by less than this share.
+_SAME_LIMIT = 1e-6
+#: An entry below this is zero. It is above the square root of a trace.
+_NEGLIGIBLE = 1e-25
+
+#: A product of operators, and the indices of the species whose amplitudes it multiplies.
+_Monomial = tuple[sp.Expr, tuple[int, ...]]
 
 
-def spatial_factor(term: op.Term) -> sp.Expr:
-    """What the divergence of `term` does to its potential or, lacking one, to its coefficient."""
-    if term.axis is None:
-        return LAPLACE
-    return SLOPES[term.axis] ** (1 if term.potential is None else 2)
+class _Polynomial:
+    """A sum of monomials. Unlike sympy's own sums, it keeps their coefficients apart from them."""
+
+    def __init__(self, terms: Iterable[tuple[_Monomial, sp.Expr]] = ()) -> None:
+        sums: dict[_Monomial, sp.Expr] = {}
+        for monomial, weight in terms:
+            sums[monomial] = sums[monomial] + weight if monomial in sums else weight
+        self.terms = [(monomial, weight) for monomial, weight in sums.items() if weight != 0]
+
+    def __add__(self, other: "_Polynomial") -> "_Polynomial":
+        return _Polynomial(self.terms + other.terms)
+
+    def __mul__(self, other: "_Polynomial") -> "_Polynomial":
+        return _Polynomial(
+            ((product * other_product, species + other_species), weight * other_weight)
+            for (product, species), weight in self.terms
+            for (other_product, other_species), other_weight in other.terms
+        )
+
+
+def _monomial(
+    product: sp.Expr = sp.S.One, species: tuple[int, ...] = (), weight: sp.Expr = sp.S.One
+) -> _Polynomial:
+    return _Polynomial([((product, species), weight)])
+
+
+class _FirstOrder(WaveExpansion[_Polynomial]):
+    """The expansion for one wave, as formulas. Unless all `jumps` are zero, it does not exist."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system, _Polynomial())
+        self._uniform = kinetics_of(system).uniform
+        self.jumps: list[sp.Expr] = []
+
+    def uniform(self, expr: sp.Expr) -> _Polynomial:
+        return _monomial(weight=expr.xreplace(self._uniform))
+
+    def partial(self, waves: WaveSet, axis: int) -> _Polynomial:
+        return _monomial(SLOPES[axis])
+
+    def div_grad(self, outer: WaveSet, inner: WaveSet) -> _Polynomial:
+        return _monomial(LAPLACE)
+
+    def nonlocal_symbol(self, auxiliary: sp.Symbol, waves: WaveSet) -> _Polynomial:
+        return _monomial(auxiliary)
+
+    def slope(self, expr: sp.Expr, field: sp.Symbol, coefficient: sp.Expr) -> sp.Expr:
+        slope = super().slope(expr, field, coefficient)
+        # A gradient is zero at a uniform state, which is just where abs() of it has its kink.
+        if self._uniform.get(field) == 0 and slope.has(*NON_SMOOTH):
+            sides = (sp.Float(sign * _TRACES[0]) for sign in (1, -1))
+            up, down = (slope.xreplace({**self._uniform, field: side}) for side in sides)
+            self.jumps.append(up - down)
+        return slope
 
 
 class Linearisation:
@@ -37,22 +95,18 @@ class Linearisation:
 
     def __init__(self, system: System) -> None:
         self.kinetics = kinetics_of(system)
-        self.filters: dict[sp.Symbol, NonlocalOperator] = {}
-        self._jumps: list[sp.Expr] = []
-        self._changes: dict[sp.Symbol, _Change] = {
-            symbol: {(sp.S.One, index): sp.S.One} for index, symbol in enumerate(system.species)
+        self.nonlocal_operators = {
+            auxiliary.symbol: auxiliary.operator
+            for auxiliary in system.auxiliaries
+            if isinstance(auxiliary.operator, NonlocalOperator)
         }
-        for auxiliary in system.auxiliaries:
-            self._changes[auxiliary.symbol] = self._of_operator(
-                auxiliary.symbol, auxiliary.operator
-            )
-        size = len(system.species)
+        size, expansion = len(system.species), _FirstOrder(system)
+        rates = expansion.rates([[_monomial(species=(index,)) for index in range(size)]])
         entries: dict[sp.Expr, list[sp.Expr]] = defaultdict(lambda: [sp.S.Zero] * size**2)
         entries[sp.S.One][0] = sp.S.Zero
-        for row, equation in enumerate(system.equations):
-            for change in (self._of(equation.source), *map(self._of_term, equation.transport)):
-                for (product, column), factor in change.items():
-                    entries[product][row * size + column] += factor
+        for row, rate in enumerate(rates):
+            for (product, (column,)), weight in rate.terms:
+                entries[product][row * size + column] = weight
         self.products = tuple(entries)
         self.matrices = tuple(sp.ImmutableMatrix(size, size, flat) for flat in entries.values())
         powers = [product.as_powers_dict() for product in self.products]
@@ -62,44 +116,10 @@ class Linearisation:
         self.has_drift = any(p[s] % 2 for p in powers for s in SLOPES)
         self.product_program = Program(self.products)
         self._program = Program(entry for flat in entries.values() for entry in flat)
-        self._jump_program = Program(self._jumps)
+        self._jump_program = Program(expansion.jumps)
         kinks = (node for expr in system.expressions() for node in expr.atoms(*NON_SMOOTH))
-        self._has_kinks = any(node.free_symbols & self._changes.keys() for node in kinks)
-
-    def _of(
-        self, expr: sp.Expr, product: sp.Expr = sp.S.One, factor: sp.Expr = sp.S.One
-    ) -> _Change:
-        """The change of `factor * product(expr)`, where only `expr` changes."""
-        total: _Change = defaultdict(lambda: sp.S.Zero)
-        used = expr.free_symbols
-        for symbol, change in self._changes.items():
-            if symbol in used:
-                slope = (factor * derivative(expr, symbol)).xreplace(self.kinetics.uniform)
-                self._note_jump(factor * derivative(expr, symbol), symbol)
-                for (inner, column), weight in change.items():
-                    total[product * inner, column] += slope * weight
-        return {key: weight for key, weight in total.items() if weight != 0}
-
-    def _note_jump(self, slope: sp.Expr, symbol: sp.Symbol) -> None:
-        """A gradient is zero at a uniform state, which is just where abs() of it has its kink."""
-        uniform = self.kinetics.uniform
-        if uniform.get(symbol) == 0 and slope.has(*NON_SMOOTH):
-            up, down = (slope.xreplace({**uniform, symbol: sp.Float(e)}) for e in (1e-60, -1e-60))
-            self._jumps.append(up - down)
-
-    def _of_term(self, term: op.Term) -> _Change:
-        if term.potential is None:
-            return self._of(term.coefficient, spatial_factor(term))
-        # The potential is flat at the uniform state, so the coefficient's change has no effect.
-        return self._of(term.potential, spatial_factor(term), term.coefficient)
-
-    def _of_operator(self, symbol: sp.Symbol, node: op.Operator) -> _Change:
-        if isinstance(node, op.Divergence):
-            return self._of_term(node.term)
-        if isinstance(node, op.Partial):
-            return self._of(node.operand, SLOPES[node.axis])
-        self.filters[symbol] = node
-        return self._of(node.operand, symbol, node.prefactor)
+        fields = {*system.species, *self.kinetics.uniform}
+        self._has_kinks = any(node.free_symbols & fields for node in kinks)
 
     def at(self, values: Values, state: np.ndarray) -> np.ndarray:
         """The matrices, as (rows, products, species, species); NaN where there are none."""
@@ -109,7 +129,7 @@ class Linearisation:
         if len(doubtful):
             matrices[doubtful] = self._limit(rows_of(values, doubtful), state[doubtful])
             jumps = self._jump_program(self.kinetics.with_state(values, state), (len(state),))
-            matrices[(np.abs(jumps) > 1e-25).any(axis=0)] = np.nan
+            matrices[(np.abs(jumps) > _NEGLIGIBLE).any(axis=0)] = np.nan
         return matrices
 
     def _evaluate(self, values: Values, state: np.ndarray) -> np.ndarray:
@@ -118,15 +138,18 @@ class Linearisation:
 
     def _limit(self, values: Values, state: np.ndarray) -> np.ndarray:
         """The matrices' limit, if it is the same from every side on which densities can lie."""
+        # Each species moves by another amount, so that no ratio of two stays the same.
         way = np.cos(np.arange(1, state.shape[1] + 1) * 2.0)
         first, second = (
-            self._evaluate(values, np.where(state == 0, tiny * 4**side, state * (1 + 1e-11 * side)))
-            for tiny, side in ((1e-60, way), (1e-70, -way))
+            self._evaluate(
+                values, np.where(state == 0, tiny * 4**side, state * (1 + _NUDGE * side))
+            )
+            for tiny, side in zip(_TRACES, (way, -way), strict=True)
         )
         with np.errstate(all="ignore"):
             size = np.abs(second).max(axis=(2, 3), keepdims=True)
-            agree = (np.abs(first - second) <= 1e-6 * size + 1e-25).all(axis=(1, 2, 3))
-            limit = np.where(np.abs(second) < 1e-25, 0, (first + second) / 2)
+            agree = (np.abs(first - second) <= _SAME_LIMIT * size + _NEGLIGIBLE).all(axis=(1, 2, 3))
+            limit = np.where(np.abs(second) < _NEGLIGIBLE, 0, (first + second) / 2)
         agree &= np.isfinite(limit).all(axis=(1, 2, 3))
         return np.where(agree[:, None, None, None], limit, np.nan)
 

@@ -130,8 +130,8 @@ def _plain_box(state: UniformState) -> Box:
         raise ModelError("A domain with moving fronts has no fixed modes.")
     if model.box is None or model.box.mask is not None:
         raise ModelError("Modes are known for boxes, discs and balls. Pass such a grid to analyze.")
-    filters = state.dispersion.linear.filters.values()
-    is_open = any(node.has_open_edge for node in filters)
+    operators = state.dispersion.linear.nonlocal_operators.values()
+    is_open = any(node.has_open_edge for node in operators)
     if is_open and not all(model.box.periodic):
         raise ModelError(
             "A kernel that loses mass over the edge mixes the modes. Simulate instead."

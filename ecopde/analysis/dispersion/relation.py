@@ -24,12 +24,12 @@ class DispersionRelation:
     ) -> None:
         self.linear, self.state = linear, state
         self.matrices = linear.at(values, state)
-        self.filters = {
+        self.fourier_symbols = {
             symbol: FourierSymbol(node, values, len(state), dimension)
-            for symbol, node in linear.filters.items()
+            for symbol, node in linear.nonlocal_operators.items()
         }
         self.singular = ~np.isfinite(self.matrices).all(axis=(1, 2, 3))
-        for each in self.filters.values():
+        for each in self.fourier_symbols.values():
             self.singular |= np.isnan(each.length[:, 0])
         self.matrices[self.singular] = 0
         local = np.abs(np.einsum("mpss->mps", self.matrices[:, linear.degrees == 0]))
@@ -38,7 +38,7 @@ class DispersionRelation:
     def factors(self, k: np.ndarray, direction: np.ndarray = ALONG_X) -> Values:
         """What each operator multiplies a wave by."""
         square = k * k
-        factors = {symbol: each(square) for symbol, each in self.filters.items()}
+        factors = {symbol: each(square) for symbol, each in self.fourier_symbols.items()}
         factors[LAPLACE] = -square
         for axis in self.linear.anisotropic_axes:
             factors[SLOPES[axis]] = 1j * k * direction[..., axis]
@@ -90,7 +90,7 @@ class DispersionRelation:
             for low, high in combinations(extremes, 2):
                 for slow, fast in zip(extremes[low], extremes[high][::-1], strict=True):
                     found.append((slow / fast) ** (1 / (high - low)))
-            found += [1 / each.length[:, 0] for each in self.filters.values()]
+            found += [1 / each.length[:, 0] for each in self.fourier_symbols.values()]
         table = np.where(np.isfinite(found), found, np.nan)
         least, greatest = np.fmin.reduce(table), np.fmax.reduce(table)
         return np.nan_to_num(least, nan=1.0), np.nan_to_num(greatest, nan=1.0)

@@ -53,7 +53,7 @@ def wavenumbers(dispersion: DispersionRelation, resolution: Resolution) -> np.nd
     span = np.log10(_MARGIN_BELOW * _MARGIN_ABOVE * greatest / least)
     steps = np.linspace(0, 1, math.ceil(resolution.density * min(span.max(), _MOST_DECADES)))
     parts = [least * _BELOW, least / _MARGIN_BELOW * 10 ** (span * steps), greatest * _ABOVE]
-    for each in dispersion.filters.values():
+    for each in dispersion.fourier_symbols.values():
         if each.rings:
             parts.append(_RINGS / np.where(each.length > 0, each.length, 1 / greatest))
     return np.sort(np.concatenate(parts, axis=1), axis=1)
@@ -61,7 +61,7 @@ def wavenumbers(dispersion: DispersionRelation, resolution: Resolution) -> np.nd
 
 def is_ill_posed(dispersion: DispersionRelation, direction: np.ndarray) -> np.ndarray:
     """Whether growth rates rise without bound with k."""
-    rings = any(each.rings for each in dispersion.filters.values())
+    rings = any(each.rings for each in dispersion.fourier_symbols.values())
     phases = np.sqrt(np.linspace(1, 2, _PHASES if rings else 1))
     k = dispersion.scales[1][:, None] * np.outer(_ABOVE[-3:], phases).ravel()
     near, far, farthest = dispersion.growth(k, direction).reshape(len(k), 3, -1).max(axis=2).T

@@ -22,7 +22,7 @@ _LONGEST_WAVE, _SHORTEST_WAVE = 1e-6, 1e3
 #: Directions are sampled 15° apart in a plane, and about 20° apart over a hemisphere.
 _IN_HALF_CIRCLE, _IN_HEMISPHERE = 12, 48
 #: A compass search then starts with steps of about that gap, in radians, and halves them this
-#: many times: for five digits of one state's direction, and for two on a map.
+#: many times: for four digits of one state's direction, and for two on a map.
 _FIRST_TURN, _FINE_HALVINGS, _COARSE_HALVINGS = 0.2, 13, 5
 #: Directions whose rates differ by less than this share are equal, and the first is reported.
 _SAME_DIRECTION = 1e-11

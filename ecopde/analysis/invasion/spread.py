@@ -211,7 +211,7 @@ def _critical_size(
     has_flow = bool((linear.degrees[used] % 2).any())
     if not is_rare:
         return None, None
-    if linear.degrees[used].max() > 2 or any(p.has(*linear.filters) for p in products):
+    if linear.degrees[used].max() > 2 or any(p.has(*linear.nonlocal_operators) for p in products):
         notes.append("With a kernel or higher derivatives, a critical size needs a simulation.")
     elif has_flow and len(invaders.group) > 1:
         notes.append("For several stages in a flow, a critical size needs a simulation.")

@@ -139,7 +139,7 @@ class Symbolic:
         *others, onset = [condition.lhs for condition in self._group("turing")] or [sp.S.One]
         symbol = sp.Symbol(parameter)
         onsets = {
-            abs(value - self._values[symbol]): zero
+            abs(value - float(self._values[symbol])): zero
             for zero in self._solve(closed_forms.zeros, onset, parameter)
             if math.isfinite(value := real_value(zero, self._values))
             and all(real_value(other, {**self._values, symbol: value}) > 0 for other in others)

@@ -32,7 +32,7 @@ def matrix_formula(
     factors[LAPLACE] = -(k**2)
     # The symbols are stated for a positive wavenumber, which `k` need not be known to be.
     positive = sp.S.Zero if k == 0 else sp.Dummy(positive=True)
-    for symbol, node in linear.filters.items():
+    for symbol, node in linear.nonlocal_operators.items():
         factors[symbol] = node.fourier_symbol(positive, model.dimension).xreplace({positive: k})
     pairs = zip(linear.products, parts, strict=True)
     return sum((product.xreplace(factors) * part for product, part in pairs), 0 * parts[0])
