@@ -46,7 +46,7 @@ def describe_changes(earlier: Mapping[str, object], now: Mapping[str, object]) -
 
 
 def _entries(attributes: Mapping[str, object]) -> dict[str, object]:
-    tables = stored_tables(attributes)
+    tables = stored_tables({"model": str(attributes["model"])})
     return {
         f"{key}.{name}": _without_paths(value)
         for key in TABLES
