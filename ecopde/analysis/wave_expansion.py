@@ -7,6 +7,7 @@ by multiplication. One wave gives the linearisation; two or three give the ampli
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import combinations
 from typing import Generic, Protocol, Self, TypeVar
 
@@ -35,6 +36,7 @@ class WaveExpansion(ABC, Generic[Part]):
     def __init__(self, system: System, zero: Part) -> None:
         self._system, self._zero = system, zero
         self._parts: dict[sp.Symbol, dict[WaveSet, Part]] = {}
+        self._slopes: dict[tuple[sp.Expr, sp.Expr], dict[sp.Symbol, sp.Expr]] = {}
 
     @abstractmethod
     def uniform(self, expr: sp.Expr) -> Part:
@@ -59,14 +61,13 @@ class WaveExpansion(ABC, Generic[Part]):
     def rates(self, amplitudes: Sequence[Sequence[Part]]) -> list[Part]:
         """Each equation's part in all the waves, given each wave's amplitude in each species."""
         waves = tuple(range(len(amplitudes)))
-        sets = list(_subsets(waves))
         self._parts = {
             species: {(wave,): amplitudes[wave][index] for wave in waves}
             for index, species in enumerate(self._system.species)
         }
         for auxiliary in self._system.auxiliaries:
             symbol, node = auxiliary.symbol, auxiliary.operator
-            self._parts[symbol] = {s: self._of_operator(symbol, node, s) for s in sets}
+            self._parts[symbol] = {s: self._of_operator(symbol, node, s) for s in _splits(waves)}
         rates = []
         for equation in self._system.equations:
             source = self._of(equation.source, waves)
@@ -77,29 +78,31 @@ class WaveExpansion(ABC, Generic[Part]):
         """Faà di Bruno's formula: the first wave goes with any of the others into one field."""
         if not waves:
             return self.uniform(expr)
-        blocks = [block for block in _subsets(waves) if block[0] == waves[0]]
-        return sum((part for _, part in self._variations(expr, waves, blocks)), self._zero)
+        variations = self._variations(expr, sp.S.One, _splits(waves, with_first=True))
+        return sum((part for _, part in variations), self._zero)
 
     def _variations(
-        self, expr: sp.Expr, waves: WaveSet, blocks: list[WaveSet], coefficient: sp.Expr = sp.S.One
+        self, expr: sp.Expr, coefficient: sp.Expr, splits: dict[WaveSet, WaveSet]
     ) -> Iterator[tuple[WaveSet, Part]]:
         """For each field and block: its part in the block, times the slope's part in the rest."""
-        used = expr.free_symbols
-        for field, parts in self._parts.items():
-            # A part that is zero is left out, since the slope beside it may be infinite.
-            if field in used and (present := [b for b in blocks if parts.get(b, 0) != 0]):
-                slope = self.slope(expr, field, coefficient)
-                for block in present:
-                    rest = tuple(wave for wave in waves if wave not in block)
-                    yield block, parts[block] * self._of(slope, rest)
+        slopes = self._slopes.get((expr, coefficient))
+        if slopes is None:
+            used = expr.free_symbols
+            slopes = {u: self.slope(expr, u, coefficient) for u in self._parts if u in used}
+            self._slopes[expr, coefficient] = slopes
+        for field, slope in slopes.items():
+            for block, part in self._parts[field].items():
+                # A part that is zero is left out, since the slope beside it may be infinite.
+                if block in splits and part != 0:
+                    yield block, part * self._of(slope, splits[block])
 
     def _of_term(self, term: op.Term, waves: WaveSet) -> Part:
         """The divergence of `term`, in which grad(f) is Σ ∂f/∂u grad(u) over the fields u."""
         if term.potential is None:
             assert term.axis is not None
             return self.partial(waves, term.axis) * self._of(term.coefficient, waves)
-        total, blocks = self._zero, list(_subsets(waves))
-        for block, part in self._variations(term.potential, waves, blocks, term.coefficient):
+        total = self._zero
+        for block, part in self._variations(term.potential, term.coefficient, _splits(waves)):
             if term.axis is None:
                 total += self.div_grad(waves, block) * part
             else:
@@ -115,6 +118,12 @@ class WaveExpansion(ABC, Generic[Part]):
         return self.nonlocal_symbol(auxiliary, waves) * self._of(operand, waves)
 
 
-def _subsets(waves: WaveSet) -> Iterator[WaveSet]:
-    for size in range(1, len(waves) + 1):
-        yield from combinations(waves, size)
+@cache
+def _splits(waves: WaveSet, with_first: bool = False) -> dict[WaveSet, WaveSet]:
+    """Each block of one or more of `waves`, or each that holds the first, and the rest of them."""
+    blocks = (block for size in range(len(waves)) for block in combinations(waves, size + 1))
+    return {
+        block: tuple(wave for wave in waves if wave not in block)
+        for block in blocks
+        if waves[0] in block or not with_first
+    }
