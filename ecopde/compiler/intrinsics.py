@@ -27,14 +27,14 @@ def inline(function: _Function) -> _Function:
 
 
 def _inputs(builder: ir.IRBuilder) -> ir.MDValue:
-    """LLVM's name for everything that `load` reads."""
+    """LLVM's name for everything that `load_input` reads."""
     module = builder.module
     return module.add_metadata([module.add_metadata(["inputs", module.add_metadata(["loop"])])])
 
 
 @intrinsic
-def load(typing: Context, memory: Type, index: Type) -> _Typed:
-    """`memory[index]`, with the promise that no earlier `store` of this call has changed it.
+def load_input(typing: Context, memory: Type, index: Type) -> _Typed:
+    """`memory[index]`, with the promise that no `store_output` of this call has changed it.
 
     That promise is what lets LLVM vectorise a loop over many arrays in one block of memory.
     """
@@ -48,7 +48,7 @@ def load(typing: Context, memory: Type, index: Type) -> _Typed:
 
 
 @intrinsic
-def store(typing: Context, memory: Type, index: Type, value: Type) -> _Typed:
+def store_output(typing: Context, memory: Type, index: Type, value: Type) -> _Typed:
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         written = builder.store(args[2], builder.gep(args[0], [args[1]], inbounds=True))
         written.set_metadata("noalias", _inputs(builder))

@@ -13,7 +13,7 @@ import sympy as sp
 #: What source that holds printed lines must start with.
 IMPORTS = """import math
 from ecopde.compiler import elementary
-from ecopde.compiler.intrinsics import floor, load, select, store
+from ecopde.compiler.intrinsics import floor, load_input, select, store_output
 from ecopde.compiler.signature import Floats, Integers
 """
 

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pde
+from pde.grids.base import GridBase
 
 from ..definition.definition import Definition
 from ..engine import Variables
@@ -18,13 +18,18 @@ from .discretisation.coefficients import in_habitat
 from .methods.registry import method_named
 from .operator import REGISTERS
 from .problem import GridProblem
+from .runtime.memory import GHOSTS
+
+#: Arrays beside the registers: a species' start, its frame and numpy's temporaries; an auxiliary's
+#: or a data field's source, result and temporary; and the habitat's mask and weights.
+_COPIES_PER_SPECIES, _COPIES_PER_INPUT, _MEASURES = 4, 3, 2
 
 
 class GridEngine:
     def __init__(
         self,
         definition: Definition,
-        grid: Any,
+        grid: GridBase,
         start: np.ndarray,
         fields: Mapping[str, np.ndarray | Series],
     ) -> None:
@@ -51,7 +56,7 @@ class GridEngine:
     def step(self, t_stop: float) -> None:
         self._integrator.step(t_stop)
 
-    def fields(self) -> Any:
+    def fields(self) -> pde.FieldCollection:
         pairs = zip(self._names, self._integrator.state, strict=True)
         return pde.FieldCollection(
             [pde.ScalarField(self._grid, f, label=name) for name, f in pairs]
@@ -79,7 +84,7 @@ class GridEngine:
     def summary(self) -> Variables:
         return {}
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> dict[str, str | int]:
         integrator = self._integrator
         return {
             "solver": integrator.method.name,
@@ -95,10 +100,10 @@ class GridEngine:
         self._integrator.restore(snapshot)
 
 
-def working_memory(definition: Definition, grid: Any) -> int:
+def working_memory(definition: Definition, grid: GridBase) -> int:
     """About how many bytes an engine needs at its peak. This allocates nothing of that size."""
     system, axes = definition.system(), len(grid.shape)
     drifting = sum(any(t.potential != e.species for t in e.transport) for e in system.equations)
-    fields = (REGISTERS + 4) * len(system.species) + (axes + 1) * drifting
-    fields += 3 * (len(system.auxiliaries) + len(system.fields)) + 2
-    return 8 * fields * math.prod(count + 4 for count in grid.shape)
+    fields = (REGISTERS + _COPIES_PER_SPECIES) * len(system.species) + (axes + 1) * drifting
+    fields += _COPIES_PER_INPUT * (len(system.auxiliaries) + len(system.fields)) + _MEASURES
+    return 8 * fields * math.prod(count + 2 * GHOSTS for count in grid.shape)

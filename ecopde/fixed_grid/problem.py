@@ -1,6 +1,6 @@
 """A model's equations on one grid, checked against each other."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..aliases import Numbers
+from ..breakpoints import SAMPLED_PLACES, Breakpoints, Forcing
 from ..definition.definition import Definition
 from ..errors import ModelError
 from ..grids.faces import sides
@@ -69,6 +70,21 @@ class GridProblem:
             tuple(self.series),
             operands,
         )
+
+    def breakpoints(self, start: float, end: float, *, pulses: bool) -> Breakpoints:
+        """Switches, the frames of data and, if wanted, smooth `pulses`."""
+        conditions, constants = self.definition.boundary_conditions, self.definition.values
+        expressions = [*self.system.expressions(), *(condition.expr for condition in conditions)]
+        spatial = self.steady_values.keys() - constants.keys()
+        forcing = Forcing(expressions, constants, spatial, self._in_sampled_cells)
+        frames = (series.times for series in self.series.values())
+        return Breakpoints(forcing, start, end, pulses=pulses, given=frames)
+
+    def _in_sampled_cells(self) -> Iterator[dict[sp.Symbol, float]]:
+        shape, cells = self.geometry.shape, np.flatnonzero(self.geometry.weights)
+        for share in SAMPLED_PLACES:
+            cell = np.unravel_index(cells[int(share * len(cells))], shape)
+            yield {s: float(np.broadcast_to(v, shape)[cell]) for s, v in self.steady_values.items()}
 
     def _check_boundary_conditions(self) -> None:
         """Refuse a condition that would silently do nothing, or not enough."""

@@ -1,10 +1,11 @@
 """A model as one of py-pde's equations."""
 
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pde
+from pde.fields.base import FieldBase
 
 from ..definition.definition import Definition
 from ..errors import ModelError
@@ -15,9 +16,33 @@ from ..grids.geometry import geometry_of
 from ..landscape import fields_on
 from .mpi import Rates, shared_rates, whole_grid
 
+if TYPE_CHECKING:
+    from pde.backends.base import BackendBase
+
 
 class ModelPDE(pde.PDEBase):
-    """Its state is a `pde.FieldCollection` with one scalar field for each species, in order."""
+    """A model's equations in the form that py-pde's solvers take. `Model.to_pde` makes one.
+
+    Its state is a `pde.FieldCollection` with one scalar field for each species, in order.
+
+    Parameters
+    ----------
+    definition : Definition
+        The checked model.
+
+    Raises
+    ------
+    ModelError
+        If the model has fronts.
+
+    Examples
+    --------
+    >>> import ecopde, pde
+    >>> equation = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}).to_pde()
+    >>> state = pde.ScalarField(pde.UnitGrid([4]), 0.5)
+    >>> equation.evolution_rate(state).data.tolist()
+    [0.25, 0.25, 0.25, 0.25]
+    """
 
     def __init__(self, definition: Definition) -> None:
         super().__init__()
@@ -28,7 +53,8 @@ class ModelPDE(pde.PDEBase):
             )
         self.definition = definition
 
-    def problem(self, state: Any) -> GridProblem:
+    def problem(self, state: FieldBase) -> GridProblem:
+        """The equations on the whole grid of `state`, which must hold each species in order."""
         names = self.definition.system().names
         fields = list(state) if isinstance(state, pde.FieldCollection) else [state]
         labels = tuple(field.label for field in fields)
@@ -41,12 +67,40 @@ class ModelPDE(pde.PDEBase):
         grid = whole_grid(state.grid) or state.grid
         return GridProblem(self.definition, geometry_of(grid), fields_on(self.definition, grid))
 
-    def evolution_rate(self, state: Any, t: float = 0) -> Any:
+    def evolution_rate(self, state: FieldBase, t: float = 0) -> FieldBase:
+        """The rate of change of each species.
+
+        Parameters
+        ----------
+        state : pde.FieldCollection or pde.ScalarField
+            One field for each species.
+        t : float, default 0
+            The time.
+
+        Returns
+        -------
+        pde.FieldCollection or pde.ScalarField
+            The rates, in the form of `state`.
+        """
         result = state.copy()
         result.data[...] = self._rates(state)(state.data, t)
         return result
 
-    def make_evolution_rate(self, state: Any, backend: Any) -> Rates:
+    def make_evolution_rate(self, state: FieldBase, backend: "BackendBase") -> Rates:
+        """The right-hand side as a function of arrays, which py-pde's solvers ask for.
+
+        Parameters
+        ----------
+        state : pde.FieldCollection or pde.ScalarField
+            An example of the state, which gives the grid.
+        backend : pde.backends.base.BackendBase
+            py-pde's numpy or numba backend.
+
+        Returns
+        -------
+        callable
+            ``rates(data, t)``, an array of the shape of ``state.data``.
+        """
         rates = self._rates(state)
         if backend.name == "numpy":
             return rates
@@ -56,7 +110,7 @@ class ModelPDE(pde.PDEBase):
 
         array = numba.types.Array(numba.float64, state.data.ndim, "C")
 
-        # The kernel is compiled already; this only lets py-pde's compiled loop call it.
+        # The operator is compiled already; this only lets py-pde's compiled loop call it.
         def compiled_rates(data: np.ndarray, t: float = 0.0) -> np.ndarray:
             with numba.objmode(result=array):
                 result = rates(data, t)
@@ -64,7 +118,7 @@ class ModelPDE(pde.PDEBase):
 
         return compiled_rates
 
-    def _rates(self, state: Any) -> Rates:
+    def _rates(self, state: FieldBase) -> Rates:
         key = (state.grid, state.data.shape)
         if self._cache.get("key") != key:
             problem = self.problem(state)
@@ -81,10 +135,10 @@ def rates_of(problem: GridProblem) -> Rates:
     shape = (-1, *problem.geometry.shape)
 
     def rates(data: np.ndarray, t: float) -> np.ndarray:
-        kernel = built()
-        kernel.load_series(t)
-        kernel.write(0, in_habitat(problem.geometry, data.reshape(shape)))
-        kernel.evaluate(t, 0, 1)
-        return kernel.view(1).reshape(data.shape).copy()
+        operator = built()
+        operator.load_series(t)
+        operator.write(0, in_habitat(problem.geometry, data.reshape(shape)))
+        operator.evaluate(t, 0, 1)
+        return operator.view(1).reshape(data.shape).copy()
 
     return rates

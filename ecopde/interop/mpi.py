@@ -1,14 +1,14 @@
 """One rank's share of a grid under py-pde's MPI solver.
 
 py-pde exchanges one ghost cell, inside its own operators. We exchange as many as the model's
-stencils reach, and evaluate the ordinary kernel on the share plus that halo.
+stencils reach, and evaluate the ordinary operator on the share plus that halo.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from pde.grids.base import GridBase
 
 from ..errors import ModelError
 from ..fixed_grid.discretisation.plan import NonlocalStep, plan_rates
@@ -18,14 +18,16 @@ from ..grids.series import Series
 Rates = Callable[[np.ndarray, float], np.ndarray]
 
 
-def whole_grid(grid: Any) -> Any:
+def whole_grid(grid: GridBase) -> GridBase | None:
     """The grid that `grid` is a share of, or else None."""
     # py-pde has no public way from a share to the whole.
     mesh = getattr(grid, "_mesh", None)
     return mesh.basegrid if mesh is not None and len(mesh) > 1 else None
 
 
-def shared_rates(whole: GridProblem, grid: Any, rates_of: Callable[[GridProblem], Rates]) -> Rates:
+def shared_rates(
+    whole: GridProblem, grid: GridBase, rates_of: Callable[[GridProblem], Rates]
+) -> Rates:
     """The rates on `grid`, this rank's share of `whole`."""
     from mpi4py import MPI
 
@@ -81,7 +83,9 @@ def shared_rates(whole: GridProblem, grid: Any, rates_of: Callable[[GridProblem]
     return rates
 
 
-def _owner(shares: list[Any], starts: list[int], axis: int, cell: int) -> int | None:
+def _owner(
+    shares: list[tuple[list[int], list[int]]], starts: list[int], axis: int, cell: int
+) -> int | None:
     point = np.array([*starts[:axis], cell, *starts[axis + 1 :]])
     holds = [np.all((point >= first) & (point < np.add(first, shape))) for first, shape in shares]
     return int(np.argmax(holds)) if any(holds) else None

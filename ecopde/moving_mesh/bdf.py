@@ -1,4 +1,4 @@
-"""Backward differentiation formulas of orders 1 to 5, for a residual F(t, y, y') = 0.
+"""Backward differentiation formulas (BDF) of orders 1 to 5, for a residual F(t, y, y') = 0.
 
 The recent past is kept as Newton's divided differences. Their polynomial predicts the next state,
 estimates errors, and gives the state at any time within the last step.
@@ -13,11 +13,32 @@ import numpy as np
 from .jacobian import Jacobian
 from .scheme import MovingScheme
 
+#: The formulas of higher order are barely stable, or not at all.
 _MAX_ORDER = 5
+#: If Newton's iteration needs more than this, a new Jacobian or a shorter step is cheaper.
 _MAX_ITERATIONS = 5
-#: Newton's iteration stops within this share of the error allowed.
+#: It stops within this share of the error allowed.
 _NEWTON_TOLERANCE = 0.03
+#: Until its rate is known, what is left of the error is taken as this many times the last change.
+_SLOW_NEWTON = 10
+#: An old Jacobian serves while the weight of the rate stays within these factors of its own.
+_JACOBIAN_RANGE = (0.75, 1.33)
+#: So many failures shorten a step by more digits than a float has.
 _MAX_ATTEMPTS = 60
+#: A step is stretched by up to this factor to reach its limit, rather than leave a sliver.
+_STRETCH = 1.05
+#: Shares of the step that the error estimate allows: after a success, and after a rejection.
+_SAFETY, _RETRY_SAFETY = 0.75, 0.8
+#: The error model holds only near the step just tried, so one change is bounded.
+_MOST_GROWTH, _MOST_SHRINKING = 10, 0.2
+#: The first step is a guess, and its error is in proportion to it, so it may be cut harder.
+_FIRST_SAFETY, _FIRST_SHRINKING = 0.5, 1e-3
+#: When Newton's iteration fails there is no estimate, and the step is cut to this share.
+_AFTER_DIVERGENCE = 0.25
+#: A change of step within these factors is not worth the new Jacobian that it may cost.
+_KEEP_STEP = (0.9, 1.3)
+#: A floor on the error over its allowance, so that an exact step has a finite gain.
+_LEAST_ERROR = 1e-12
 
 
 class StepFailure(Exception):
@@ -38,6 +59,10 @@ class BDF:
         self._linearised = np.zeros((5, len(state)))
         self._jacobian: Jacobian | None = None
 
+    def restarted(self, t: float, step: float) -> "BDF":
+        """A stepper from this state at `t` that has forgotten the past, as after a switch."""
+        return BDF(self.scheme, t, self.state, step, self._work)
+
     @property
     def state(self) -> np.ndarray:
         return self._differences[0]
@@ -57,21 +82,22 @@ class BDF:
         """Take one step of at most `longest`, not past `t_limit`, within the `errors` allowed."""
         self._step = min(self._step, longest)
         for attempt in range(_MAX_ATTEMPTS):
-            is_last = self.t + 1.05 * self._step >= t_limit
+            is_last = self.t + _STRETCH * self._step >= t_limit
             step = t_limit - self.t if is_last else self._step
+            t_new = float(t_limit if is_last else self.t + step)
             predicted, rate = self.at(step)
             weight = self._weight(self._order, step)
-            state = self._correct(self.t + step, predicted, rate, weight, errors, nudges)
-            factor = 0.25
+            state = self._correct(t_new, predicted, rate, weight, errors, nudges)
+            factor = _AFTER_DIVERGENCE
             if state is not None:
                 span = step + self._ages[self._order]
                 error = self._norm((state - predicted) / errors) / (weight * span)
                 if error <= 1:
-                    self.t = float(t_limit if is_last else self.t + step)
+                    self.t = t_new
                     self._accept(state, step, errors)
                     return
-                factor = max(0.8 * error ** (-1 / (self._order + 1)), 0.2)
-                factor = factor if self._taken else max(0.5 / error, 1e-3)
+                factor = max(_RETRY_SAFETY * error ** (-1 / (self._order + 1)), _MOST_SHRINKING)
+                factor = factor if self._taken else max(_FIRST_SAFETY / error, _FIRST_SHRINKING)
             self._work["rejected_steps"] += 1
             self._step, self._unchanged = step * factor, 0
             if attempt:
@@ -97,7 +123,8 @@ class BDF:
         nudges: np.ndarray,
     ) -> np.ndarray | None:
         """Newton's iteration, with an old Jacobian if that will do; None if it fails."""
-        is_usable = self._jacobian and 0.75 < weight / self._linearised[1, 0] < 1.33
+        low, high = _JACOBIAN_RANGE
+        is_usable = self._jacobian and low < weight / self._linearised[1, 0] < high
         for is_fresh in (False, True) if is_usable else (True,):
             if is_fresh:
                 self._linearised[:] = np.broadcast_arrays(t, weight, predicted, rate, nudges)
@@ -112,8 +139,8 @@ class BDF:
                 state, size = state - change, self._norm(change / errors)
                 if not size < before:
                     break
-                remaining = size * size / (before - size) if iteration else 10 * size
-                if min(remaining, 10 * size) < _NEWTON_TOLERANCE:
+                remaining = size * size / (before - size) if iteration else _SLOW_NEWTON * size
+                if min(remaining, _SLOW_NEWTON * size) < _NEWTON_TOLERANCE:
                     return state if self.scheme.is_untangled(state) else None
                 before = size
         self._jacobian = None
@@ -142,15 +169,19 @@ class BDF:
             """By how much the step could grow at this order."""
             size = math.prod(spans[:order]) / self._weight(order, step)
             error = self._norm(new[order + 1] * size / errors)
-            return 0.75 * max(error, 1e-12) ** (-1 / (order + 1))
+            return _SAFETY * max(error, _LEAST_ERROR) ** (-1 / (order + 1))
 
         # The formulas stay stable if the step grows only once they have forgotten the last change.
         if self._unchanged > self._order:
             highest = min(self._order + 1, _MAX_ORDER, self._taken - 1)
             orders = range(max(self._order - 1, 1), max(highest, self._order) + 1)
             factor, order = max((gain(order), order) for order in orders)
-            if not 0.9 < factor < 1.3:
-                self._step, self._order, self._unchanged = step * min(factor, 10), order, 0
+            if not _KEEP_STEP[0] < factor < _KEEP_STEP[1]:
+                self._step, self._order, self._unchanged = (
+                    step * min(factor, _MOST_GROWTH),
+                    order,
+                    0,
+                )
         self._differences, self._ages = new, np.concatenate([[0.0], spans])
 
     def snapshot(self) -> dict[str, np.ndarray]:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..engine import Variables
 from ..errors import ModelError
 from ..grids.moving_mesh import MovingMesh, collection
 from .bdf import BDF, StepFailure
-from .failures import failure, require_balances, stall
+from .failures import require_balances, run_stopped, stall
 from .history import History
 from .layout import Layout, close, first_layout
 from .meshing import Masses, demands, is_outgrown, make_mesh, quadrature, sample
@@ -25,14 +25,33 @@ from .scheme import MovingScheme, join, share_out
 from .start import starting_densities, warn_if_negative
 from .transfer import Transfer
 
-#: A shrinking region closes at this share of the smallest patch at the start.
-_CLOSED = 1e-6
-#: Each step's error is held this far below rtol, because the errors of the steps add up.
-_LOCAL = 1e-2
+if TYPE_CHECKING:
+    import pde
+
+#: A shrinking region closes at this share of the smallest patch at the start; or at this share of
+#: the farthest position, below which its length has too few digits.
+_CLOSED, _RESOLVED = 1e-6, 1e-9
+#: In those closing lengths: the width that a region reopens with, so as not to close at once; how
+#: far an event may shift a front; and the distance at which fronts no longer travel together.
+_PARTED, _SHIFTED, _UNTIED = 2, 8, 10
+#: A step takes at most this share of a region, so its end is approached in a dozen shorter ones.
+_MOST_CLOSING = 0.7
+#: If what is left of a closing would take more than this share of the run, the fronts only creep.
+_LONGEST_EXTRAPOLATION = 1e-4
+#: A patch that vanishes with more than this share of its species' peak mass has been squeezed.
+_MOST_LOST = 1e-3
+#: A front that is out of balance moves by this many patches in a run's time: fast enough that a
+#: balance holds to rounding, whatever the model's own speeds.
+_BALANCE_SPEED = 1e12
+#: Each step's error is held this far below rtol, because the errors of the steps add up; but not
+#: below what Newton's iteration can reach.
+_LOCAL, _LEAST_RTOL = 1e-2, 1e-11
+#: The share of the run that is tried first after any restart. Steps soon grow from it.
+_FIRST_STEP = 1e-6
+#: How seldom the mesh is reviewed, and headway checked, so that neither costs much.
 _STEPS_BETWEEN_REVIEWS, _STEPS_BETWEEN_CHECKS = 5, 300
-#: A model that depends on t takes this many steps at least, so as not to leap over a pulse.
-_FORCED_STEPS = 200
-_MOST_SWAPS = 100
+#: Fronts that swap so often, each time within this share of the run, will never come apart.
+_MOST_SWAPS, _MOMENT = 100, 2e-3
 
 
 class MovingEngine:
@@ -51,10 +70,11 @@ class MovingEngine:
         layout = first_layout(physics.fronts, physics.names, physics.box.bounds[0])
         patches = [patch for s in range(species) for patch in layout.patches(s)]
         self._smallest = float(min(layout.positions[b] - layout.positions[a] for a, b in patches))
-        # Fast enough that a balance holds to rounding, whatever the model's own speeds.
-        self._balance_speed = 1e12 * self._smallest / self._duration
+        self._balance_speed = _BALANCE_SPEED * self._smallest / self._duration
+        self._extent = (float(layout.positions[0]), float(layout.positions[-1]))
+        self._breakpoints = physics.breakpoints(self._duration, self._extent)
         self._history = History.starting(layout.named_positions, species)
-        parted = layout.parted(2 * self._closed(layout))
+        parted = layout.parted(_PARTED * self._closed(layout))
         densities = starting_densities(physics, layout, parted)
         self._start(parted, quadrature(densities, physics.box.dimension))
         warn_if_negative(physics.names, self._now()[1])
@@ -68,7 +88,7 @@ class MovingEngine:
 
     def _closed(self, layout: Layout) -> float:
         """The length below which a region counts as closed."""
-        return max(_CLOSED * self._smallest, 1e-9 * np.abs(layout.positions).max())
+        return max(_CLOSED * self._smallest, _RESOLVED * np.abs(layout.positions).max())
 
     def _start(self, layout: Layout, masses_in: Masses) -> None:
         """Mesh `layout` afresh, and start stepping on it."""
@@ -79,13 +99,13 @@ class MovingEngine:
         masses = masses_in(mesh.edges(layout.positions)) * present
         if self._is_pure and (present.any(axis=0) & ~masses.any(axis=0)).any():
             problem = 'with run.mesh = "mass", no cell inside a range may be empty. Remove the key.'
-            raise failure(self.t, problem) if self.t else ModelError(f"initial: {problem}")
+            raise run_stopped(self.t, problem) if self.t else ModelError(f"initial: {problem}")
         shares, padding, totals = share_out(layout, mesh, masses, box.dimension, pure=self._is_pure)
         scheme = MovingScheme(
             self._physics, layout, mesh.counts, shares, padding, self._balance_speed, last_seen
         )
         state = join(masses, mesh.fractions, layout.positions, totals)
-        self._stepper = BDF(scheme, self.t, state, 1e-6 * self._duration, self._work)
+        self._stepper = BDF(scheme, self.t, state, _FIRST_STEP * self._duration, self._work)
         self._demands = demands(layout, *scheme.densities(state))
         self._note_peaks()
 
@@ -96,17 +116,24 @@ class MovingEngine:
         masses = np.abs(scheme.masses(state)).sum(axis=1)
         history.peak_masses = np.maximum(history.peak_masses, masses).tolist()
 
-    def _advance(self, t_limit: float) -> None:
+    def _advance(self, t_end: float) -> None:
+        """Take a step towards `t_end` or the next breakpoint, or cross a switch."""
         stepper, history, settings = self._stepper, self._history, self._settings
-        rtol, atol = max(_LOCAL * settings.rtol, 1e-11), settings.atol and _LOCAL * settings.atol
+        if t_end > self._breakpoints.end:
+            self._breakpoints = self._physics.breakpoints(t_end, self._extent)
+        t_limit = min(t_end, self._breakpoints.after(stepper.t))
+        if self._breakpoints.is_instant(stepper.t, t_limit):
+            self._stepper = stepper.restarted(t_limit, _FIRST_STEP * self._duration)
+            return
+        rtol, atol = (
+            max(_LOCAL * settings.rtol, _LEAST_RTOL),
+            settings.atol and _LOCAL * settings.atol,
+        )
         errors, nudges = stepper.scheme.scales(
             stepper.state, rtol, atol, history.peak_density or 1.0
         )
-        # No step may close a region, so its end is approached in a dozen ever shorter ones.
         closing = self._closing().max()
-        longest = 0.7 / closing if closing > 0 else math.inf
-        if self._physics.is_forced:
-            longest = min(longest, self._duration / _FORCED_STEPS)
+        longest = _MOST_CLOSING / closing if closing > 0 else math.inf
         try:
             stepper.advance(t_limit, longest, errors, nudges)
         except StepFailure:
@@ -127,24 +154,24 @@ class MovingEngine:
         history, physics = self._history, self._physics
         layout = scheme.layout.moved(state[scheme.points])
         closed = self._closed(layout)
-        history.see(layout.named_positions, 10 * closed)
+        history.see(layout.named_positions, _UNTIED * closed)
         is_narrow = layout.lengths < closed
         if is_narrow.any() and (due := np.flatnonzero(is_narrow & (self._closing() > 0)).tolist()):
             apart = [due[0], *(b for a, b in pairwise(due) if b > a + 1)]
             layout, events = close(layout, apart, physics.names, physics.box.bounds[0])
             # The last millionth is extrapolated, unless the fronts only creep together.
             left = float(1 / self._closing().max())
-            t = self.t + (left if left < 1e-4 * self._duration else 0.0)
-            history.add(t, events, moment=2e-3 * self._duration)
+            t = self.t + (left if left < _LONGEST_EXTRAPOLATION * self._duration else 0.0)
+            history.add(t, events, moment=_MOMENT * self._duration)
             if history.swaps > _MOST_SWAPS:
                 fronts = events[-1].subject.replace(" ", " and ")
-                raise failure(
+                raise run_stopped(
                     self.t,
                     f"the fronts {fronts} keep changing places. If they always travel together, "
                     "let the ranges share one front.",
                 )
             require_balances(self.t, physics, layout)
-            layout = layout.parted(2 * closed)
+            layout = layout.parted(_PARTED * closed)
         elif self._work["steps"] % _STEPS_BETWEEN_REVIEWS:
             return
         else:
@@ -153,10 +180,10 @@ class MovingEngine:
             if self._is_pure or not is_outgrown(self._demands, now):
                 return
         old = scheme.edges(state), scheme.masses(state), scheme.edge_values(self.t, state)
-        transfer = Transfer(*old, scheme.present, layout, physics.box.dimension, 8 * closed)
+        transfer = Transfer(*old, scheme.present, layout, physics.box.dimension, _SHIFTED * closed)
         for name, lost, peak in zip(physics.names, transfer.lost, history.peak_masses, strict=True):
-            if lost > 1e-3 * peak:
-                raise failure(self.t, f"a patch of {name} has been squeezed into a point.")
+            if lost > _MOST_LOST * peak:
+                raise run_stopped(self.t, f"a patch of {name} has been squeezed into a point.")
         self._work["remeshings"] += 1
         self._start(layout, transfer)
 
@@ -167,7 +194,7 @@ class MovingEngine:
         mesh = MovingMesh(scheme.edges(state), geometry=self._physics.box.geometry, fronts=fronts)
         return mesh, scheme.masses(state) / mesh.cell_volumes
 
-    def fields(self) -> Any:
+    def fields(self) -> "pde.FieldCollection":
         return collection(*self._now(), self._physics.names)
 
     def frame(self) -> Variables:
@@ -189,7 +216,7 @@ class MovingEngine:
     def summary(self) -> Variables:
         return self._history.variables()
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> dict[str, str | int]:
         counts = ("steps", "rejected_steps", "iterations", "jacobians", "remeshings")
         return {"solver": "bdf", **{name: self._work[name] for name in counts}}
 

@@ -8,7 +8,7 @@ from .layout import Layout
 from .physics import Physics
 
 
-def failure(t: float, problem: str) -> SimulationError:
+def run_stopped(t: float, problem: str) -> SimulationError:
     return SimulationError(f"The run stopped at t = {t:.6g}: {problem}")
 
 
@@ -21,7 +21,7 @@ def stall(stepper: BDF) -> SimulationError:
     undefined = "Look for a division by zero, or the root or logarithm of a negative number."
     for front, value in zip(scheme.layout.fronts, ahead[scheme.points], strict=True):
         if front and not np.isfinite(value):
-            return failure(stepper.t, f"the front {front} has no finite speed. {undefined}")
+            return run_stopped(stepper.t, f"the front {front} has no finite speed. {undefined}")
     if len(places := np.argwhere(~np.isfinite(scheme.masses(ahead)))):
         (species, cell), what, advice = places[0], "has no finite rate", undefined
     else:
@@ -33,7 +33,7 @@ def stall(stepper: BDF) -> SimulationError:
         if physics.definition.settings.mesh == "mass":
             advice += ' Or the mass is too thin for run.mesh = "mass": remove that key.'
     x, densities = scheme.densities(state)
-    return failure(
+    return run_stopped(
         stepper.t,
         f"{physics.names[species]} {what} near x = {x[cell]:.4g}, where it is "
         f"{densities[species, cell]:.3g}. {advice}",
@@ -47,7 +47,7 @@ def require_balances(t: float, physics: Physics, layout: Layout) -> None:
             near = layout.present[max(point - 1, 0) : point + 1]
             for species in physics.fronts.bounded_by(name):
                 if not near[:, physics.names.index(species)].any():
-                    raise failure(
+                    raise run_stopped(
                         t,
                         f"{species} has vanished beside the front {name}, so its balance no "
                         "longer says where that front is. End the run before this time.",

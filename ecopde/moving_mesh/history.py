@@ -12,6 +12,12 @@ from .layout import Event
 
 #: Less than this share of the time gone by is no headway.
 _HEADWAY = 1e-3
+#: Headway is judged over so many checks, so that a hard stretch is not taken for a stall.
+_CHECKS = 10
+#: Less than this share of the time gone by is only the rounding of t.
+_FROZEN = 1e-13
+#: A region that has lost this share of its length since the last check is collapsing.
+_COLLAPSING = 0.1
 
 
 @dataclass
@@ -61,14 +67,14 @@ class History:
             self.events.append((t, event.kind, event.subject, event.position))
 
     def has_stalled(self, t: float, closing: float) -> bool:
-        """Whether time has stood still since the last check, or crawled through the last ten.
+        """Whether time has stood still since the last check, or crawled through the last few.
 
         The collapse of a region, at the relative rate `closing`, is headway however brief it is.
         """
-        earlier, self.checks = self.checks, [*self.checks[-9:], t]
-        is_frozen = bool(earlier) and t - earlier[-1] <= 1e-13 * t
-        is_crawling = len(earlier) == 10 and t - earlier[0] <= _HEADWAY * t
-        return (is_frozen or is_crawling) and (t - earlier[-1]) * closing < 0.1
+        earlier, self.checks = self.checks, [*self.checks[1 - _CHECKS :], t]
+        is_frozen = bool(earlier) and t - earlier[-1] <= _FROZEN * t
+        is_crawling = len(earlier) == _CHECKS and t - earlier[0] <= _HEADWAY * t
+        return (is_frozen or is_crawling) and (t - earlier[-1]) * closing < _COLLAPSING
 
     def positions(self, moving: Mapping[str, float]) -> dict[str, float]:
         """Every front's position, given those that still move. It is NaN if the front has gone."""

@@ -10,6 +10,9 @@ from scipy.optimize import isotonic_regression
 
 from ..definition.fronts import End, Fronts
 
+#: The weight of a fixed point when regions are parted, so that only the fronts give way.
+_IMMOVABLE = 1e9
+
 
 @dataclass(frozen=True)
 class Event:
@@ -56,7 +59,9 @@ class Layout:
             return self
         is_fixed = np.array([front is None for front in self.fronts])
         steps = gap * np.arange(len(self.fronts))
-        fit = isotonic_regression(self.positions - steps, weights=np.where(is_fixed, 1e9, 1.0))
+        fit = isotonic_regression(
+            self.positions - steps, weights=np.where(is_fixed, _IMMOVABLE, 1.0)
+        )
         return self.moved(np.where(is_fixed, self.positions, fit.x + steps))
 
 

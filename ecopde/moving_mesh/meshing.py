@@ -13,9 +13,27 @@ from .layout import Layout
 LEAST_CELLS = 3
 #: The part of a region's combined mass that is spread evenly over it, so that thin tails keep
 #: their cells.
-BLEND = 0.5
+EVEN_SHARE = 0.5
 #: The weight of the crowding of cells towards each front.
 _GRADING = 0.6
+#: Added to the claim of every inhabited region, so that a narrow one has cells to grow into.
+_BASE_CLAIM = 0.1
+#: Cells crowd within a layer no thicker than a patch over this, even if the density rises slowly;
+#: and no thinner than this share of a region, lest the rest go short of cells.
+_LAYERS_PER_PATCH, _THINNEST_LAYER = 10, 1e-4
+#: By what factor a claim, or a layer's thickness, may change before the mesh is made anew. Each
+#: remeshing restarts the stepper, and grading depends only on the logarithm of the thickness.
+_CLAIM_DRIFT, _LAYER_DRIFT = 1.6, 4.0
+#: Samples of the density in a region, enough to find the thinnest layer.
+_SAMPLES = 256
+#: The mass is tabulated at so many points for each cell, and so many more, to place the cells.
+_POINTS_PER_CELL, _EXTRA_POINTS = 4, 64
+#: The inner edges of an empty region. Zeros close to its ends make a gap look empty in any plot.
+_GAP_EDGES = (0.01, 0.99)
+#: Claims this close to their mirror image differ from it only by the error of the steps.
+_MIRRORED = 1e-7
+#: A start is integrated in about so many pieces in all, and at least so many in a cell.
+_PIECES, _LEAST_PIECES = 4096, 4
 
 #: The masses of each species between given edges, as an array of (species, cells).
 Masses = Callable[[np.ndarray], np.ndarray]
@@ -57,14 +75,14 @@ def demands(layout: Layout, x: np.ndarray, densities: np.ndarray) -> np.ndarray:
         for lower, upper in layout.patches(species):
             start, end = layout.positions[[lower, upper]]
             shares = lengths[lower:upper] / (end - start)
-            claims[lower:upper] = np.maximum(claims[lower:upper], shares + 0.1)
+            claims[lower:upper] = np.maximum(claims[lower:upper], shares + _BASE_CLAIM)
             inside = (x > start) & (x < end)
             for point, order in ((lower, 1), (upper, -1)):
                 distances = np.abs(x[inside] - layout.positions[point])[::order]
                 rise = _rise(distances, density[inside][::order])
-                layers[point] = min(layers[point], (end - start) / 10, rise)
+                layers[point] = min(layers[point], (end - start) / _LAYERS_PER_PATCH, rise)
     layers[[front is None for front in layout.fronts]] = np.inf
-    scales = [np.clip(layer / lengths, 1e-4, 1.0) for layer in (layers[:-1], layers[1:])]
+    scales = [np.clip(layer / lengths, _THINNEST_LAYER, 1.0) for layer in (layers[:-1], layers[1:])]
     return np.array([claims / (claims.sum() or 1.0), *scales])
 
 
@@ -80,19 +98,19 @@ def is_outgrown(before: np.ndarray, now: np.ndarray) -> bool:
     """Whether a mesh made for the `demands` of `before` no longer suits those of `now`."""
     lived_in = before[0] > 0
     change = np.abs(np.log(now[:, lived_in] / before[:, lived_in]))
-    return bool((change > np.log([[1.6], [4.0], [4.0]])).any())
+    return bool((change > np.log([[_CLAIM_DRIFT], [_LAYER_DRIFT], [_LAYER_DRIFT]])).any())
 
 
 def sample(layout: Layout, masses: Masses, dimension: int) -> tuple[np.ndarray, np.ndarray]:
     """Places in every region, crowded towards its ends, and the densities there."""
-    cells, regions = 256, len(layout.lengths)
-    edges = Mesh(np.full(regions, cells), np.tile(_fine(cells)[:-1], regions)).edges(
+    cells, regions = _SAMPLES, len(layout.lengths)
+    edges = Mesh(np.full(regions, cells), np.tile(_chebyshev_nodes(cells)[:-1], regions)).edges(
         layout.positions
     )
     return (edges[:-1] + edges[1:]) / 2, masses(edges) / volumes_between(edges, dimension)
 
 
-def _fine(cells: int) -> np.ndarray:
+def _chebyshev_nodes(cells: int) -> np.ndarray:
     return (1 - np.cos(np.linspace(0, np.pi, cells + 1))) / 2
 
 
@@ -109,13 +127,13 @@ def make_mesh(
     for region, count in enumerate(counts):
         nodes = np.linspace(0, 1, count + 1)
         if not claims[region] and count == LEAST_CELLS:
-            nodes[1:3] = 0.01, 0.99  # Zeros close to its ends make a gap look empty in any plot.
+            nodes[1:3] = _GAP_EDGES
         elif claims[region] and not even:
-            fine = _fine(4 * count + 64)
+            fine = _chebyshev_nodes(_POINTS_PER_CELL * count + _EXTRA_POINTS)
             lower, upper = layout.positions[region : region + 2]
             mass = np.abs(masses(lower + (upper - lower) * fine)).sum(axis=0)
-            weight = BLEND * fine
-            weight[1:] += (1 - BLEND) * np.cumsum(mass) / (mass.sum() or 1.0)
+            weight = EVEN_SHARE * fine
+            weight[1:] += (1 - EVEN_SHARE) * np.cumsum(mass) / (mass.sum() or 1.0)
             for side, distance in enumerate((fine, 1 - fine)):
                 if layout.fronts[region + side]:
                     scale = scales[side][region]
@@ -135,7 +153,7 @@ def _counts(claims: np.ndarray, cells: int) -> np.ndarray:
             f"{LEAST_CELLS * len(claims)} cells or more, not {cells}."
         )
     wanted = spare * (claims if claims.any() else np.full(len(claims), 1 / len(claims)))
-    is_mirrored = np.allclose(claims, claims[::-1], rtol=0, atol=1e-7)
+    is_mirrored = np.allclose(claims, claims[::-1], rtol=0, atol=_MIRRORED)
     if is_mirrored:
         wanted = (wanted + wanted[::-1]) / 2
     # Rounding the running total from the middle outwards treats both directions alike.
@@ -154,7 +172,7 @@ def quadrature(density: Callable[[np.ndarray], np.ndarray], dimension: int) -> M
     nodes, weights = np.polynomial.legendre.leggauss(3)
 
     def masses(edges: np.ndarray) -> np.ndarray:
-        parts = max(4, 4096 // len(edges))
+        parts = max(_LEAST_PIECES, _PIECES // len(edges))
         cuts = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, parts + 1)
         x = cuts[:, :-1, None] + np.diff(cuts)[..., None] * (nodes + 1) / 2
         measure = weights * x ** (dimension - 1)

@@ -1,10 +1,12 @@
 """What the moving mesh needs to know of one model, checked against what it can do."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import sympy as sp
 
+from ..breakpoints import SAMPLED_PLACES, Breakpoints, Forcing, even_times
 from ..definition.boundary_conditions import condition_at
 from ..definition.definition import Definition
 from ..definition.domain import Box
@@ -19,6 +21,18 @@ _SIDES = ("x-", "x+")
 _MOTIONS = {"speed": codes.SPEED, "balance": codes.BALANCE, "drift": codes.DRIFT}
 #: The powers of the density, in a diffusivity, that floating point lets us follow to zero.
 _LEAST_POWER, _GREATEST_POWER = 0.05, 15
+#: A power is measured from this density down so many decades, where only the leading term is left.
+_SMALL, _DECADES = 1e-10, 4
+#: It is rounded, so that whole powers come out whole; and below the second it is no power at all.
+_POWER_DIGITS, _NO_POWER = 6, 1e-3
+#: An early time that is no round number, so that no forcing is likely to vanish at it.
+_SAMPLE_TIME = 1e-3 / math.e
+#: A diffusivity is sampled this share of the way from a front to the middle of its patch.
+_INSET = 0.01
+#: A law is bounded at a front if it grows by less than the factor between these two densities.
+_TRACE, _FAINTER_TRACE, _BOUNDED = 1e-12, 1e-16, 1.3
+#: A law this close to the population's own velocity is that velocity, written out.
+_SAME_SPEED = 1e-6
 
 
 class Physics:
@@ -29,26 +43,29 @@ class Physics:
         self.definition, self.fronts, self.box = definition, definition.fronts, definition.domain
         system = definition.system(radial=self.box.dimension > 1)
         self.names, self.form = system.names, local_form(system)
-        self.walls = [
+        self._conditions = [
             [
                 condition_at(definition.boundary_conditions, species, side)
                 for species in system.species
             ]
             for side in _SIDES
         ]
-        self._check_walls()
-        walls = tuple(tuple(w.expr if w else sp.S.Zero for w in side) for side in self.walls)
+        self._check_boundary_conditions()
+        boundary = tuple(
+            tuple(c.expr if c else sp.S.Zero for c in side) for side in self._conditions
+        )
         self._laws = laws = tuple(
             localised(front.law, system.species, f"fronts.{name}.{front.kind}")
             for name, front in self.fronts.fronts.items()
         )
-        used = system.symbols.union(*(e.free_symbols for e in (*laws, *walls[0], *walls[1])))
+        used = system.symbols.union(*(e.free_symbols for e in (*laws, *boundary[0], *boundary[1])))
         for field in sorted(used & set(system.fields), key=str):
             raise ModelError(
                 f"parameters.{field}: data is not supported on a moving mesh. Write the "
                 "parameter as a formula in x and t."
             )
-        self.is_forced = op.TIME in used
+        terms = (*self.form.transports, *self.form.sources, *self.form.vectors)
+        self._expressions = [*terms, *laws, *boundary[0], *boundary[1]]
         self.values = {**definition.values, CURVED_AXES: self.box.dimension - 1.0}
         self._diffusivities = [self.form.diffusivities(i) for i in range(len(self.names))]
         self.diffuses = np.array(
@@ -60,7 +77,24 @@ class Physics:
             for species in self.fronts.bounded_by(name)
         }
         symbols = (*map(sp.Symbol, self.fronts.names), *self.values)
-        self.point_function = point_function(self.form, walls, laws, symbols)
+        self.point_function = point_function(self.form, boundary, laws, symbols)
+
+    def breakpoints(self, end: float, extent: tuple[float, float]) -> Breakpoints:
+        """The switches and pulses of the equations, the laws and the boundary conditions.
+
+        Those that vary in space are looked for within `extent`, with the fronts at their starts.
+        """
+        starts = {sp.Symbol(name): front.start for name, front in self.fronts.fronts.items()}
+        curved = self.values[CURVED_AXES]
+
+        def at_places() -> Iterator[dict[sp.Symbol, float]]:
+            for x in np.interp(SAMPLED_PLACES, (0, 1), extent).tolist():
+                yield {**starts, op.X: x, op.CURVATURE: curved / x if curved else 0.0}
+
+        forcing = Forcing(self._expressions, self.values, {*starts, op.X, op.CURVATURE}, at_places)
+        # Implicit steps grow without bound, so a pulse that a density times needs a guard too.
+        guards = even_times(self._expressions, self.values, 0.0, end)
+        return Breakpoints(forcing, 0.0, end, given=guards)
 
     def motion(self, front: str | None) -> tuple[int, int]:
         """The code of a point's motion, and the number of its front."""
@@ -74,25 +108,25 @@ class Physics:
             is_drifting = self.fronts.fronts[front].kind == "drift"
             code = codes.DRIFT_FRONT if is_drifting else codes.FRONT
             return code, self._exponents[front, self.names[index]]
-        wall = self.walls[side][index]
-        if wall is None or wall.kind == "flux" or (self.box.dimension > 1 and x == 0):
+        condition = self._conditions[side][index]
+        if condition is None or not condition.is_dirichlet or (self.box.dimension > 1 and x == 0):
             return codes.FLUX_WALL, 1.0
-        is_lethal = not self._is_active(wall.expr)
+        is_lethal = not self._is_active(condition.expr)
         powers = self._degeneracy(index, [self.names[index]], x) if is_lethal else None
-        return codes.VALUE_WALL, powers[1] if powers else 1.0
+        return codes.DIRICHLET_WALL, powers[1] if powers else 1.0
 
-    def _check_walls(self) -> None:
+    def _check_boundary_conditions(self) -> None:
         has_centre = self.box.dimension > 1 and self.box.bounds[0][0] == 0
-        for wall in self.definition.boundary_conditions:
-            place = f"boundary.{wall.species}"
-            if wall.side not in (None, *_SIDES):
+        for condition in self.definition.boundary_conditions:
+            place = f"boundary.{condition.species}"
+            if condition.side not in (None, *_SIDES):
                 raise ModelError(f"{place}: a moving mesh has only the sides x- and x+.")
-            if wall.expr.has(op.Y, op.Z):
+            if condition.expr.has(op.Y, op.Z):
                 raise ModelError(f"{place}: fronts move along x alone, so y and z are unknown.")
-            lowers = [lower for lower, _ in self.fronts.ranges.get(wall.species.name, ())]
+            lowers = [lower for lower, _ in self.fronts.ranges.get(condition.species.name, ())]
             has_inner_wall = any(not isinstance(end, str) and end > 0 for end in lowers)
-            is_open = condition_at((wall,), wall.species, "x-") is not None
-            if has_centre and wall.side == "x-" and is_open and not has_inner_wall:
+            is_open = condition_at((condition,), condition.species, "x-") is not None
+            if has_centre and condition.side == "x-" and is_open and not has_inner_wall:
                 raise ModelError(
                     f"{place}: x- is the centre, which is not a wall. Remove the entry, or start "
                     "the domain above 0."
@@ -103,10 +137,10 @@ class Physics:
         return expr.xreplace({s: sp.S.Zero for s, v in self.values.items() if v == 0}) != 0
 
     def _sample(self, x: float) -> dict[sp.Symbol, float]:
-        """Unit densities and slopes, at a time at which no forcing is likely to vanish."""
+        """Unit densities and slopes at `x`."""
         form = self.form
         ones = dict.fromkeys((*form.species, *map(slope_of, form.species), *form.divergences), 1.0)
-        return {**self.values, **ones, op.X: x, op.TIME: 1e-3 / math.e, op.CURVATURE: 0.0}
+        return {**self.values, **ones, op.X: x, op.TIME: _SAMPLE_TIME, op.CURVATURE: 0.0}
 
     def _degeneracy(self, index: int, vanishing: list[str], x: float) -> tuple[float, float] | None:
         """The powers of the density that are linear at a drifting end, and at one that it crosses.
@@ -132,17 +166,17 @@ class Physics:
             float(
                 evaluate(self._diffusivities[index][0], self._sample(x) | dict.fromkeys(small, e))
             )
-            for e in (1e-10, 1e-14)
+            for e in (_SMALL, _SMALL / 10**_DECADES)
         )
         if not (0 < larger < math.inf and 0 < smaller < math.inf):
             return None
-        power = round(math.log10(larger / smaller) / 4, 6)
-        return 0.0 if abs(power) < 1e-3 else power
+        power = round(math.log10(larger / smaller) / _DECADES, _POWER_DIGITS)
+        return 0.0 if abs(power) < _NO_POWER else power
 
     def _front_exponent(self, name: str, species: str) -> float:
         front, index = self.fronts.fronts[name], self.names.index(species)
         patch = next(patch for patch in self.fronts.ranges[species] if name in patch)
-        inside = 0.99 * front.start + 0.005 * sum(map(self.fronts.start, patch))
+        inside = (1 - _INSET) * front.start + _INSET / 2 * sum(map(self.fronts.start, patch))
         powers = self._degeneracy(index, self.fronts.bounded_by(name), inside)
         if front.kind == "speed" and powers and powers[0] >= _LEAST_POWER:
             return self._exponent_under_law(name, index, patch.index(name), inside, powers)
@@ -171,14 +205,16 @@ class Physics:
         own, law = self.form.species[index], self._laws[self.fronts.names.index(name)]
         starts = {sp.Symbol(key): front.start for key, front in self.fronts.fronts.items()}
 
-        def at_trace(expr: sp.Expr, exponent: float, density: float = 1e-12) -> float:
+        def at_trace(expr: sp.Expr, exponent: float, density: float = _TRACE) -> float:
             end = {own: density, slope_of(own): (1 - 2 * side) * density ** (1 - exponent)}
             return float(evaluate(expr, self._sample(x) | starts | end))
 
-        if abs(at_trace(law, powers[1], 1e-16)) <= 1.3 * abs(at_trace(law, powers[1])):
+        if abs(at_trace(law, powers[1], _FAINTER_TRACE)) <= _BOUNDED * abs(
+            at_trace(law, powers[1])
+        ):
             return powers[1]
         drift = -at_trace(self.form.transports[index] / own, powers[0])
-        if not math.isclose(at_trace(law, powers[0]), drift, rel_tol=1e-6):
+        if not math.isclose(at_trace(law, powers[0]), drift, rel_tol=_SAME_SPEED):
             warn(
                 f"fronts.{name}: the diffusion of {own} vanishes at this front, so the front moves "
                 "with the population whatever this law says, and is found less accurately. "

@@ -8,11 +8,18 @@ from ..grids.moving_mesh import volumes_between
 from .compiled import codes
 from .jacobian import Sparsity
 from .layout import Layout
-from .meshing import BLEND, Mesh
+from .meshing import EVEN_SHARE, Mesh
 from .physics import Physics
 from .point_function import residual_function
 
-_EPSILON = np.finfo(float).eps
+#: The relative noise in an unknown, after the few dozen operations that make it.
+_ROUNDING = 64 * np.finfo(float).eps
+#: A relative change near the root of rounding, as suits a finite difference.
+_NUDGE = 3e-8
+#: A front beside a narrow region is placed as if it had this share of the widest room.
+_LEAST_ROOM = 1e-3
+#: The fixed part of a region's padding, as a share of its mass when it is meshed.
+_FIXED_PADDING = 1e-2
 #: Below this share of a species' peak, its error is judged absolutely.
 _TAIL = 1e-3
 #: Below this share of the run's peak, a whole species is.
@@ -144,18 +151,18 @@ class MovingScheme:
         masses += (tails if atol is None else atol / rtol) * volumes
         lengths, steps = positions[1:] - positions[:-1], mesh.steps
         room = _lesser_beside(lengths)
-        rounding = 64 * _EPSILON * np.abs(positions).max()
+        rounding = _ROUNDING * np.abs(positions).max()
         # A very narrow region's length has few digits, and so has all that it holds.
         blur = rtol + rounding / lengths
         per_cell = np.repeat(blur, self.counts)
         errors = join(
             per_cell * masses,
             per_cell,
-            rtol * np.maximum(room, 1e-3 * room.max()) + rounding,
+            rtol * np.maximum(room, _LEAST_ROOM * room.max()) + rounding,
             blur * totals,
         )
-        nudges = 3e-8 * join(masses, _lesser_beside(steps)[:-1], room, totals)
-        return errors, np.maximum(nudges, 64 * _EPSILON * np.abs(state))
+        nudges = _NUDGE * join(masses, _lesser_beside(steps)[:-1], room, totals)
+        return errors, np.maximum(nudges, _ROUNDING * np.abs(state))
 
 
 def _lesser_beside(lengths: np.ndarray) -> np.ndarray:
@@ -180,7 +187,8 @@ def share_out(
     typical = held.sum() / volumes.sum() or 1.0
     # The fixed part of the padding takes over where a population dies out or has yet to arrive.
     padding = np.stack(
-        [np.full(len(held), BLEND), 1e-2 * np.where(held, held, typical * volumes)], 1
+        [np.full(len(held), EVEN_SHARE), _FIXED_PADDING * np.where(held, held, typical * volumes)],
+        1,
     )
     if pure:
         padding[layout.present.any(axis=1)] = 0.0

@@ -1,11 +1,11 @@
 """The densities at the start, as a function of x."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..aliases import Numbers
 from ..definition.initial_conditions import DEFAULT_START, EQUILIBRIUM, NOISE
 from ..errors import ModelError, warn
 from ..language import operators as op
@@ -13,10 +13,17 @@ from ..language.evaluate import evaluate
 from .layout import Layout
 from .physics import Physics
 
-_Profile = Callable[[np.ndarray], Any]
+#: A start that dips by less than this share of its peak only rounds off at its ends.
+_CLEARLY_NEGATIVE = 1e-3
+#: A range may overhang its data by this share, as fronts that start together are parted.
+_OVERHANG = 1e-5
+
+_Profile = Callable[[np.ndarray], Numbers]
 
 
-def starting_densities(physics: Physics, written: Layout, layout: Layout) -> _Profile:
+def starting_densities(
+    physics: Physics, written: Layout, layout: Layout
+) -> Callable[[np.ndarray], np.ndarray]:
     """Each species' start inside its range, and zero outside it, along a new first axis.
 
     Fronts that were `written` to start together are a little apart in `layout`. Each patch is
@@ -50,11 +57,13 @@ def starting_densities(physics: Physics, written: Layout, layout: Layout) -> _Pr
 def warn_if_negative(names: tuple[str, ...], densities: np.ndarray) -> None:
     """A formula made for another range is the usual cause of a start with both signs."""
     for name, own in zip(names, densities, strict=True):
-        if own.max() > 0 and own.min() < -1e-3 * own.max():
+        if own.max() > 0 and own.min() < -_CLEARLY_NEGATIVE * own.max():
             warn(f"initial.{name}: the start falls to {own.min():.3g} inside the species' range.")
 
 
-def _profile(physics: Physics, layout: Layout, species: int, random: Any) -> _Profile:
+def _profile(
+    physics: Physics, layout: Layout, species: int, random: np.random.Generator
+) -> _Profile:
     name, definition = physics.names[species], physics.definition
     place = f"initial.{name}"
     start = definition.initial.get(name, DEFAULT_START)
@@ -82,17 +91,17 @@ def _equilibrium(physics: Physics, name: str) -> float:
     return float(state.values[name])
 
 
-def _from_data(field: Any, lower: float, upper: float, place: str) -> _Profile:
-    grid = getattr(field, "grid", None)
-    if grid is None or grid.num_axes != 1 or np.shape(field.data) != grid.shape:
+def _from_data(field: object, lower: float, upper: float, place: str) -> _Profile:
+    grid, data = getattr(field, "grid", None), np.asarray(getattr(field, "data", ()))
+    if grid is None or grid.num_axes != 1 or data.shape != grid.shape:
         raise ModelError(
             f"{place}: a moving mesh has no fixed cells for an array to fill. Give a formula in "
             "x, or a pde.ScalarField on a grid with one axis."
         )
     start, end = grid.axes_bounds[0]
-    if max(start - lower, upper - end) > 1e-5 * (upper - lower):
+    if max(start - lower, upper - end) > _OVERHANG * (upper - lower):
         raise ModelError(
             f"{place}: the field covers [{start:g}, {end:g}], but the species' range is "
             f"[{lower:g}, {upper:g}]."
         )
-    return lambda x: np.interp(x, grid.axes_coords[0], field.data)
+    return lambda x: np.interp(x, grid.axes_coords[0], data)

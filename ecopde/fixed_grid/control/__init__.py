@@ -1,1 +1,1 @@
-"""Adaptive step control: the error norm, breakpoints, the CFL limit and positivity."""
+"""Adaptive step control: the error norm, the CFL limit and positivity."""

@@ -18,6 +18,15 @@ _EXTINCT = 1e-60
 _GROWTH_SLACK = 5
 #: The mean depth below zero that a density may reach within a step, as a share of rtol.
 _DEFICIT_SHARE = 0.01
+#: Behind boundary conditions that keep changing, a departure below this share of the size is
+#: their doing, and will not grow.
+_FORCED_SPREAD = 0.1
+#: The noise in any error estimate, in units of rounding: it is a sum of a few dozen operations.
+_BASE_ROUNDING = 32
+#: The range of noise is about this many of its standard deviations.
+_RANGE_PER_SPREAD = 4
+#: The square of anything much smaller underflows.
+_LEAST_ERROR = 1e-150
 
 
 class ErrorNorm:
@@ -35,8 +44,7 @@ class ErrorNorm:
         # A species that others feed inherits their rounding.
         equations = problem.system.equations
         self._is_fed = [e.source.xreplace({e.species: sp.S.Zero}) != 0 for e in equations]
-        # Behind walls that keep changing, a faint departure is their doing, and will not grow.
-        self._least_spread = 0.1 if problem.has_changing_boundary else 0.0
+        self._least_spread = _FORCED_SPREAD if problem.has_changing_boundary else 0.0
 
     def ratios(
         self, step: Sequence[Moments], rounding: float, densities: Sequence[bool]
@@ -45,13 +53,16 @@ class ErrorNorm:
         ratios, rtol = [], self._rtol
         for moments, least, is_density in zip(step, self._least(), densities, strict=True):
             size = moments.size
-            floor = least + (_FAINTEST * rtol + _EPSILON * (32 + rounding)) * size
+            floor = least + (_FAINTEST * rtol + _EPSILON * (_BASE_ROUNDING + rounding)) * size
             faint = self._least_spread * size
             parts = (
                 abs(moments.error_mean) / (floor + rtol * size),
                 moments.error_spread / (floor + rtol * max(moments.spread, faint)),
                 # A front is a small part of a large domain, and a mean would dilute its error.
-                moments.error_range / (4 * floor + rtol * max(moments.range, 4 * faint)),
+                moments.error_range
+                / (
+                    _RANGE_PER_SPREAD * floor + rtol * max(moments.range, _RANGE_PER_SPREAD * faint)
+                ),
                 # A few founders beside a large population keep their relative error as they grow.
                 moments.growth_error / (_GROWTH_SLACK * rtol) if is_density else 0.0,
             )
@@ -61,12 +72,12 @@ class ErrorNorm:
     def growth_floors(self, rounding: float) -> list[float]:
         """For each species, the density below which a growing cell is followed only loosely."""
         return [
-            (least + _EPSILON * (32 + rounding) * peak) / (_GROWTH_SLACK * self._rtol)
+            (least + _EPSILON * (_BASE_ROUNDING + rounding) * peak) / (_GROWTH_SLACK * self._rtol)
             for least, peak in zip(self._least(), self.peaks, strict=True)
         ]
 
     def deficit_ratios(self, step: Sequence[Moments]) -> list[float]:
-        """How far each species has dipped below zero, next to what may be mended."""
+        """How far each species has dipped below zero, next to what may be clipped."""
         pairs = zip(step, self._least(), strict=True)
         return [m.deficit / (least + _DEFICIT_SHARE * self._rtol * m.size) for m, least in pairs]
 
@@ -77,6 +88,6 @@ class ErrorNorm:
         """The error that is allowed however small a species is."""
         inherited = _EPSILON * max(self.peaks)
         return [
-            self._atol or max(inherited if is_fed else _EXTINCT * self._rtol * peak, 1e-150)
+            self._atol or max(inherited if is_fed else _EXTINCT * self._rtol * peak, _LEAST_ERROR)
             for is_fed, peak in zip(self._is_fed, self.peaks, strict=True)
         ]

@@ -12,6 +12,11 @@ from ...language.system import Equation, System
 from ..methods.workspace import NEW, NEW_RATE, STATE, A, B, Workspace
 from ..runtime.statistics import Moments
 
+#: A mean depth below zero, over the species' size, that is no error of the time steps.
+_CLEARLY_NEGATIVE = 1e-4
+#: A rate below this share of the largest may have its sign from rounding.
+_RATE_ROUNDING = 1e-12
+
 
 class Positivity:
     """A species counts as a density until its start, or the model itself, takes it below zero.
@@ -31,15 +36,15 @@ class Positivity:
         }
 
     def prepare(self, t: float, step: Sequence[Moments]) -> bool:
-        """Look at NEW. If it needs mending, leave the mended state in A and its rate in B."""
+        """Look at NEW. If it needs clipping, leave the clipped state in A and its rate in B."""
         work = self._work
         while dipped := [i for i, m in enumerate(step) if m.deficit > 0 and self.densities[i]]:
-            mended = work[NEW].copy()
+            clipped = work[NEW].copy()
             for index in dipped:
-                self._mend(mended[index])
-            work[A] = mended
+                self._clip(clipped[index])
+            work[A] = clipped
             work.evaluate(t, A, B)
-            driven = [i for i in dipped if self._is_driven_down(mended[i], work[B][i])]
+            driven = [i for i in dipped if self._is_driven_down(clipped[i], work[B][i])]
             if not driven:
                 return True
             for index in driven:
@@ -53,7 +58,10 @@ class Positivity:
     def watch(self, t: float, step: Sequence[Moments]) -> None:
         """Warn, once, of a population that the equations take clearly below zero."""
         for index in sorted(self._watched):
-            if not self.densities[index] and step[index].deficit > 1e-4 * step[index].size:
+            if (
+                not self.densities[index]
+                and step[index].deficit > _CLEARLY_NEGATIVE * step[index].size
+            ):
                 self._watched.remove(index)
                 name = self._problem.system.names[index]
                 warn(
@@ -66,12 +74,12 @@ class Positivity:
     def _patches(self) -> np.ndarray:
         return patches(self._problem.geometry).ravel()
 
-    def _mend(self, field: np.ndarray) -> None:
+    def _clip(self, field: np.ndarray) -> None:
         geometry = self._problem.geometry
         masses = self._masses(field)
         np.maximum(field, 0.0, out=field)
-        clipped = self._masses(field)
-        shares = np.maximum(masses, 0.0) / np.where(clipped > 0, clipped, 1.0)
+        raised = self._masses(field)
+        shares = np.maximum(masses, 0.0) / np.where(raised > 0, raised, 1.0)
         field *= shares if geometry.mask is None else shares[self._patches].reshape(field.shape)
 
     def _masses(self, field: np.ndarray) -> np.ndarray:
@@ -84,7 +92,7 @@ class Positivity:
     @staticmethod
     def _is_driven_down(field: np.ndarray, rate: np.ndarray) -> bool:
         lowest = rate.min(where=field == 0, initial=0.0)
-        return bool(lowest < 0 and lowest < -1e-12 * np.abs(rate).max())
+        return bool(lowest < 0 and lowest < -_RATE_ROUNDING * np.abs(rate).max())
 
 
 def _must_stay_positive(equation: Equation, system: System) -> bool:

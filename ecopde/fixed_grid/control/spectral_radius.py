@@ -9,8 +9,20 @@ from ...grids.faces import habitat
 from ..methods.method import Stiffness
 from ..methods.workspace import NEW, PROBE, RATE, STATE, A, B, Stage, StageTable, Workspace
 
-_NUDGE = 1e-7
-_ROUNDING = 5e-16
+#: Relative changes of the state: one near the root of rounding, as suits a finite difference, and
+#: one the size of rounding itself.
+_NUDGE, _ROUNDING = 1e-7, 5e-16
+#: The most iterations, and the relative change that ends them. A fixed step is refused by this
+#: radius, so it must be thorough; an adaptive step has its error estimate to fall back on.
+_THOROUGH, _QUICK = (50, 1e-5), (15, 3e-3)
+#: Enough noise in the first probe that it lacks no mode.
+_NOISE = 0.05
+#: A response to rounding that is more than this many radii comes from a switch, not from noise.
+_MOST_JITTER = 1e4
+#: A species is nudged as if it had at least this share of the largest one's size.
+_LEAST_SCALE = 1e-6
+#: A state smaller than this is nudged as if its size were 1, lest squares underflow.
+_EMPTY = 1e-100
 
 
 def seed_probe(work: Workspace) -> None:
@@ -21,7 +33,7 @@ def seed_probe(work: Workspace) -> None:
         for n, periodic in zip(geometry.shape, geometry.periodic, strict=True)
     ]
     board = reduce(np.multiply.outer, lines)
-    board += 0.05 * np.random.default_rng(0).random(board.shape)
+    board += _NOISE * np.random.default_rng(0).random(board.shape)
     board *= habitat(geometry)
     work[PROBE] = np.multiply.outer(_scales(work), board)
 
@@ -45,17 +57,18 @@ def measure_stiffness(work: Workspace, t: float, previous: float, *, thorough: b
         length = size(PROBE)
     jitter = response(_ROUNDING, length, NEW) / _ROUNDING
     estimates = [previous]
-    for _ in range(50 if thorough else 15):
+    iterations, tolerance = _THOROUGH if thorough else _QUICK
+    for _ in range(iterations):
         length = response(_NUDGE, length, PROBE)
         if not 0 < length < math.inf:
             estimates = [previous if length else 0.0]
             break
         estimates.append(length / _NUDGE)
-        if abs(estimates[-1] - estimates[-2]) <= (1e-5 if thorough else 3e-3) * estimates[-1]:
+        if abs(estimates[-1] - estimates[-2]) <= tolerance * estimates[-1]:
             estimates = estimates[-1:]
             break
     radius = max(estimates[-3:])  # a complex pair never settles
-    return Stiffness(radius, work.outflow(t), max(radius, min(jitter, 1e4 * radius)))
+    return Stiffness(radius, work.outflow(t), max(radius, min(jitter, _MOST_JITTER * radius)))
 
 
 @cache
@@ -70,4 +83,4 @@ def _nudge(out: int) -> StageTable:
 
 def _scales(work: Workspace) -> list[float]:
     sizes = [moments.size for moments in work.moments(STATE)]
-    return [max(size, 1e-6 * max(sizes)) if max(sizes) > 1e-100 else 1.0 for size in sizes]
+    return [max(size, _LEAST_SCALE * max(sizes)) if max(sizes) > _EMPTY else 1.0 for size in sizes]

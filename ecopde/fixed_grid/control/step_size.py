@@ -1,4 +1,4 @@
-"""Step control: any method, held to a tolerance or to a fixed step."""
+"""Step control: any method, held to a tolerance by a PI controller, or to a fixed step."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,19 +13,41 @@ from ..operator import DiscreteOperator
 from ..problem import GridProblem
 from ..runtime.statistics import Moments
 from . import failures
-from .breakpoints import breakpoints
 from .error_norm import ErrorNorm
 from .positivity import Positivity
 from .spectral_radius import measure_stiffness, seed_probe
 
+#: Steps between estimates of the spectral radius, which cost a few evaluations each.
 _REFRESH_EVERY = 25
+#: Fixed steps are short and cheap, so this many of them count as one towards that.
+_FIXED_STEPS_PER_AGE = 64
+#: The first step, as a share of the run and of explicit Euler's limit: short, since it soon grows.
+_FIRST_OF_SPAN, _FIRST_OF_LIMIT = 1e-3, 0.1
+#: Aim a little below the allowance, since a rejection wastes a whole step.
 _SAFETY = 0.92
+#: The PI controller's exponents on this error and the last, near Gustafsson's 0.7 and 0.4.
+_GAIN_NOW, _GAIN_BEFORE = 0.8, 0.3
+#: The error model holds only near the step just tried, so one change is bounded.
+_MOST_GROWTH, _MOST_SHRINKING = 4.0, 0.1
+#: Floors on the error over its allowance, lest an exact step throw the controller.
+_LEAST_RATIO, _LEAST_REMEMBERED = 1e-10, 0.01
 #: An error this far above the allowance hints at instability, not just inaccuracy.
 _UNSTABLE = 4
-#: With fixed steps, the mean depth below zero that is still mended, over the species' size.
+#: A step of a few floats or, near t = 0, of this share of the run is a stall.
+_LEAST_ULPS, _LEAST_OF_SPAN = 4, 1e-30
+#: Within this share of the run, a species that has never been present may appear unchecked.
+_FROM_NOTHING = 1e-9
+#: How far a dt written to six digits may be from dividing an interval, or beyond a limit.
+_DT_SLACK = 1e-6
+#: Fixed steps this close differ only by the rounding of t.
+_SAME_STEP = 1e-9
+#: With fixed steps, the mean depth below zero that is still clipped, over the species' size.
 _DEEPEST_DIP = 1e-3
+#: A size that no units explain, and whose square still fits a float.
 _HUGE = 1e100
-# A run is given up after so many steps in a row at a pace that would need so many more.
+#: A stall is blamed on blow-up if a species has grown by this factor.
+_BLOWN_UP = 1e4
+#: A run is given up after so many steps in a row at a pace that would need so many more.
 _PATIENCE, _HOPELESS = 20_000, 1e10
 
 
@@ -53,11 +75,13 @@ class Integrator:
         first = work.moments(STATE)
         self._first_sizes = [float(np.abs(field).max()) for field in work[STATE]]
         self._tolerance, self._positivity = ErrorNorm(problem, rtol, atol, first), Positivity(work)
-        self._stiffness, self._age, self._crawled = Stiffness(0.0, 0.0, 0.0), 0, 0
+        self._stiffness, self._age, self._slow_steps = Stiffness(0.0, 0.0, 0.0), 0, 0
         self._last_ratio = 1.0
         seed_probe(work)
         self._refresh()
-        self._h = min(1e-3 * self._span, 0.1 * self._stiffness.limit(1.0, 1.0))
+        self._h = min(
+            _FIRST_OF_SPAN * self._span, _FIRST_OF_LIMIT * self._stiffness.limit(1.0, 1.0)
+        )
         if dt is not None and (advice := self._instability(dt)):
             raise ModelError(f"run.dt: {advice}")
 
@@ -68,12 +92,11 @@ class Integrator:
     def aim_at(self, end: float) -> None:
         """Look ahead, from now to `end`, for switches and pulses."""
         self._span = end - self.t
-        self._landmarks = breakpoints(self._problem, self.t, end, pulses=self._dt is None)
+        self._breakpoints = self._problem.breakpoints(self.t, end, pulses=self._dt is None)
 
     def step(self, t_stop: float) -> None:
-        landmark = self._landmarks[np.searchsorted(self._landmarks, self.t, "right")]
-        target = self.work.latest = min(t_stop, float(landmark))
-        if target - self.t <= 4 * math.ulp(self.t) + 1e-20 * self._span:
+        target = self.work.latest = min(t_stop, self._breakpoints.after(self.t))
+        if self._breakpoints.is_instant(self.t, target):
             self.t = target  # across a switch
             self._evaluate()
             self._age = _REFRESH_EVERY
@@ -123,44 +146,51 @@ class Integrator:
         self.method.refresh(self.t)
 
     def _adapt(self, target: float) -> None:
-        growth, power = 4.0, 1 / self.method.estimate_power
+        growth, power = _MOST_GROWTH, 1 / self.method.estimate_power
         while True:
             proposed = self.method.propose(coarsely(self._h), self._stiffness)
             remaining = target - self.t
             # Rather two even steps than a long one and a sliver.
             h = remaining if remaining <= proposed else min(proposed, remaining / 2)
             t_new = target if h == remaining else self.t + h
-            step, ratios, mend = self._try(h, t_new)
-            ratio = max(*ratios, 1e-10)
+            step, ratios, clip = self._try(h, t_new)
+            ratio = max(*ratios, _LEAST_RATIO)
             if ratio <= 1:
                 break
             self.rejections += 1
-            self._h, growth = h * max(_SAFETY * ratio**-power, 0.1), 1.0
-            if self._h < 4 * math.ulp(self.t) + 1e-30 * self._span:
+            self._h, growth = h * max(_SAFETY * ratio**-power, _MOST_SHRINKING), 1.0
+            if self._h < _LEAST_ULPS * math.ulp(self.t) + _LEAST_OF_SPAN * self._span:
                 raise self._stall(ratios)
             if self._age and ratio > _UNSTABLE:
                 # If a stiffer mode has appeared, it dominates the step that failed.
                 self.work.swap(PROBE, NEW_RATE)
                 self._refresh()
         # Heeding the last error too keeps the step steady at a limit of stability.
-        factor = _SAFETY * ratio ** (-0.8 * power) * self._last_ratio ** (0.3 * power)
+        factor = (
+            _SAFETY * ratio ** (-_GAIN_NOW * power) * self._last_ratio ** (_GAIN_BEFORE * power)
+        )
         # A step that was cut short, to land or for stability, says little about longer ones.
-        self._h, self._last_ratio = min(h * factor, max(self._h, h * growth)), max(ratio, 0.01)
-        self._crawled = self._crawled + 1 if h * _HOPELESS < self._span else 0
-        if self._crawled > _PATIENCE or max(self._tolerance.peaks) > _HUGE:
+        self._h, self._last_ratio = (
+            min(h * factor, max(self._h, h * growth)),
+            max(ratio, _LEAST_REMEMBERED),
+        )
+        self._slow_steps = self._slow_steps + 1 if h * _HOPELESS < self._span else 0
+        if self._slow_steps > _PATIENCE or max(self._tolerance.peaks) > _HUGE:
             raise self._stall(ratios)
-        self._accept(t_new, step, 1, mend)
+        self._accept(t_new, step, 1, clip)
         if self.steps == _PATIENCE:
             failures.warn_of_switches(self._problem, self.t)
 
     def _try(self, h: float, t_new: float) -> tuple[list[Moments], list[float], bool]:
-        """A step's moments, each species' error over its allowance, and whether to mend it."""
+        """A step's moments, each species' error over its allowance, and whether to clip it."""
         tolerance, positivity = self._tolerance, self._positivity
         estimate = self.method.attempt(self.t, h, self._stiffness)
         rounding = self.method.rounding(h * self._stiffness.jitter)
         step = self.work.moments(NEW, estimate, tolerance.growth_floors(rounding))
         ratios = tolerance.ratios(step, rounding, positivity.densities)
-        if h <= 1e-9 * self._span:  # growth from nothing has the same relative error at any step
+        if (
+            h <= _FROM_NOTHING * self._span
+        ):  # growth from nothing has the same relative error at any step
             pairs = zip(ratios, tolerance.peaks, strict=True)
             ratios = [0.0 if peak == 0 and ratio < math.inf else ratio for ratio, peak in pairs]
         if max(ratios) > 1 or not positivity.prepare(t_new, step):
@@ -171,16 +201,16 @@ class Integrator:
     def _march(self, target: float, dt: float) -> None:
         if advice := self._instability(dt):
             raise SimulationError(f"At t = {self.t:.6g} the problem has stiffened: {advice}")
-        steps = max(1, math.ceil((target - self.t) / dt - 1e-6))
+        steps = max(1, math.ceil((target - self.t) / dt - _DT_SLACK))
         h = (target - self.t) / steps
         # Equal steps must be equal to the last bit, or each would cost a factorisation.
-        h = self._h = self._h if abs(h - self._h) < 1e-9 * h else h
+        h = self._h = self._h if abs(h - self._h) < _SAME_STEP * h else h
         taken = self.method.march(self.t, h, steps, self._stiffness)
         t_new = target if taken == steps else self.t + taken * h
         step = self.work.moments(NEW)
         sound = [moments.size < _HUGE for moments in step]
-        mend = all(sound) and self._positivity.prepare(t_new, step)
-        if mend:  # mending a deep dip would pass an instability off as a result
+        clip = all(sound) and self._positivity.prepare(t_new, step)
+        if clip:  # clipping a deep dip would pass an instability off as a result
             pairs = zip(step, self._positivity.densities, strict=True)
             sound = [not dense or m.deficit <= _DEEPEST_DIP * m.size for m, dense in pairs]
         if not all(sound):
@@ -190,20 +220,24 @@ class Integrator:
                 f"becomes NaN. Most likely dt = {dt:g} is too long: leave dt out, and the solver "
                 "will choose."
             )
-        self._accept(t_new, step, taken, mend)
+        self._accept(t_new, step, taken, clip)
 
-    def _accept(self, t_new: float, step: Sequence[Moments], steps: int, mend: bool) -> None:
-        if mend:
+    def _accept(self, t_new: float, step: Sequence[Moments], steps: int, clip: bool) -> None:
+        if clip:
             self._positivity.commit()
         self.work.swap(STATE, NEW)
         self.work.swap(RATE, NEW_RATE)
-        self.t, self.steps, self._age = t_new, self.steps + steps, self._age + math.ceil(steps / 64)
+        self.t, self.steps, self._age = (
+            t_new,
+            self.steps + steps,
+            self._age + math.ceil(steps / _FIXED_STEPS_PER_AGE),
+        )
         self._tolerance.record(step)
         self._positivity.watch(t_new, step)
 
     def _instability(self, dt: float) -> str | None:
         limit = min(self.method.limit(self._stiffness), self._stiffness.flow_limit)
-        if dt <= limit * (1 + 1e-6):
+        if dt <= limit * (1 + _DT_SLACK):
             return None
         return (
             f"dt = {dt:g} is beyond the stability limit of {self.method.name} here, which is "
@@ -213,7 +247,7 @@ class Integrator:
     def _stall(self, ratios: Sequence[float]) -> SimulationError:
         pairs = zip(self.state, self._first_sizes, strict=True)
         growths = [np.abs(f).max() / (first or max(self._first_sizes) or 1) for f, first in pairs]
-        grew = max(growths) > 1e4
+        grew = max(growths) > _BLOWN_UP
         species = int(np.argmax(growths if grew else ratios))
         finite = math.isfinite(max(ratios))
         return failures.stalled(

@@ -40,11 +40,11 @@ def write_inputs(
                 memory.write(
                     slot, habitat(geometry) / np.where(habitat(geometry), geometry.volumes, 1)
                 )
-            case ("area", axis):
+            case ("area", int(axis)):
                 memory.write_faces(slot, links(geometry, axis)[0])
-            case ("conductance", axis):
+            case ("conductance", int(axis)):
                 memory.write_faces(slot, np.multiply(*links(geometry, axis)))
-            case ("inverse_distance", axis):
+            case ("inverse_distance", int(axis)):
                 _write_inverse_distance(memory, slot, geometry, axis)
 
 

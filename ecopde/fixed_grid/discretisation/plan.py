@@ -240,7 +240,7 @@ def _source(stencil: Stencil, stores: Mapping[Value, Value]) -> str:
 
 
 def _over_cells(stencil: Stencil, stores: Mapping[Value, Value], *more: str) -> list[str]:
-    writes = [f"store(memory, {at.text} + i, {value.text})" for at, value in stores.items()]
+    writes = [f"store_output(memory, {at.text} + i, {value.text})" for at, value in stores.items()]
     body = [*stencil.block.body, *writes, *more]
     return [*stencil.block.prologue, "for i in range(start, stop):", *_indented(body)]
 

@@ -84,7 +84,7 @@ class Stencil:
         elif shift:
             stride = self.given("layout", abi.STRIDE + axis)
             offset = self.block.write(f"{{}} + {shift} * {{}}", offset, stride)
-        return self.block.define(f"load(memory, {offset.text} + {index})", invariant=False)
+        return self.block.define(f"load_input(memory, {offset.text} + {index})", invariant=False)
 
     def slot(self, key: Hashable, axis: int = 0, shift: int = 0, index: str = "i") -> Value:
         return self.load(self.slot_offset(key), axis, shift, index)

@@ -8,6 +8,7 @@ from .workspace import NEW, NEW_RATE, RATE, STATE, A, B, LinearCombination
 
 #: Rates magnify rounding by the step times the radius. Beyond this, that is filtered out.
 _FILTER_BEYOND = 1e5
+#: This much of the unfiltered error still counts, so that stiff modes are not ignored outright.
 _SLAVED_SHARE = 0.01
 
 _GAMMA = 1767732205903 / 4055673282236
@@ -85,4 +86,4 @@ class ARK3(ImexMethod):
         return {A: 1.0}
 
     def rounding(self, stiff_step: float) -> float:
-        return 4 * stiff_step if stiff_step <= _FILTER_BEYOND else 0.0
+        return super().rounding(stiff_step) if stiff_step <= _FILTER_BEYOND else 0.0

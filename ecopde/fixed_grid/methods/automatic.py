@@ -16,7 +16,14 @@ from .workspace import LinearCombination, Workspace
 
 # What an implicit step costs in explicit stages: per cell, plus Python's share in cells.
 _TRANSFORM_COST, _SPARSE_COST, _IMPLICIT_OVERHEAD = 150, 400, 300_000
+#: An implicit spell lasts this many steps before it is judged, so that its step can grow.
 _TRIAL_STEPS = 12
+#: It goes on until it costs this many times the explicit method, lest the two keep alternating.
+_HYSTERESIS = 1.5
+#: After a failed spell the count of steps must grow by this factor, so that trials cost little.
+_BACKOFF = 1.5
+#: A stabilised step has more stages, so it pays only this far beyond SSPRK's limit.
+_WORTH_STABILISING = 1.5
 #: Up to this step times radius third order costs no more than second; beyond, it loses order.
 _MILD = 100
 
@@ -75,8 +82,9 @@ class Automatic(Method):
         self._implicit.restore(snapshot)
 
     def _explicit_choice(self, h: float, stiffness: Stiffness) -> Method:
+        # Diffusion's radius is 4D/dx² and the outflow v/dx: this is a cell Péclet number above 1.
         is_advective = stiffness.outflow > stiffness.radius / 4
-        if is_advective or h <= 1.5 * self._explicit.limit(stiffness):
+        if is_advective or h <= _WORTH_STABILISING * self._explicit.limit(stiffness):
             return self._explicit
         return self._third_order if h * stiffness.radius < _MILD else self._stabilised
 
@@ -94,7 +102,8 @@ class Automatic(Method):
         # Explicit reactions may hold the step down; that shows only after a few steps.
         on_trial = self._steps < self._since + _TRIAL_STEPS
         is_stiff_diffusion = self._implicit.radius > stiffness.radius / 2
-        if is_stiff_diffusion and cost < 1.5 * explicit and (on_trial or cost < 1.5 * self._rival):
+        to_beat = explicit if on_trial else min(explicit, self._rival)
+        if is_stiff_diffusion and cost < _HYSTERESIS * to_beat:
             return True
-        self._not_before = 1.5 * self._steps + _TRIAL_STEPS
+        self._not_before = _BACKOFF * self._steps + _TRIAL_STEPS
         return False

@@ -5,6 +5,7 @@ from functools import lru_cache
 from .method import Method, Stiffness
 from .workspace import NEW, NEW_RATE, RATE, STATE, A, LinearCombination, Stage, StageTable
 
+#: Fixed steps in one compiled call: enough to hide its cost, and few enough to notice a blow-up.
 _LONGEST_BURST = 512
 
 
@@ -22,6 +23,7 @@ class Euler(Method):
     estimate_power = 2
 
     def limit(self, stiffness: Stiffness) -> float:
+        # The limiter keeps densities above zero up to a CFL number of 1/2.
         return stiffness.limit(real=2.0, courant=0.5)
 
     def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:

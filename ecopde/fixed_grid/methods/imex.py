@@ -1,4 +1,4 @@
-"""The linear part L that implicit-explicit methods treat implicitly: each species' own diffusion.
+"""The linear part L that IMEX (implicit-explicit) methods solve for: each species' own diffusion.
 
 The explicit part is always the full rate minus L, so a frozen or rough L costs stability at
 worst, never consistency.
@@ -8,11 +8,11 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ...aliases import Numbers
 from ...definition.boundary_conditions import condition_at
 from ...grids.faces import habitat, sides
 from ...language.evaluate import evaluate
@@ -22,12 +22,16 @@ from ..linear.diffusion import Diffusion, diffusion_operator
 from .method import Method, Stiffness
 from .workspace import STATE, A, Workspace
 
+#: Ground is empty below this share of the peak, where a transform's rounding would show; and it
+#: matters once this share of the cells is.
+_EMPTY, _EMPTY_SHARE = 1e-9, 0.01
+
 
 class ImexMethod(Method):
     def __init__(self, work: Workspace) -> None:
         super().__init__(work)
         self._problem = work.operator.problem
-        self._coefficients: list[list[Any]] = []
+        self._coefficients: list[list[Numbers]] = []
         self._operators: list[Diffusion | None] = []
         self._resolvents: dict[float, list[FieldMap | None]] = {}
 
@@ -71,7 +75,9 @@ class ImexMethod(Method):
         values |= {symbol: series.at(t) for symbol, series in problem.series.items()}
         values |= dict(zip(problem.system.species, work[STATE], strict=True))
         rows = zip(self._diffusivities, work[STATE], strict=True)
-        self._freeze([[self._tidy(evaluate(e, values), field) for e in row] for row, field in rows])
+        self._freeze(
+            [[self._usable(evaluate(e, values), field) for e in row] for row, field in rows]
+        )
 
     def solve(self, factor: float, state: np.ndarray) -> np.ndarray:
         """The solution of (1 - factor L) y = `state`."""
@@ -98,17 +104,17 @@ class ImexMethod(Method):
                 ]
             )
 
-    def _tidy(self, value: Any, field: np.ndarray) -> Any:
+    def _usable(self, value: Numbers, field: np.ndarray) -> Numbers:
         """A number where transforms may be used, and otherwise an array.
 
         A transform spreads its rounding everywhere, and on empty ground that would grow.
         """
         value = np.maximum(np.nan_to_num(value, posinf=0.0), 0.0)
-        has_empty_ground = np.mean(np.abs(field) <= 1e-9 * np.abs(field).max()) > 0.01
+        has_empty_ground = np.mean(np.abs(field) <= _EMPTY * np.abs(field).max()) > _EMPTY_SHARE
         is_local = np.ndim(value) or has_empty_ground
         return value * habitat(self._problem.geometry) if is_local else value
 
-    def _freeze(self, coefficients: list[list[Any]]) -> None:
+    def _freeze(self, coefficients: list[list[Numbers]]) -> None:
         old, new = (list(chain(*rows)) for rows in (self._coefficients, coefficients))
         if not old or not all(map(np.array_equal, old, new)):
             self._coefficients, self._operators, self._resolvents = coefficients, [], {}
@@ -117,14 +123,14 @@ class ImexMethod(Method):
         if not self._operators:
             definition, geometry = self._problem.definition, self._problem.geometry
             for species, row in zip(self._problem.system.species, self._coefficients, strict=True):
-                walls = {
+                conditions = {
                     side: condition_at(definition.boundary_conditions, species, side)
                     for side in sides(geometry)
                 }
-                fixed = [side for side, wall in walls.items() if wall and wall.is_dirichlet]
+                dirichlet = [side for side, c in conditions.items() if c and c.is_dirichlet]
                 moves = any(map(np.any, row))
                 order = definition.settings.order
                 self._operators.append(
-                    diffusion_operator(geometry, row, fixed, order) if moves else None
+                    diffusion_operator(geometry, row, dirichlet, order) if moves else None
                 )
         return self._operators

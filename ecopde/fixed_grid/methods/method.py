@@ -9,6 +9,11 @@ import numpy as np
 
 from .workspace import LinearCombination, Workspace
 
+#: The share of the stability limit that is used, since the radius is an estimate, and drifts.
+_STABILITY_MARGIN = 0.9
+#: Differences of rates magnify rounding by about this much, times the step and the radius.
+ROUNDING_GAIN = 4
+
 
 def coarsely(h: float) -> float:
     """`h` cut to eight bits, so that a change in the last digit of an input changes no step."""
@@ -29,7 +34,7 @@ class Stiffness:
     jitter: float
 
     def limit(self, real: float, courant: float) -> float:
-        """The longest step for a stability interval of length `real` and a Courant number."""
+        """The longest step for a stability interval of length `real` and a CFL (Courant) number."""
         rate = max(self.radius / real, self.outflow / courant)
         return 1 / rate if rate > 0 else math.inf
 
@@ -58,7 +63,7 @@ class Method:
 
     def propose(self, h: float, stiffness: Stiffness) -> float:
         """The step to take when accuracy allows `h`."""
-        return min(h, coarsely(0.9 * self.limit(stiffness)))
+        return min(h, coarsely(_STABILITY_MARGIN * self.limit(stiffness)))
 
     def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
         """From STATE and RATE, fill NEW and NEW_RATE, and say where the error estimate is."""
@@ -71,7 +76,7 @@ class Method:
 
     def rounding(self, stiff_step: float) -> float:
         """The noise in the error estimate, in units of rounding, at this step times the radius."""
-        return 4 * stiff_step
+        return ROUNDING_GAIN * stiff_step
 
     def refresh(self, t: float) -> None:
         """Called now and then, to update whatever the method has frozen."""

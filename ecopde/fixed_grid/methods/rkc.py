@@ -7,13 +7,17 @@ the square root of what it costs Euler, and needs no linear solver.
 import math
 from functools import lru_cache
 
-from .method import Method, Stiffness
+from .method import ROUNDING_GAIN, Method, Stiffness
 from .workspace import NEW, NEW_RATE, RATE, STATE, A, LinearCombination, Stage, StageTable
 
-_DAMPING = 2 / 13
-_INTERVAL = 0.653
+#: The authors' damping, and the stability interval over s² that it leaves.
+_DAMPING, _INTERVAL = 2 / 13, 0.653
+#: Power iteration approaches the radius from below.
 _MARGIN = 1.05
+#: Rounding grows with the stages, and would show beyond this many.
 _MAX_STAGES = 1000
+#: For that reason it grows with this power of the step times the radius, rather than the first.
+_ROUNDING_POWER = 1.25
 
 
 @lru_cache(maxsize=256)
@@ -52,7 +56,8 @@ class RKC(Method):
 
     def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
         self.work.run(_program(stage_count(h, stiffness)), t, h)
+        # The authors' estimate: 4/5 of the defect in the trapezoidal rule.
         return {NEW: -0.8, STATE: 0.8, RATE: 0.4 * h, NEW_RATE: 0.4 * h}
 
     def rounding(self, stiff_step: float) -> float:
-        return float(4 * stiff_step**1.25)
+        return float(ROUNDING_GAIN * stiff_step**_ROUNDING_POWER)

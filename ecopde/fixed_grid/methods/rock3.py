@@ -11,17 +11,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from .method import Method, Stiffness
+from .method import ROUNDING_GAIN, Method, Stiffness
 from .workspace import NEW, NEW_RATE, RATE, STATE, A, B, LinearCombination, Stage, StageTable
 
+#: The stability interval of s stages is the first times s², less the second.
 _INTERVAL, _SHORTFALL = 0.475, 1.5
 #: Where the level part of R begins; and w for many stages, where its iteration starts.
 _ONSET, _LIMITING_W = 3.5, (1.0, 0.672, 0.233, 0.055)
+#: Power iteration approaches the radius from below.
 _MARGIN = 1.05
 #: The last stages magnify rounding by about |w|. Beyond this step times radius that counts as
 #: error, and shortens the step.
 _TRUSTED = 100
-_MAX_STAGES = 100
+#: P needs a degree of two or more; and rounding rules out long steps before the most are needed.
+_MIN_STAGES, _MAX_STAGES = 5, 100
+#: |w| is about 1 + z²/this, as far as rounding goes.
+_W_SCALE = 50
+#: Rounds of the fixed-point iteration between w and P, after which the level of |R| has settled.
+_ROUNDS = 4
 
 
 def _interval(stages: int) -> float:
@@ -30,7 +37,7 @@ def _interval(stages: int) -> float:
 
 def _recurrence(w: np.ndarray, stages: int) -> list[tuple[float, float]]:
     """(μ, κ) in P[j+1] = (1 + κ + μz) P[j] - κ P[j-1], by Stieltjes' procedure."""
-    count = stages + 6
+    count = stages + 6  # Gauss-Chebyshev nodes enough to be exact for (wP)²
     nodes = (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
     z = -_ONSET - (_interval(stages) - _ONSET) * nodes
     current = np.polyval(w[::-1], z)
@@ -62,7 +69,7 @@ def _series(pairs: list[tuple[float, float]]) -> list[tuple[float, ...]]:
 def _program(stages: int) -> StageTable:
     w = np.array(_LIMITING_W)
     # However far this has converged, the order is exact: only the level of |R| depends on it.
-    for _ in range(4):
+    for _ in range(_ROUNDS):
         pairs = _recurrence(w, stages)
         series = _series(pairs)
         taylor = (1.0, *series[-1][:3])
@@ -103,9 +110,9 @@ class ROCK3(Method):
 
     def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
         stages = math.sqrt((_MARGIN * h * stiffness.radius + _SHORTFALL) / _INTERVAL)
-        self.work.run(_program(max(5, math.ceil(stages))), t, h)
+        self.work.run(_program(max(_MIN_STAGES, math.ceil(stages))), t, h)
         # Half the defect in the trapezoidal rule, which is of second order.
         return {NEW: -0.5, STATE: 0.5, RATE: h / 4, NEW_RATE: h / 4}
 
     def rounding(self, stiff_step: float) -> float:
-        return 8 * stiff_step * (1 + min(stiff_step, _TRUSTED) ** 2 / 50)
+        return 2 * ROUNDING_GAIN * stiff_step * (1 + min(stiff_step, _TRUSTED) ** 2 / _W_SCALE)

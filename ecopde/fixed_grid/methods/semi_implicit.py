@@ -1,4 +1,4 @@
-"""The first-order semi-implicit scheme: diffusion by backward Euler, the rest by forward Euler."""
+"""The first-order IMEX scheme: diffusion by backward Euler, the rest by forward Euler."""
 
 from .imex import ImexMethod
 from .method import Stiffness

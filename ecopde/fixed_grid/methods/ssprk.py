@@ -1,7 +1,8 @@
-"""Kraaijevanger's four-stage, third-order method: a convex blend of Euler steps of h/2.
+"""Kraaijevanger's four-stage, third-order, strong-stability-preserving (SSP) method.
 
-It keeps whatever those keep, densities above zero included, and is stable on a stretch of the
-imaginary axis. So it suits advection, fast oscillation and problems that are not stiff.
+It is a convex combination of Euler steps of h/2, and keeps whatever those keep, densities above
+zero included. It is stable on a stretch of the imaginary axis too. So it suits advection, fast
+oscillation and problems that are not stiff.
 """
 
 from .method import Method, Stiffness
@@ -25,6 +26,7 @@ class SSPRK(Method):
     operands = 1
 
     def limit(self, stiffness: Stiffness) -> float:
+        # Its real stability interval is 5.15, and its CFL number twice Euler's.
         return stiffness.limit(real=5.0, courant=1.0)
 
     def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:

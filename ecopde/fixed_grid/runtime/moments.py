@@ -1,7 +1,6 @@
 """The sums behind error norms, in one pass over memory. `native` compiles this file."""
 
 import math
-from collections import namedtuple
 
 from ecopde.compiler.intrinsics import from_bits, magnitude_bits, select, shifted
 from ecopde.compiler.signature import Floats, Integers
@@ -11,10 +10,8 @@ OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}}
 
 #: A cell grows exponentially if one step raises both its density and its rate by this factor.
 _GROWTH = 1.05
-# The place of each field in `offsets`, and in a row of `out`.
+# The place of each field in `offsets`.
 _REGISTER = MomentRegisters(*range(len(MomentRegisters._fields)))
-_COLUMNS = len(Moments._fields)
-_COLUMN = namedtuple("Columns", Moments._fields)(*range(_COLUMNS))
 
 
 def moments(
@@ -56,12 +53,15 @@ def moments(
             state_most = max(state_most, magnitude_bits(value))
             error_most = max(error_most, magnitude_bits(error))
             deficit += select(counts & (state[i] < 0.0), state[i], 0.0)
-        row = shifted(out, _COLUMNS * index)
-        row[_COLUMN.mean] = state_base + state_sum / count
-        row[_COLUMN.spread] = math.sqrt(abs(state_squares / count - (state_sum / count) ** 2))
-        row[_COLUMN.range] = from_bits(state_most)
-        row[_COLUMN.error_mean] = error_base + error_sum / count
-        row[_COLUMN.error_spread] = math.sqrt(abs(error_squares / count - (error_sum / count) ** 2))
-        row[_COLUMN.error_range] = from_bits(error_most)
-        row[_COLUMN.growth_error] = from_bits(growing_most)
-        row[_COLUMN.deficit] = -deficit / count
+        row = Moments(
+            mean=state_base + state_sum / count,
+            spread=math.sqrt(abs(state_squares / count - (state_sum / count) ** 2)),
+            range=from_bits(state_most),
+            error_mean=error_base + error_sum / count,
+            error_spread=math.sqrt(abs(error_squares / count - (error_sum / count) ** 2)),
+            error_range=from_bits(error_most),
+            growth_error=from_bits(growing_most),
+            deficit=-deficit / count,
+        )
+        for column in range(len(row)):
+            out[index * len(row) + column] = row[column]

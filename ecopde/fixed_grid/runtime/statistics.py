@@ -1,12 +1,11 @@
 """Means and spreads of registers, for error norms. It runs at every step, so it is frugal."""
 
+import ctypes
 import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.ctypeslib import as_ctypes
 
 from ...compiler.native import native_file_function
 from .memory import Memory
@@ -58,7 +57,9 @@ class Statistics:
         offsets, weights = np.zeros(len(MomentRegisters._fields), np.int64), np.zeros(4)
         floors, self._out = np.full(species, math.inf), np.empty((species, len(Moments._fields)))
         # ctypes copies a short list into an array several times faster than numpy does.
-        self._offsets, self._weights, self.floors = map(as_ctypes, (offsets, weights, floors))
+        self._offsets: ctypes.Array = np.ctypeslib.as_ctypes(offsets)
+        self._weights: ctypes.Array = np.ctypeslib.as_ctypes(weights)
+        self.floors: ctypes.Array = np.ctypeslib.as_ctypes(floors)
         self._measure = native_file_function(
             Path(__file__).with_name("moments.py"), "moments"
         ).bind(
@@ -76,7 +77,7 @@ class Statistics:
             stop=padding.span[1],
         )
 
-    def __call__(self, offsets: Sequence[int], weights: Sequence[float]) -> list[Moments]:
+    def __call__(self, offsets: list[int], weights: list[float]) -> list[Moments]:
         """Both are in the order of `MomentRegisters`."""
         self._offsets[:], self._weights[:] = offsets, weights
         self._measure()

@@ -14,8 +14,8 @@ class PointArguments(NamedTuple):
     outputs: Floats
 
 
-#: What a species meets at one end of a region. From VALUE_WALL on, its value there is given.
-ABSENT, THROUGH, FLUX_WALL, VALUE_WALL, FRONT, DRIFT_FRONT = range(6)
+#: What a species meets at one end of a region. From DIRICHLET_WALL on, its value there is given.
+ABSENT, THROUGH, FLUX_WALL, DIRICHLET_WALL, FRONT, DRIFT_FRONT = range(6)
 
 #: How a point between regions moves.
 FIXED, SPEED, BALANCE, DRIFT = range(4)

@@ -9,6 +9,7 @@ from .codes import (
     ABSENT,
     AREA,
     BALANCE,
+    DIRICHLET_WALL,
     DRIFT,
     DRIFT_FRONT,
     EDGE,
@@ -28,11 +29,15 @@ from .codes import (
     THROUGH,
     TRANSPORT,
     VALUE,
-    VALUE_WALL,
     VELOCITY,
 )
 from .frame import Frame, ask, get, put
 from .profiles import bounded, is_pinned
+
+#: Stands in for zero at an empty edge, so that it still drifts with the current.
+_NEARLY_EMPTY = 1e-100
+#: The share of a cell by which a balance is differentiated. Laws are nearly linear in the slopes.
+_NUDGE = 1e-3
 
 
 @inline
@@ -83,7 +88,7 @@ def _put_end(frame: Frame, region: int, side: int) -> int:
         if not is_pinned(frame, region, side, s):
             value = bounded(value, frame.profiles[MEAN, s, cell])
         if value == 0 and frame.ends[region, side, s] == DRIFT_FRONT:
-            value = 1e-100  # An empty edge still drifts with the current.
+            value = _NEARLY_EMPTY
         _put_edge(frame, s, value, value, frame.profiles[EDGE_SLOPE + side, s, cell])
     return cell
 
@@ -98,13 +103,13 @@ def end_flows(frame: Frame, region: int, side: int) -> None:
         end = frame.ends[region, side, s]
         inflow = frame.outputs[s] * frame.measures[AREA, edge] if end == FLUX_WALL else 0.0
         frame.flows[side, cell, s] = inflow if side else -inflow
-        if end in (VALUE_WALL, FRONT):
-            put(frame, FROM_BELOW + side, s, frame.outputs[s] if end == VALUE_WALL else 0.0)
+        if end in (DIRICHLET_WALL, FRONT):
+            put(frame, FROM_BELOW + side, s, frame.outputs[s] if end == DIRICHLET_WALL else 0.0)
             if is_pinned(frame, region, side, s):
                 put(frame, FROM_BELOW + side, s, get(frame, VALUE, s))
     ask(frame, TRANSPORT)
     for s in range(frame.species):
-        if frame.ends[region, side, s] in (VALUE_WALL, FRONT):
+        if frame.ends[region, side, s] in (DIRICHLET_WALL, FRONT):
             frame.flows[side, cell, s] = _upwind(frame, s, edge)
 
 
@@ -183,7 +188,6 @@ def front_speed(frame: Frame, point: int, motion: int, front: int, balance_speed
         return law
     # Newton's step towards balance, taken at `balance_speed`. Moving a front by a share of the
     # cells beside it changes each slope by that share of the cell's mean over its reach.
-    nudge = 1e-3
     for s in range(count):
         for side in range(2):
             if _end_at(frame, point, side, s) == FRONT:
@@ -191,8 +195,8 @@ def front_speed(frame: Frame, point: int, motion: int, front: int, balance_speed
                 exponent, level = frame.exponents[point - side, side, s], abs(get(frame, VALUE, s))
                 if exponent != 1 and mean != 0:
                     mean *= (level / abs(mean)) ** (1 - exponent)
-                change = nudge * mean / frame.measures[REACH + side, edge - side]
+                change = _NUDGE * mean / frame.measures[REACH + side, edge - side]
                 put(frame, SLOPE, s, get(frame, SLOPE, s) + change)
     ask(frame, LAW + front)
     response = frame.outputs[0] - law
-    return 0.0 if response == 0 else -balance_speed * nudge * law / response
+    return 0.0 if response == 0 else -balance_speed * _NUDGE * law / response

@@ -11,6 +11,7 @@ from ...compiler.intrinsics import inline
 from .codes import (
     AREA,
     DEPTH,
+    DIRICHLET_WALL,
     DRIFT_FRONT,
     EDGE_SLOPE,
     EDGE_VALUE,
@@ -19,7 +20,6 @@ from .codes import (
     PLANES,
     REACH,
     THROUGH,
-    VALUE_WALL,
     VARIANCE,
 )
 from .frame import Frame
@@ -27,12 +27,18 @@ from .frame import Frame
 _MEAN, _SECANT, _OFFSET, _BEND, _VALUE, _, _SLOPE, _ = range(8)
 #: A degenerate end is evaluated where the density is this share of the last cell's.
 _TRACE = 1e-12
+#: An edge value stays within this factor of its cell's mean, so that outflow vanishes with it.
+_EDGE_FACTOR = 4
+#: Below this spread the closed form of a root's mean cancels, and its series is exact enough.
+_SERIES_BELOW = 0.02
+#: A cell beyond a front counts as a given value once it is this many times smaller.
+_FAR_SMALLER = 100
 
 
 @inline
 def bounded(value: float, mean: float) -> float:
     """An edge value that cannot drain its cell past zero."""
-    return min(max(value, min(0.0, 4 * mean)), max(0.0, 4 * mean))
+    return min(max(value, min(0.0, _EDGE_FACTOR * mean)), max(0.0, _EDGE_FACTOR * mean))
 
 
 @inline
@@ -51,7 +57,7 @@ def _plain_slope(slope: float, value: float, exponent: float) -> float:
 @inline
 def _mean_of_root(root: float, spread: float) -> float:
     """The mean of s**root for s from 1 - spread to 1 + spread."""
-    if spread < 0.02:
+    if spread < _SERIES_BELOW:
         square = spread * spread
         return 1 + root * (root - 1) * square / 6 * (1 + (root - 2) * (root - 3) * square / 20)
     rise = (1 + spread) ** (root + 1) - max(1 - spread, 0.0) ** (root + 1)
@@ -61,7 +67,7 @@ def _mean_of_root(root: float, spread: float) -> float:
 @inline
 def is_pinned(frame: Frame, region: int, side: int, species: int) -> bool:
     """Whether the profile must pass through a given value at this end."""
-    return frame.ends[region, side, species] >= VALUE_WALL and frame.diffuses[species] != 0
+    return frame.ends[region, side, species] >= DIRICHLET_WALL and frame.diffuses[species] != 0
 
 
 @inline
@@ -104,7 +110,7 @@ def _fit(frame: Frame, region: int, species: int, anchor: int, given: tuple[floa
         if is_open[side]:
             # A far smaller cell beyond a front tells the value there, whatever the slope does.
             ratio = measures[REACH, cell - inward] / measures[REACH, cell]
-            trust = 1 / (1 + (100 * ratio) ** 4)
+            trust = 1 / (1 + (_FAR_SMALLER * ratio) ** 4)
         inner = scratch[_BEND, cell + inward]
         scratch[_BEND, cell] = inner + trust * (scratch[_BEND, cell] - inner)
     for cell in range(first, stop):
@@ -147,7 +153,7 @@ def _add_fit(
         above = _power(bounded(scratch[_VALUE, edge], scratch[_MEAN, edge]), 1 / exponent)
         least = min(abs(profiles[MEAN, species, edge - 1]), abs(profiles[MEAN, species, edge]))
         slope = (scratch[_SLOPE + 1, edge - 1] + scratch[_SLOPE, edge]) / 2
-        slope = _plain_slope(slope, max(abs(below + above) / 2, least / 4), exponent)
+        slope = _plain_slope(slope, max(abs(below + above) / 2, least / _EDGE_FACTOR), exponent)
         weight = _weight(2 * edge, first + stop, anchor, is_split)
         profiles[EDGE_VALUE + 1, species, edge - 1] += weight * below
         profiles[EDGE_VALUE, species, edge] += weight * above
@@ -159,7 +165,7 @@ def _add_fit(
         cell = stop - 1 if side else first
         mean, slope = profiles[MEAN, species, cell], scratch[_SLOPE + side, cell]
         value = _power(scratch[_VALUE + side, cell], 1 / exponent)
-        level = max(abs(value), abs(mean) / 4)
+        level = max(abs(value), abs(mean) / _EDGE_FACTOR)
         is_drifting = frame.ends[region, side, species] == DRIFT_FRONT
         if is_pinned(frame, region, side, species):
             value = given[side]

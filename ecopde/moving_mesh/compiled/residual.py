@@ -24,7 +24,7 @@ def _profiles(frame: Frame, region: int) -> None:
             continue
         lower = upper = 0.0
         for side in range(2):
-            if frame.ends[region, side, s] == c.VALUE_WALL:
+            if frame.ends[region, side, s] == c.DIRICHLET_WALL:
                 frame.inputs[c.POSITION] = frame.measures[c.EDGE, frame.first[region + side]]
                 ask(frame, c.LOWER_WALL + side)
                 lower, upper = (lower, frame.outputs[s]) if side else (frame.outputs[s], upper)
