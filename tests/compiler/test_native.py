@@ -43,6 +43,24 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
     assert answer(start(tmp_path / "file" / "cache")) == ["42.0", "True"]
 
 
+RUNS = """
+import sys
+import ecopde
+tables = {"initial": {"u": "1 + x"}, "domain": {"x": [0, 4], "cells": 8}, "run": {"t_end": 1}}
+front = {"fronts": {"h": {"start": 2, "speed": "-d_dx(u)"}}, "ranges": {"u": [0, "h"]}}
+for more in ({}, front):
+    ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, **tables, **more).simulate(progress=False)
+print("numba" in sys.modules)
+"""
+
+
+@pytest.mark.slow
+def test_a_cached_run_of_either_engine_does_not_import_numba():
+    command = [sys.executable, "-c", RUNS]
+    subprocess.run(command, check=True, capture_output=True)
+    assert subprocess.check_output(command, text=True).split() == ["False"]
+
+
 ITEM = """
 from ecopde.compiler.signature import Floats
 def item(values: Floats, index: int, offset: float) -> float:

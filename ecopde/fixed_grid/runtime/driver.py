@@ -95,9 +95,10 @@ def run_tasks(
     """
     slabs, loops = layout[abi.SLABS], layout[abi.LOOP_COUNT]
     reach, block = layout[abi.LAG], layout[abi.BLOCK]
-    for batch in range(first_task, last_task, depth):
+    # A range whose step might be zero could raise, and loading such code means importing numba.
+    for batch in range(first_task, last_task, max(depth, 1)):
         count = min(depth, last_task - batch)
-        for front in range(first, last + 2 * count * reach, block):
+        for front in range(first, last + 2 * count * reach, max(block, 1)):
             stage, loop = divmod(batch, loops)
             for lag in range(count):
                 low = max(front - lag * reach, first + first_slope * lag * reach)

@@ -53,12 +53,13 @@ def moments(
             state_most = max(state_most, magnitude_bits(value))
             error_most = max(error_most, magnitude_bits(error))
             deficit += select(counts & (state[i] < 0.0), state[i], 0.0)
+        state_shift, error_shift = state_sum / count, error_sum / count
         row = Moments(
-            mean=state_base + state_sum / count,
-            spread=math.sqrt(abs(state_squares / count - (state_sum / count) ** 2)),
+            mean=state_base + state_shift,
+            spread=math.sqrt(abs(state_squares / count - state_shift * state_shift)),
             range=from_bits(state_most),
-            error_mean=error_base + error_sum / count,
-            error_spread=math.sqrt(abs(error_squares / count - (error_sum / count) ** 2)),
+            error_mean=error_base + error_shift,
+            error_spread=math.sqrt(abs(error_squares / count - error_shift * error_shift)),
             error_range=from_bits(error_most),
             growth_error=from_bits(growing_most),
             deficit=-deficit / count,
