@@ -60,8 +60,8 @@ class Definition:
         """The constants, by symbol."""
         return self.reader.values
 
-    def system(self, *, radial: bool = False) -> System:
-        return _system(self.scope, _sources(self.tables, "equations"), radial)
+    def system(self, *, radial: bool = False, conservative: bool = False) -> System:
+        return _system(self.scope, _sources(self.tables, "equations"), radial, conservative)
 
     def overridden(self, **tables: object) -> "Definition":
         """A definition with some entries of some tables replaced."""
@@ -104,7 +104,7 @@ def define(written: Mapping[str, object], directory: Path | None = None) -> Defi
     check_thermal_limits(tables, reader)
     for name in formulas:
         _check_formula(name, scope)
-    for auxiliary in _system(scope, _sources(tables, "equations"), False).auxiliaries:
+    for auxiliary in _system(scope, _sources(tables, "equations"), False, False).auxiliaries:
         if isinstance(auxiliary.operator, NonlocalOperator):
             auxiliary.operator.check(reader.values)
     domain = read_domain(tables["domain"], reader) if tables.get("domain") else None
@@ -131,8 +131,8 @@ def _scope(
 
 
 @lru_cache(maxsize=64)
-def _system(scope: Scope, equations: _Sources, radial: bool) -> System:
-    return build_system(scope, dict(equations), radial=radial)
+def _system(scope: Scope, equations: _Sources, radial: bool, conservative: bool) -> System:
+    return build_system(scope, dict(equations), radial=radial, conservative=conservative)
 
 
 def _sources(tables: Tables, key: str) -> _Sources:

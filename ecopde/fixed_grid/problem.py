@@ -14,10 +14,14 @@ from ..errors import ModelError
 from ..grids.faces import sides
 from ..grids.geometry import Geometry
 from ..grids.series import Series
-from ..language.operators import AXES, COORDINATES, TIME, Divergence, Partial
+from ..language.evaluate import evaluate
+from ..language.operators import AXES, COORDINATES, TIME, Partial
 from ..language.system import System
 from .discretisation.coefficients import spatial_values
 from .discretisation.stencil import FiniteVolumeScheme
+
+#: A density or a time at which no flow is likely to vanish by chance.
+_GENERIC = 0.377
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,9 @@ class GridProblem:
 
     @cached_property
     def system(self) -> System:
-        return self.definition.system(radial=self.geometry.radial)
+        # Mirrored ghost cells close the walls at fourth order, and would spoil an odd velocity.
+        conservative = self.definition.settings.order == 2
+        return self.definition.system(radial=self.geometry.radial, conservative=conservative)
 
     @cached_property
     def series(self) -> dict[sp.Symbol, Series]:
@@ -89,8 +95,7 @@ class GridProblem:
     def _check_boundary_conditions(self) -> None:
         """Refuse a condition that would silently do nothing, or not enough."""
         present = sides(self.geometry)
-        second = [a.symbol for a in self.system.auxiliaries if isinstance(a.operator, Divergence)]
-        transport = {equation.species: equation.transport for equation in self.system.equations}
+        equations = {equation.species: equation for equation in self.system.equations}
         for condition in self.definition.boundary_conditions:
             place = f"boundary.{condition.species}"
             if condition.side not in present and (condition.side or not present):
@@ -102,13 +107,11 @@ class GridProblem:
             for axis in range(len(self.geometry.shape), 3):
                 if condition.expr.has(COORDINATES[axis]):
                     raise ModelError(f"{place}: this grid has no axis {AXES[axis]}.")
-            potentials = [
-                t.potential for t in transport[condition.species] if t.potential is not None
-            ]
-            if condition.is_dirichlet and any(potential.has(*second) for potential in potentials):
+            is_of_fourth_order = self.system.is_of_fourth_order(equations[condition.species])
+            if is_of_fourth_order and condition.kind in ("value", "derivative"):
                 raise ModelError(
                     f"{place}: an equation of fourth order needs a second condition beside a "
-                    "fixed value. Use closed or periodic walls, or a flux."
+                    f"fixed {condition.kind}. Use closed or periodic walls, or a flux."
                 )
 
     def _check_fourth_order(self) -> None:
@@ -120,8 +123,8 @@ class GridProblem:
             condition.is_dirichlet or condition.expr != 0
             for condition in self.definition.boundary_conditions
         ):
-            obstacle = "a value or a flux at a wall"
-        elif any(not geometry.periodic[term.axis or 0] for term in drifts):
+            obstacle = "a value, a derivative or a flux at a wall"
+        elif any(not geometry.periodic[term.axis or 0] for term in drifts) or self._meets_a_wall():
             obstacle = "advection against a wall"
         elif not all(geometry.periodic) and self._differences_a_slope():
             obstacle = "a derivative inside a flux or another operator, between walls"
@@ -131,6 +134,25 @@ class GridProblem:
             f"run.order: fourth order works on boxes with closed or periodic walls, not with "
             f"{obstacle}. Use order = 2."
         )
+
+    def _meets_a_wall(self) -> bool:
+        """Whether a flow that is not written as a flux, such as w*d_dx(u), reaches a wall."""
+        system, geometry = self.definition.system(conservative=True), self.geometry
+        fields = (*system.species, *(auxiliary.symbol for auxiliary in system.auxiliaries))
+        values = {**self.steady_values, **dict.fromkeys((*fields, TIME, *self.series), _GENERIC)}
+        for flux in (flux for equation in system.equations for flux in equation.fluxes):
+            axis = flux.term.axis or 0
+            if flux.term.potential is not None or axis >= len(geometry.shape):
+                continue
+            if not geometry.periodic[axis] and geometry.shape[axis] > 1:
+                flow = evaluate(flux.factor * flux.term.coefficient, values)
+                flow = np.moveaxis(np.broadcast_to(flow, geometry.shape), axis, 0)
+                # A flow that falls to zero at the wall is a third as strong as in the next cell.
+                if (
+                    np.abs(flow[[0, -1]]) > np.abs(flow[[1, -2]]) / 2 + 1e-6 * np.abs(flow).max()
+                ).any():
+                    return True
+        return False
 
     def _differences_a_slope(self) -> bool:
         """A slope is odd about a wall, and ghost cells mirror every field evenly."""

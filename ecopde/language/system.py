@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
 from . import operators as op
+from .flux_form import Flux, FluxForm
 from .operators import Term
 from .scope import Scope
 from .tokens import Source
@@ -14,11 +15,31 @@ from .tokens import Source
 
 @dataclass(frozen=True)
 class Equation:
-    """d(species)/dt = div(sum of `transport`) + `source`. The flux is minus the transport."""
+    """d(species)/dt = div(sum of `transport`) + `source`. The flux is minus the transport.
+
+    `weighted` lists the terms of the source that are fluxes too, as in D*laplace(u) with a D that
+    varies. A boundary condition on the flux counts them.
+    """
 
     species: sp.Symbol
     transport: tuple[Term, ...]
     source: sp.Expr
+    weighted: tuple[Flux, ...] = ()
+
+    @property
+    def fluxes(self) -> tuple[Flux, ...]:
+        """Every term that moves the species."""
+        return (*(Flux(sp.S.One, term) for term in self.transport), *self.weighted)
+
+    @property
+    def diffuses(self) -> bool:
+        """Whether the species moves down a slope of its own."""
+        potentials = (flux.term.potential for flux in self.fluxes)
+        return any(p is not None and p.has(self.species) for p in potentials)
+
+    @property
+    def is_in_own_flux(self) -> bool:
+        return any(e.has(self.species) for flux in self.fluxes for e in flux.term.expressions)
 
 
 @dataclass(frozen=True)
@@ -64,39 +85,47 @@ class System:
         """Every symbol that the equations use."""
         return frozenset().union(*(expr.free_symbols for expr in self.expressions()))
 
+    def written_out(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` with its auxiliaries replaced by the operators that they stand for."""
+        for auxiliary in reversed(self.auxiliaries):
+            expr = expr.xreplace({auxiliary.symbol: auxiliary.operator})
+        return expr
 
-def build_system(scope: Scope, equations: Mapping[str, Source], *, radial: bool) -> System:
+    def species_in(self, expr: sp.Expr) -> set[sp.Symbol]:
+        """The species that `expr` depends on, through auxiliaries too."""
+        return {*self.species} & self.written_out(expr).free_symbols
+
+    def holds_slope(self, expr: sp.Expr, species: sp.Symbol) -> bool:
+        """Whether `expr` holds a derivative of `species`."""
+        nodes = self.written_out(expr).atoms(op.Partial, op.Divergence)
+        return any(node.has(species) for node in nodes)
+
+    def is_of_fourth_order(self, equation: Equation) -> bool:
+        """Whether a flux of `equation` follows the slope of a second derivative of a species."""
+        second = [a.symbol for a in self.auxiliaries if isinstance(a.operator, op.Divergence)]
+        second = [symbol for symbol in second if self.species_in(symbol)]
+        potentials = (flux.term.potential for flux in equation.fluxes)
+        return any(p is not None and p.has(*second) for p in potentials)
+
+
+def build_system(
+    scope: Scope, equations: Mapping[str, Source], *, radial: bool, conservative: bool = False
+) -> System:
+    """If `conservative`, a flow such as w*d_dx(u) with a varying w becomes a flux and a source."""
     meanings = {sp.Symbol(name): scope.read(source) for name, source in equations.items()}
-    uniform = {*scope.constants, op.TIME}
     named: dict[op.Operator, sp.Symbol] = {}
+    local = partial(_name_operators, named=named)
     lowered = []
     for species, meaning in meanings.items():
         rate = meaning.value if radial else meaning.value.xreplace({op.CURVATURE: sp.S.Zero})
-        transport, source = _split_transport(rate, uniform, radial)
-        terms = tuple(term.map(lambda e: _name_operators(e, named)) for term in _merge(transport))
-        lowered.append(Equation(species, terms, _name_operators(source, named)))
+        parts = FluxForm(scope, species, radial=radial, conservative=conservative).split(rate)
+        terms = tuple(term.map(local) for term in _merge(parts.transport))
+        source = local(sp.Add(*parts.sources))
+        weighted = tuple(Flux(local(f.factor), f.term.map(local)) for f in parts.weighted)
+        lowered.append(Equation(species, terms, source, weighted))
     auxiliaries = tuple(Auxiliary(symbol, operator) for operator, symbol in named.items())
     axes = max(meaning.axes for meaning in meanings.values())
     return System(tuple(lowered), auxiliaries, scope.constants, scope.fields, axes)
-
-
-def _split_transport(
-    rate: sp.Expr, uniform: set[sp.Symbol], radial: bool
-) -> tuple[list[Term], sp.Expr]:
-    """A derivative times something uniform in space is transport; all else is source."""
-    transport, sources = [], []
-    for summand in op.summands(rate, op.Divergence, op.Partial):
-        factors = sp.Mul.make_args(summand)
-        varying = [f for f in factors if f.free_symbols - uniform or f.has(op.Operator)]
-        factor = sp.Mul(*(f for f in factors if f not in varying))
-        match varying:
-            case [op.Divergence() as node]:
-                transport.append(node.term.scaled(factor))
-            case [op.Partial() as node] if not radial:
-                transport.extend(op.along(node.operand, node.axis).scaled(factor).terms)
-            case _:
-                sources.append(summand)
-    return transport, sp.Add(*sources)
 
 
 def _merge(terms: list[Term]) -> list[Term]:

@@ -41,33 +41,37 @@ class LocalForm:
 
 
 @lru_cache(maxsize=64)
-def local_form(system: System) -> LocalForm:
+def local_form(system: System, in_flux_form: frozenset[int] = frozenset()) -> LocalForm:
+    """The equations numbered `in_flux_form` have a*div(F) written as div(a*F) - ∂a*F."""
     if system.axes > 1:
         raise ModelError("equations: fronts move along x alone, so y and z cannot be used.")
     operators = {auxiliary.symbol: auxiliary.operator for auxiliary in system.auxiliaries}
+    symbols = {operator: symbol for symbol, operator in operators.items()}
     vectors: dict[sp.Symbol, sp.Expr] = {}
-
-    def written_out(expr: sp.Expr) -> sp.Expr:
-        while expr.has(*operators):
-            expr = expr.xreplace(operators)
-        return expr
-
-    def along_x(terms: Iterable[op.Term], place: str) -> sp.Expr:
-        return localised(written_out(op.Vector(tuple(terms)).component(0)), system.species, place)
-
     transports, sources = [], []
-    for equation in system.equations:
-        place = f"equations.{equation.species}"
-        transports.append(along_x(equation.transport, place))
-        outer = {s: node for s, node in operators.items() if equation.source.has(s)}
+    for index, equation in enumerate(system.equations):
+        species, terms, source = equation.species, list(equation.transport), equation.source
+        for flux in equation.weighted if index in in_flux_form else ():
+            terms.append(flux.term.scaled(flux.factor))
+            gradient = op.Partial(system.written_out(flux.factor), 0)
+            source -= flux.factor * symbols[op.Divergence.of(flux.term)]
+            source -= along_x(system, [flux.term.scaled(gradient)], species)
+        transports.append(along_x(system, terms, species))
+        outer = {s: node for s, node in operators.items() if source.has(s)}
         for symbol, node in outer.items():
             if isinstance(node, op.Divergence):
-                vectors[symbol] = along_x([node.term], place)
-        others = {s: written_out(node) for s, node in outer.items() if s not in vectors}
-        sources.append(localised(equation.source.xreplace(others), system.species, place))
+                vectors[symbol] = along_x(system, [node.term], species)
+        others = {s: system.written_out(node) for s, node in outer.items() if s not in vectors}
+        sources.append(localised(source.xreplace(others), system.species, f"equations.{species}"))
     return LocalForm(
         system.species, tuple(transports), tuple(sources), tuple(vectors), tuple(vectors.values())
     )
+
+
+def along_x(system: System, terms: Iterable[op.Term], species: sp.Symbol) -> sp.Expr:
+    """The sum of some `terms` of the equation of `species`, in values and slopes."""
+    component = system.written_out(op.Vector(tuple(terms)).component(0))
+    return localised(component, system.species, f"equations.{species}")
 
 
 def localised(expr: sp.Expr, species: tuple[sp.Symbol, ...], place: str) -> sp.Expr:

@@ -13,11 +13,11 @@ from ..definition.domain import Box
 from ..errors import ModelError, warn
 from ..language import operators as op
 from ..language.evaluate import evaluate
+from .boundary_conditions import SIDES, Walls
 from .compiled import codes
-from .local_form import local_form, localised, slope_of
+from .local_form import localised, slope_of
 from .point_function import CURVED_AXES, point_function
 
-_SIDES = ("x-", "x+")
 _MOTIONS = {"speed": codes.SPEED, "balance": codes.BALANCE, "drift": codes.DRIFT}
 #: The powers of the density, in a diffusivity, that floating point lets us follow to zero.
 _LEAST_POWER, _GREATEST_POWER = 0.05, 15
@@ -42,18 +42,11 @@ class Physics:
             raise ModelError("domain: a model with fronts needs one, such as x = [0, inf].")
         self.definition, self.fronts, self.box = definition, definition.fronts, definition.domain
         system = definition.system(radial=self.box.dimension > 1)
-        self.names, self.form = system.names, local_form(system)
-        self._conditions = [
-            [
-                condition_at(definition.boundary_conditions, species, side)
-                for species in system.species
-            ]
-            for side in _SIDES
-        ]
         self._check_boundary_conditions()
-        boundary = tuple(
-            tuple(c.expr if c else sp.S.Zero for c in side) for side in self._conditions
-        )
+        walls = Walls(definition, radial=self.box.dimension > 1)
+        self.names, self.form = system.names, walls.form
+        self._conditions, self._wall_expressions = walls.conditions, walls.expressions
+        boundary = walls.expressions
         self._laws = laws = tuple(
             localised(front.law, system.species, f"fronts.{name}.{front.kind}")
             for name, front in self.fronts.fronts.items()
@@ -109,8 +102,11 @@ class Physics:
             code = codes.DRIFT_FRONT if is_drifting else codes.FRONT
             return code, self._exponents[front, self.names[index]]
         condition = self._conditions[side][index]
-        if condition is None or not condition.is_dirichlet or (self.box.dimension > 1 and x == 0):
-            return codes.FLUX_WALL, 1.0
+        if self.box.dimension > 1 and x == 0:
+            return codes.CLOSED_WALL, 1.0
+        if condition is None or not condition.is_dirichlet:
+            is_closed = self._wall_expressions[side][index] == 0
+            return codes.CLOSED_WALL if is_closed else codes.FLUX_WALL, 1.0
         is_lethal = not self._is_active(condition.expr)
         powers = self._degeneracy(index, [self.names[index]], x) if is_lethal else None
         return codes.DIRICHLET_WALL, powers[1] if powers else 1.0
@@ -119,7 +115,7 @@ class Physics:
         has_centre = self.box.dimension > 1 and self.box.bounds[0][0] == 0
         for condition in self.definition.boundary_conditions:
             place = f"boundary.{condition.species}"
-            if condition.side not in (None, *_SIDES):
+            if condition.side not in (None, *SIDES):
                 raise ModelError(f"{place}: a moving mesh has only the sides x- and x+.")
             if condition.expr.has(op.Y, op.Z):
                 raise ModelError(f"{place}: fronts move along x alone, so y and z are unknown.")

@@ -1,6 +1,7 @@
-"""Dirichlet and flux (Neumann, Robin) conditions, as what passes through the faces of a wall.
+"""What passes through the faces of a wall under Dirichlet, Neumann, Robin and outflow conditions.
 
-One loop serves every boundary face, of a box or of a habitat.
+The loops over cells take every wall as closed, and one loop over all boundary faces, of a box or
+of a habitat, adds what is found here. Transports are outward, so they are inward fluxes.
 """
 
 from collections.abc import Sequence
@@ -8,172 +9,195 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ...compiler.printer import Lookup, Value
-from ...definition.boundary_conditions import BoundaryCondition
-from ...language.operators import COORDINATES, Divergence, Term
-from ...language.system import Equation, System
+from ...definition.boundary_conditions import BoundaryCondition, lets_pass
+from ...language.flux_form import Flux, velocity
+from ...language.operators import Term
+from ...language.system import Equation
 from ..runtime import abi
-from .fluxes import velocity
+from .boundary_values import BoundaryValues
 from .stencil import Stencil
 
 
-class BoundaryFace:
-    """One row of the boundary table. The cell `i` touches the wall; `inner` lies behind it."""
+class BoundaryFace(BoundaryValues):
+    """What one face adds to the rates and to the auxiliary derivatives of its cell."""
 
     def __init__(self, stencil: Stencil) -> None:
-        self.stencil, self.block, self.conditions = (
-            stencil,
-            stencil.block,
-            stencil.scheme.boundary_conditions,
-        )
-        self._cell, self._inner = stencil.lookup(), stencil.lookup(index="inner")
+        super().__init__(stencil)
+        self._zero = self.block.number(0)
 
-    def header(self) -> list[str]:
-        table = self.stencil.given("layout", abi.BOUNDARY_TABLE).text
-        return [
-            f"row = {table} + face * {abi.CONDITION + len(self.conditions)}",
-            f"i = int(memory[row + {abi.CELL}])",
-            f"inner = int(memory[row + {abi.INNER}])",
-            f"further = int(memory[row + {abi.FURTHER}])",
-        ]
+    def is_open_to(self, equation: Equation) -> bool:
+        """Whether any wall adds to this rate."""
+        own = any(c.species == equation.species for c in self.stencil.scheme.boundary_conditions)
+        passes = (self._passing(equation, flux.term) for flux in equation.fluxes)
+        return own or bool(equation.weighted) or any(flag is not None for flag in passes)
 
-    def gain(self, terms: Sequence[Term], species: sp.Symbol | None) -> Value:
-        """What the wall adds to the rate of `species`."""
-        inflow = self.block.number(0)
-        for holds, condition in self._conditions_on(species):
-            if condition.is_dirichlet:
-                flow = self.block.total(self._transport(term, species) for term in terms)
-            else:
-                flow = self.block.expression(condition.expr, self._given)
-            inflow = self.block.select(holds, flow, inflow)
-        return inflow * self._entry(abi.AREA_PER_VOLUME)
+    def gain(self, equation: Equation) -> Value:
+        """What the wall adds to the rate, besides what it added to weighted divergences."""
+        block, species = self.block, equation.species
+        conditions = self.conditions_in(species)
+        given = self._zero
+        for holds, condition in conditions:
+            if condition.kind == "flux":
+                given = block.select(holds, self.value(condition.expr, self.in_condition), given)
+            elif condition.kind == "outflow":
+                given = block.select(holds, self._outflow(equation), given)
+        inflow = self._under_total_flux(equation, given)
+        for holds, condition in conditions:
+            if condition.kind in ("value", "derivative"):
+                inflow = block.select(holds, self._free_flux(equation, condition), inflow)
+        return inflow * self.entry(abi.AREA_PER_VOLUME)
 
     def divergence(self, term: Term) -> Value:
-        """What the wall adds to a divergence that stands outside of flux form.
-
-        Where a species' boundary condition says nothing about `term`, it is continued from inside.
-        """
-        system, block = self.stencil.scheme.system, self.block
-        subject = term.coefficient if term.potential is None else term.potential
-        equations = [equation for equation in system.equations if subject.has(equation.species)]
-        if self.stencil.is_material(subject):
-            return self._continued(term) * self._entry(abi.AREA_PER_VOLUME)
-        settled = [equation for equation in equations if _imposes_own_conditions(equation, system)]
-        is_sloped = any(own.potential != e.species for e in settled for own in e.transport)
-        inflow = self._continued(term) if is_sloped else block.number(0)
-        for equation in equations:
-            for holds, condition in self._conditions_on(equation.species):
-                if condition.is_dirichlet:
-                    inflow = block.select(holds, self._transport(term, None), inflow)
-                elif equation in settled:
-                    inflow = block.select(holds, self._continued(term), inflow)
-        return inflow * self._entry(abi.AREA_PER_VOLUME)
+        """What the wall adds to a divergence that stands outside of flux form."""
+        return self._transport(term) * self.entry(abi.AREA_PER_VOLUME)
 
     def derivative(self, expr: sp.Expr, axis: int) -> Value:
         """The wall face's half of the slope at the cell's centre."""
-        return self._outward_slope(expr) * self._entry(abi.NORMAL + axis) * 0.5
+        return self.slope_for_centre(expr) * self.entry(abi.NORMAL + axis) * 0.5
 
-    def _entry(self, column: int) -> Value:
-        return self.block.define(f"memory[row + {column}]", invariant=False)
+    def step_from_wall(self, equation: Equation, axis: int) -> Value:
+        """Where a flow enters, the change in density from a ghost cell to the first cell.
 
-    def _conditions_on(self, species: sp.Basic) -> list[tuple[Value, BoundaryCondition]]:
-        return [
-            (self._entry(abi.CONDITION + index) > 0, condition)
-            for index, condition in enumerate(self.conditions)
-            if condition.species == species
+        The limiter needs it to be of second order at that cell's other face.
+        """
+        block, species = self.block, equation.species
+        speed = block.total(
+            self._transport(Term(per_individual, term.potential, term.axis))
+            for term in equation.transport
+            if (per_individual := velocity(term, species)) is not None
+        )
+        entering = cell = self.value(species, self.in_cell)
+        for holds, condition in self.conditions_in(species):
+            if condition.kind in ("value", "derivative"):
+                entering = block.select(holds, self.value(species, self.at_wall), entering)
+            elif condition.kind == "flux" and not condition.is_closed:
+                carried = self.value(condition.expr, self.in_condition) / speed
+                entering = block.select(
+                    block.write("{} & {}", holds, carried * cell > 0), carried, entering
+                )
+        is_along = block.write("{} != 0.0", self.entry(abi.NORMAL + axis))
+        return block.select(block.write("{} & {}", is_along, speed > 0), (cell - entering) * 2, 0)
+
+    def _free_flux(self, equation: Equation, condition: BoundaryCondition) -> Value:
+        """The gain under a given value or derivative, from which the flux follows."""
+        by_secant = condition.is_dirichlet
+        flows = [
+            self._upwinded(t, equation.species, by_secant=by_secant) for t in equation.transport
         ]
+        # A weighted divergence has used the secant, whose error only a fixed value makes up for.
+        for flux in () if by_secant else equation.weighted:
+            error = self._transport(flux.term) - self._transport(flux.term, by_secant=False)
+            flows.append(-self.value(flux.factor, self.in_cell) * error)
+        return self.block.total(flows)
 
-    def _extrapolated(self, node: sp.Basic) -> Value | None:
-        cell, inner = self._cell(node), self._inner(node)
-        if cell is None or inner is None or cell.invariant:
-            return cell
-        return cell + (cell - inner) * 0.5
+    def _under_total_flux(self, equation: Equation, given: Value) -> Value:
+        """The gain that makes all the species' fluxes together come to `given`."""
+        block = self.block
+        if not equation.weighted:
+            passed = (
+                block.select(passes, self._transport(term), 0)
+                for term in equation.transport
+                if (passes := self._passing(equation, term)) is not None
+            )
+            return block.total([given, *passed])
+        # A weighted divergence has added what crosses this face already. The terms in flux form
+        # are added likewise, and then what all of them together lack of the total.
+        counted = []
+        for flux in equation.fluxes:
+            flow = self.value(flux.factor, self.at_wall) * self._transport(flux.term)
+            passes = self._passing(equation, flux.term)
+            counted.append(flow if passes is None else block.select(passes, 0, flow))
+        missing = (given - block.total(counted)) * self._weight_in_cell(equation.fluxes)
+        return block.total([missing, *map(self._transport, equation.transport)])
 
-    def _at_wall(self, node: sp.Basic) -> Value | None:
-        """The Dirichlet value where there is one; everything else is extrapolated."""
-        value = self._extrapolated(node)
-        if node.is_Symbol and value is not None:
-            for holds, condition in self._conditions_on(node):
-                if condition.is_dirichlet:
-                    value = self.block.select(
-                        holds, self.block.expression(condition.expr, self._given), value
-                    )
-        return value
+    def _weight_in_cell(self, fluxes: Sequence[Flux]) -> Value:
+        """How much larger the factors of the fluxes are in the cell than at the wall."""
 
-    def _given(self, node: sp.Basic) -> Value | None:
-        """The names in a condition's own expression."""
-        if node in COORDINATES:
-            return self._entry(abi.POSITION + COORDINATES.index(node))
-        if not node.is_Symbol:
-            return None
-        return self._cell(node) if node in self.stencil.spatial else self._at_wall(node)
-
-    def _half_way(self, node: sp.Basic) -> Value | None:
-        """The cell's own material, at the state midway between its centre and the wall."""
-        cell = self._cell(node)
-        if cell is None or cell.invariant or node.free_symbols & self.stencil.spatial:
-            return cell
-        wall = self._at_wall(node)
-        assert wall is not None
-        return (cell + wall) * 0.5
-
-    def _value(self, expr: sp.Expr, lookup: Lookup) -> Value:
-        return self.block.expression(expr, lookup)
-
-    def _outward_slope(self, expr: sp.Expr) -> Value:
-        """Towards a Dirichlet value if `expr` holds one; otherwise continued from inside."""
-        cell = self._value(expr, self._cell)
-        step = (cell - self._value(expr, self._inner)) * 0.5
-        for index, condition in enumerate(self.conditions):
-            if condition.is_dirichlet and expr.has(condition.species):
-                holds = self._entry(abi.CONDITION + index) > 0
-                step = self.block.select(holds, self._value(expr, self._at_wall) - cell, step)
-        return step * self._entry(abi.INVERSE_DISTANCE)
-
-    def _normal(self, term: Term) -> Value:
-        return self.block.number(1) if term.axis is None else self._entry(abi.NORMAL + term.axis)
-
-    def _continued(self, term: Term) -> Value:
-        """The outward component of `term`, from the cells alone."""
-        flow = self._value(term.coefficient, self._extrapolated) * self._normal(term)
-        if term.potential is None:
-            return flow
-        lookups = (self._cell, self._inner, self.stencil.lookup(index="further"))
-        cell, inner, further = (self._value(term.potential, lookup) for lookup in lookups)
-        has_three = self.block.define("further != inner", invariant=False)
-        step = cell - inner + self.block.select(has_three, cell - inner * 2 + further, 0)
-        return flow * self._normal(term) * step * self._entry(abi.INVERSE_DISTANCE) * 0.5
-
-    def _transport(self, term: Term, species: sp.Symbol | None) -> Value:
-        """The outward component of `term`, which is the inward flux."""
-        block, per_individual = self.block, velocity(term, species)
-
-        def flow(coefficient: sp.Expr, own: Value | None = None) -> Value:
-            rest = self._at_wall if term.potential is None else self._half_way
-            value = self._value(coefficient, lambda n: own if own and n == species else rest(n))
-            if term.potential is None:
-                return value * self._normal(term)
-            return (
-                value
-                * self._outward_slope(term.potential)
-                * self._normal(term)
-                * self._normal(term)
+        def size(lookup: Lookup) -> Value:
+            return self.block.total(
+                self.block.write("abs({})", self.value(f.factor, lookup) * self._normal(f.term))
+                for f in fluxes
             )
 
+        at_wall = size(self.at_wall)
+        return self.block.select(at_wall > 0, size(self.in_cell) / at_wall, 1)
+
+    def _passing(self, equation: Equation, term: Term) -> Value | None:
+        """Whether `term` passes a wall at which its species has no condition; None if never."""
+        species = equation.species
+        flags = [
+            holds
+            for holds, condition in self.conditions_in(sp.Tuple(*term.expressions))
+            if lets_pass(self.system, condition, equation, term)
+        ]
+        if not flags:
+            return None
+        passes, own = self.either(flags), [holds for holds, _ in self.conditions_in(species)]
+        return self.block.write("{} & (not {})", passes, self.either(own)) if own else passes
+
+    def _outflow(self, equation: Equation) -> Value:
+        """Whatever flows carry out, and nothing that they would carry in or that diffuses."""
+        block, species = self.block, equation.species
+        speeds, carried, driven = [], [], []
+        for flux in equation.fluxes:
+            term, factor = flux.term, self.value(flux.factor, self.at_wall)
+            if (per_individual := velocity(term, species)) is not None:
+                speed = Term(per_individual, term.potential, term.axis)
+                speeds.append(factor * self._transport(speed, by_secant=False))
+                carried.append(factor * self._transport(term, by_secant=False))
+            elif term.potential is None and not self.system.holds_slope(term.coefficient, species):
+                driven.append(factor * self._transport(term))
+        # In an empty cell the speed may be 0/0, and is then no outflow.
+        leaving = block.select(block.total(speeds) < 0, block.total(carried), 0)
+        return leaving + block.minimum(block.total(driven), 0)
+
+    def _normal(self, term: Term) -> Value:
+        return self.block.number(1) if term.axis is None else self.entry(abi.NORMAL + term.axis)
+
+    def _transport(
+        self, term: Term, *, by_secant: bool = True, own: tuple[sp.Symbol, Value] | None = None
+    ) -> Value:
+        """The outward component of `term`. `own` gives a species another value in its coefficient.
+
+        With `by_secant`, a Dirichlet value in the potential acts over the half cell, as between
+        two cells. That lets a diffusivity that vanishes at the wall still drain the cell.
+        """
+
+        def coefficient(lookup: Lookup) -> Value:
+            return self.value(
+                term.coefficient, lambda n: own[1] if own and n == own[0] else lookup(n)
+            )
+
+        normal = self._normal(term)
+        if term.potential is None:
+            return coefficient(self.at_wall) * normal
+        flow = coefficient(self.at_wall) * self.slope(term.potential)
+        fixed = [holds for holds, _ in self.conditions_in(term.potential, "value")]
+        if fixed and by_secant:
+            secant = coefficient(self.half_way) * self.secant(term.potential)
+            flow = self.block.select(self.either(fixed), secant, flow)
+        # Not a product with zero: a term along the wall may be undefined on it.
+        is_across = self.block.write("{} != 0.0", normal)
+        return self.block.select(is_across, flow * normal * normal, 0)
+
+    def _upwinded(self, term: Term, species: sp.Symbol, *, by_secant: bool) -> Value:
+        """`_transport`, but what a flow carries out has the density that arrives at the wall.
+
+        A thin layer at the wall need not show that density.
+        """
+        block, per_individual = self.block, velocity(term, species)
         if per_individual is None:
-            return flow(term.coefficient)
-        # What leaves has the density that arrives, which a layer at the wall need not show.
+            return self._transport(term, by_secant=by_secant)
         cell, wall, arriving = (
-            self._value(species, at) for at in (self._cell, self._at_wall, self._extrapolated)
+            self.value(species, at) for at in (self.in_cell, self.at_wall, self.continued)
         )
         least, most = block.minimum(cell, wall), block.maximum(cell, wall)
         leaving = block.maximum(block.minimum(arriving, most), least)
-        inward, outward = (flow(term.coefficient, density) for density in (wall, leaving))
-        is_outflow = flow(per_individual, (cell + wall) * 0.5) < 0
+        inward, outward = (
+            self._transport(term, by_secant=by_secant, own=(species, density))
+            for density in (wall, leaving)
+        )
+        speed = Term(per_individual, term.potential, term.axis)
+        midway = (species, (cell + wall) * 0.5)
+        is_outflow = self._transport(speed, by_secant=by_secant, own=midway) < 0
         return block.select(is_outflow, outward, inward)
-
-
-def _imposes_own_conditions(equation: Equation, system: System) -> bool:
-    """Whether diffusion in flux form already imposes this species' boundary conditions."""
-    second = [a.symbol for a in system.auxiliaries if isinstance(a.operator, Divergence)]
-    potentials = [term.potential for term in equation.transport if term.potential is not None]
-    return equation.species in potentials and not any(p.has(*second) for p in potentials)

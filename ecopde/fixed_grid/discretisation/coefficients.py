@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ...aliases import Numbers
-from ...definition.boundary_conditions import BoundaryCondition, condition_at
+from ...definition.boundary_conditions import BoundaryCondition, entry_at
 from ...grids.faces import habitat, links, sides, wall_faces
 from ...grids.geometry import Geometry
 from ...language.evaluate import evaluate
@@ -77,7 +77,7 @@ def boundary_table(
         spacing = centres[1] - centres[0] if len(centres) > 1 else faces.width
         rows[:, abi.POSITION + faces.axis] += faces.direction * spacing / 2
         for index, condition in enumerate(conditions):
-            in_force = condition_at(conditions, condition.species, faces.side)
+            in_force = entry_at(conditions, condition.species, faces.side)
             rows[:, abi.CONDITION + index] = in_force is condition
         blocks.append(rows)
     table = np.concatenate(blocks)

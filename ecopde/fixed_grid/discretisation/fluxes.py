@@ -5,27 +5,17 @@ here; `boundary_conditions.py` adds what passes through the open ones.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from functools import partial
 
 import sympy as sp
 
 from ...compiler.printer import Lookup, Value
+from ...language.flux_form import velocity
 from ...language.operators import Term
 from .stencil import Stencil
 
 #: Values at a face that take the place of the mean.
 _Given = Mapping[sp.Symbol, Value] | None
-
-
-@cache
-def velocity(term: Term, species: sp.Symbol | None) -> sp.Expr | None:
-    """The coefficient per individual, if `term` carries `species` along (taxis, advection)."""
-    if species is None or term.potential == species:
-        return None
-    others = {symbol: sp.Dummy(positive=True) for symbol in term.coefficient.free_symbols}
-    if term.coefficient.xreplace({**others, species: sp.S.Zero}) != 0:
-        return None
-    return sp.factor_terms(term.coefficient) / species
 
 
 def is_diffusive(terms: Sequence[Term], species: sp.Symbol | None) -> bool:
@@ -58,6 +48,7 @@ def transport(
                 diffusivities.append(face.coefficient(term))
     if drifts:
         assert species is not None
+        diffusivities += face.weighted_diffusivities(species)
         central.append(face.carried(species, drifts, block.total(diffusivities)))
     total = block.total(central)
     if not stencil.scheme.weighted:
@@ -184,6 +175,16 @@ class Face:
         across_zero = block.select(product < 0, total * 0.5, 0)
         return block.select(product > 0, product * 2 / total, across_zero)
 
+    def weighted_diffusivities(self, species: sp.Symbol) -> list[Value]:
+        """Those of terms such as D*laplace(u), with the lesser D of the two cells."""
+        system = self.stencil.scheme.system
+        return [
+            self.block.minimum(self.cell(flux.factor, -1), self.cell(flux.factor, 0))
+            * self.coefficient(flux.term)
+            for flux in system.equations[system.species.index(species)].weighted
+            if flux.term.potential == species and flux.term.acts_along(self.axis)
+        ]
+
     def carried(self, species: sp.Symbol, drifts: Sequence[Term], diffusivity: Value) -> Value:
         """The speed of `drifts` times the density, such that no cell is drained below zero.
 
@@ -204,6 +205,11 @@ class Face:
             behind = [
                 block.select(self.inverse_distance(offset) > 0, step, 0)
                 for offset, step in zip((-1, 1), behind, strict=True)
+            ]
+        if (key := ("step_from_wall", (species, self.axis))) in self.stencil.slots.numbers:
+            behind = [
+                step + self.stencil.slot(key, self.axis, self.shift + offset)
+                for offset, step in zip((-1, 0), behind, strict=True)
             ]
         rises = speed < 0  # the flux is minus the transport
         upwind = block.select(rises, below, above)

@@ -14,6 +14,7 @@ import sympy as sp
 
 from ...compiler.printer import IMPORTS, Value
 from ...compiler.signature import def_line
+from ...language.flux_form import velocity
 from ...language.nonlocal_operators.base import NonlocalOperator
 from ...language.operators import Divergence, Partial, Term
 from ...language.system import Auxiliary
@@ -78,7 +79,10 @@ class _Planner:
         self.flows: list[_Flow] = [(e.transport, e.species) for e in scheme.system.equations]
 
     def plan(self) -> EvaluationPlan:
-        return EvaluationPlan(tuple(self.steps), self.outflow(), self.slots.numbers, self.reach)
+        loops = (step for step in self.steps if isinstance(step, Loop))
+        # A boundary face reads the two cells behind its own.
+        reach = 2 if any(loop.boundary_source for loop in loops) else self.reach
+        return EvaluationPlan(tuple(self.steps), self.outflow(), self.slots.numbers, reach)
 
     def stencil(self) -> Stencil:
         return Stencil(self.scheme, self.slots)
@@ -185,6 +189,28 @@ class _Planner:
         outputs = tuple((self.slots["face", face], face[1]) for face in faces)
         self.steps.append(Loop(_function(lines), outputs=outputs))
 
+    def inflow_loop(self) -> None:
+        """Store what the limiter would read beyond a wall through which a flow may enter."""
+        stencil, boundary = self.stencil(), BoundaryFace(self.stencil())
+        fed = {c.species for c in self.scheme.boundary_conditions if c.is_dirichlet or c.expr != 0}
+        steps = {
+            ("step_from_wall", (equation.species, axis)): boundary.step_from_wall(equation, axis)
+            for equation in self.scheme.system.equations
+            for axis in range(self.scheme.axes)
+            if equation.species in fed
+            and any(
+                term.acts_along(axis) and velocity(term, equation.species) is not None
+                for term in equation.transport
+            )
+        }
+        if steps:
+            zeros = {stencil.slot_offset(key): stencil.block.number(0) for key in steps}
+            gains = {boundary.stencil.slot_offset(key): step for key, step in steps.items()}
+            outputs = tuple((self.slots[key], None) for key in steps)
+            self.steps.append(
+                Loop(_source(stencil, zeros), _boundary_source(boundary, gains), outputs)
+            )
+
     def divergence(self, stencil: Stencil, flow: _Flow) -> Value:
         if self.is_direct(flow):
             return fluxes.diffusive_gain(stencil, flow[0])
@@ -194,24 +220,20 @@ class _Planner:
 
     def rates(self) -> None:
         self.cell_loop(_potentials(self.flows))
+        self.inflow_loop()
         self.face_loop(self.flows)
         stencil, boundary = self.stencil(), BoundaryFace(self.stencil())
         rates, gains = [], {}
         for index, equation in enumerate(self.scheme.system.equations):
             movement = self.divergence(stencil, self.flows[index])
             rates.append(stencil.inside(stencil.at(equation.source) + movement))
-            if any(
-                condition.species == equation.species
-                for condition in self.scheme.boundary_conditions
-            ):
-                gain = boundary.gain(*self.flows[index]) * boundary.stencil.given(
-                    "weights", abi.RATE
-                )
+            if self.scheme.order == 2 and boundary.is_open_to(equation):
+                gain = boundary.gain(equation) * boundary.stencil.given("weights", abi.RATE)
                 gains[boundary.stencil.register_offset(abi.OUT, index)] = gain
         self.steps.append(Loop(self.update(stencil, rates), _boundary_source(boundary, gains)))
 
     def outflow(self) -> str | None:
-        if all(fluxes.velocity(t, species) is None for terms, species in self.flows for t in terms):
+        if all(velocity(t, species) is None for terms, species in self.flows for t in terms):
             return None
         stencil = self.stencil()
         shares = (stencil.inside(fluxes.outflow(stencil, *flow)) for flow in self.flows)

@@ -15,7 +15,7 @@ class PointArguments(NamedTuple):
 
 
 #: What a species meets at one end of a region. From DIRICHLET_WALL on, its value there is given.
-ABSENT, THROUGH, FLUX_WALL, DIRICHLET_WALL, FRONT, DRIFT_FRONT = range(6)
+ABSENT, THROUGH, CLOSED_WALL, FLUX_WALL, DIRICHLET_WALL, FRONT, DRIFT_FRONT = range(7)
 
 #: How a point between regions moves.
 FIXED, SPEED, BALANCE, DRIFT = range(4)

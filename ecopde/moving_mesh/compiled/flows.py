@@ -9,6 +9,7 @@ from .codes import (
     ABSENT,
     AREA,
     BALANCE,
+    CLOSED_WALL,
     DIRICHLET_WALL,
     DRIFT,
     DRIFT_FRONT,
@@ -135,7 +136,7 @@ def add_through_flows(frame: Frame, region: int, side: int) -> None:
                 below = above = (up * below + down * above) / (down + up)
             below = bounded(below, profiles[MEAN, s, edge - 1])
             _put_edge(frame, s, below, bounded(above, profiles[MEAN, s, edge]), slope)
-        elif end == FLUX_WALL:
+        elif end == CLOSED_WALL:
             put(frame, SLOPE, s, 0.0)
         elif frame.exponents[region, side, s] != 1:
             # The slope at a degenerate end may be infinite: others feel its mean.

@@ -66,7 +66,7 @@ def test_taxis_and_cross_diffusion_with_every_kind_of_wall(final, observed_order
             },
         },
     )
-    assert observed_order(errors(final, model, exact, boxes(2, 24, 48))) == pytest.approx(
+    assert observed_order(errors(final, model, exact, boxes(2, 48, 96))) == pytest.approx(
         2, abs=0.1
     )
 

@@ -1,0 +1,205 @@
+"""Find the movement in a rate of change, however it is spelled.
+
+A boundary condition on the flux must know which terms are fluxes. They are:
+
+- a divergence or a derivative times something uniform, which is a flux as it stands;
+- a flow in advective form, w·∂u, which is rewritten as ∂(w u) − u ∂w;
+- a divergence times something that varies, such as div(F)/A, whose flux is F/A.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+
+import sympy as sp
+
+from . import operators as op
+from .calculus import derivative, terms
+from .operators import Term
+from .scope import Scope
+
+#: A higher power of the density in a velocity is no model of a flow.
+_HIGHEST_POWER = 8
+
+
+@dataclass(frozen=True)
+class Flux:
+    """`factor` times the divergence of `term`. It carries `factor` times `term` through a wall."""
+
+    factor: sp.Expr
+    term: Term
+
+
+@dataclass
+class Parts:
+    """A rate as div(`transport`) + `sources`, of which `weighted` lists those that are fluxes."""
+
+    transport: list[Term] = field(default_factory=list)
+    sources: list[sp.Expr] = field(default_factory=list)
+    weighted: list[Flux] = field(default_factory=list)
+
+
+@cache
+def velocity(term: Term, species: sp.Symbol | None) -> sp.Expr | None:
+    """The coefficient per individual, if `term` carries `species` along (taxis, advection)."""
+    if species is None or term.potential == species:
+        return None
+    others = {symbol: sp.Dummy(positive=True) for symbol in term.coefficient.free_symbols}
+    if term.coefficient.xreplace({**others, species: sp.S.Zero}) != 0:
+        return None
+    return sp.factor_terms(term.coefficient) / species
+
+
+class FluxForm:
+    """Splits the rate of one `species`. Advective terms are rewritten only if `conservative`."""
+
+    def __init__(
+        self, scope: Scope, species: sp.Symbol, *, radial: bool, conservative: bool
+    ) -> None:
+        self._scope, self._species = scope, species
+        self._radial, self._conservative = radial, conservative
+        self._uniform = {*scope.constants, op.TIME}
+
+    def split(self, rate: sp.Expr) -> Parts:
+        parts = Parts()
+        slopes: dict[op.Partial, list[sp.Expr]] = {}
+        for summand in op.summands(rate, op.Divergence, op.Partial):
+            node, factor = self._derivative_in(summand)
+            if isinstance(node, op.Partial):
+                slopes.setdefault(node, []).append(factor)
+            elif node is not None and self._is_uniform(factor):
+                parts.transport.append(node.term.scaled(factor))
+            else:
+                parts.sources.append(summand)
+                if node is not None and self._moves(node, factor):
+                    parts.weighted.append(Flux(factor, node.term))
+        fluxes = [*(Flux(sp.S.One, term) for term in parts.transport), *parts.weighted]
+        for slope, factors in slopes.items():
+            velocities = self._apart_from_diffusion(slope, factors, fluxes)
+            parts.sources.append((sp.Add(*factors) - sp.Add(*velocities)) * slope)
+            for velocity in velocities:
+                self._add_flow(slope, velocity, parts)
+        return parts
+
+    def _derivative_in(self, summand: sp.Expr) -> tuple[op.Operator | None, sp.Expr]:
+        """The factor of `summand` that may stand for movement, and the other factors."""
+        factors = sp.Mul.make_args(summand)
+        slopes = [f for f in factors if isinstance(f, op.Partial)]
+        own = [slope for slope in slopes if slope.has(self._species)]
+        found = [f for f in factors if isinstance(f, op.Divergence)] or own or slopes
+        if len(found) != 1:
+            return None, summand
+        return found[0], sp.Mul(*(f for f in factors if f is not found[0]))
+
+    def _is_uniform(self, expr: sp.Expr) -> bool:
+        return expr.free_symbols <= self._uniform and not expr.has(op.Operator)
+
+    def _moves(self, node: op.Operator, factor: sp.Expr) -> bool:
+        """Whether a derivative with a varying factor is movement, not a rate as in u*laplace(K)."""
+        if factor.has(op.Divergence, op.CURVATURE):
+            return False
+        everyone = self._scope.species
+        return node.has(self._species) or (node.has(*everyone) and not factor.has(*everyone))
+
+    def _add_flow(self, slope: op.Partial, velocity: sp.Expr, parts: Parts) -> None:
+        if self._is_uniform(velocity) and not self._radial:
+            parts.transport.extend(op.along(slope.operand, slope.axis).scaled(velocity).terms)
+            return
+        pieces = list(self._integrated(slope, velocity)) if self._conservative else []
+        if not pieces:
+            parts.sources.append(velocity * slope)
+        for speed, amount in pieces:
+            vector = op.along(speed, slope.axis)
+            parts.transport.extend(vector.scaled(amount).terms)
+            parts.sources.append(-amount * op.divergence(vector))
+
+    def _integrated(
+        self, slope: op.Partial, velocity: sp.Expr
+    ) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+        """Pairs (w, e) whose w·∂e add up to `velocity` times `slope`. No w holds the species."""
+        own, nested = self._species, velocity.atoms(op.Partial)
+        if not self._moves(slope, velocity) or any(
+            node.has(own) or node.operand.has(op.Partial) for node in nested
+        ):
+            return
+        # A nonlocal mean of the species sets a velocity, as another species would.
+        means = {node: sp.Dummy() for node in velocity.atoms(op.Operator)}
+        local = velocity.xreplace(means)
+        if not local.has(own):
+            yield velocity, slope.operand
+        elif slope.operand == own and (powers := _powers_of(own, local)):
+            restored = {dummy: node for node, dummy in means.items()}
+            for power, speed in powers:
+                yield speed.xreplace(restored), own ** (power + 1) / (power + 1)
+
+    def _apart_from_diffusion(
+        self, slope: op.Partial, factors: list[sp.Expr], fluxes: list[Flux]
+    ) -> list[sp.Expr]:
+        """`factors` of a slope, less those that only spell out diffusion.
+
+        They are ∇D in D∇²u + ∇D·∇u, and the curvature in ∂²u + ∂u/x. Neither is a flow.
+        """
+        own = [
+            flux
+            for flux in fluxes
+            if flux.term.potential == slope.operand and flux.term.acts_along(slope.axis)
+        ]
+        if not own:
+            return factors
+        chain = _ChainRule(slope.axis, self._uniform)
+        written = chain.terms(sp.Add(*factors))
+        left = list(written)
+        for flux in own:
+            factor, coefficient = flux.factor, flux.term.coefficient
+            left = _without(left, chain.terms(op.Partial(factor, slope.axis) * coefficient))
+            curved = chain.terms(factor * coefficient / op.X)
+            if curved and slope.axis == 0 and not self._radial:
+                for multiple in filter(self._is_uniform, [term / curved[0] for term in left]):
+                    left = _without(left, [multiple * term for term in curved])
+        return factors if left == written else [chain.restored(term) for term in left]
+
+
+def _without(summands: list[sp.Expr], part: list[sp.Expr]) -> list[sp.Expr]:
+    """`summands` less those of `part`, if all of these are among them."""
+    return [term for term in summands if term not in part] if {*part} <= {*summands} else summands
+
+
+def _powers_of(symbol: sp.Symbol, expr: sp.Expr) -> list[tuple[int, sp.Expr]]:
+    """Each power of `symbol` in `expr`, with its factor; none unless that is a polynomial."""
+    powers = []
+    for term in terms(expr, frozenset([symbol])):
+        factor, power = term.as_coeff_exponent(symbol)
+        if factor.has(symbol) or not (power.is_Integer and 0 <= power <= _HIGHEST_POWER):
+            return []
+        powers.append((int(power), factor))
+    return powers
+
+
+class _ChainRule:
+    """Writes slopes along `axis` in those of single names, so that spellings can be compared."""
+
+    def __init__(self, axis: int, uniform: set[sp.Symbol]) -> None:
+        self._axis, self._uniform = axis, uniform
+        self._names: dict[op.Operator, sp.Dummy] = {}
+
+    def terms(self, expr: sp.Expr) -> list[sp.Expr]:
+        slopes = [node for node in expr.atoms(op.Partial) if node.axis == self._axis]
+        whole = self._named(expr.xreplace({node: self._slope(node.operand) for node in slopes}))
+        total = sp.Add(*terms(whole, frozenset(whole.free_symbols)))
+        return [term for term in sp.Add.make_args(total) if term != 0]
+
+    def restored(self, expr: sp.Expr) -> sp.Expr:
+        nodes = {name: node for node, name in self._names.items()}
+        return expr.xreplace(nodes).xreplace(nodes)
+
+    def _named(self, expr: sp.Expr) -> sp.Expr:
+        nodes = expr.atoms(op.Operator)
+        return expr.xreplace({node: self._names.setdefault(node, sp.Dummy()) for node in nodes})
+
+    def _slope(self, expr: sp.Expr) -> sp.Expr:
+        expr, along = self._named(expr), op.COORDINATES[self._axis]
+        if expr.has(sp.Heaviside, sp.Piecewise, sp.floor):  # a jump has no slope to write out
+            return op.Partial(expr, self._axis)
+        names = expr.free_symbols - self._uniform - {*op.COORDINATES}
+        inner = (derivative(expr, name) * op.Partial(name, self._axis) for name in names)
+        return sp.Add(derivative(expr, along), *inner)
