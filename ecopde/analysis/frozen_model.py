@@ -61,16 +61,14 @@ class FrozenModel:
     @property
     def axes(self) -> int:
         """The number of directions in which a wave can run."""
-        return 1 if self.box and self.box.geometry != "cartesian" else self.dimension
+        box = self.box
+        return len(box.bounds) if box and box.geometry != "cartesian" else self.dimension
 
     @cached_property
     def volume(self) -> float | None:
         if self.given_volume is not None or self.box is None:
             return self.given_volume
-        if self.box.geometry == "cartesian":
-            return math.prod(upper - lower for lower, upper in self.box.bounds)
-        (inner, outer), power = self.box.bounds[0], self.box.dimension
-        return math.pi * (1 if power == 2 else 4 / 3) * (outer**power - inner**power)
+        return self.box.volume
 
     @cached_property
     def frozen(self) -> dict[sp.Symbol, Numbers]:

@@ -1,5 +1,6 @@
 """The [domain] table."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -9,7 +10,9 @@ from .rasters import LANDSCAPE_KEYS, Landscape, read_landscape, read_mask
 from .run_settings import SETTINGS
 from .values import Reader, brief, choice, flag, table
 
-DIMENSIONS = {"polar": 2, "spherical": 3}
+#: For each geometry with a radius: the dimension of its space, and how many axes describe it.
+DIMENSIONS = {"polar": 2, "spherical": 3, "cylindrical": 3}
+RADIAL_AXES = {"polar": 1, "spherical": 1, "cylindrical": 2}
 GEOMETRIES = ("cartesian", *DIMENSIONS)
 _BOX_KEYS = (*AXES, "cells", "periodic", "geometry", "mask")
 #: Cells along each axis, by the number of axes: enough for a first look, in seconds.
@@ -18,7 +21,7 @@ _DEFAULT_CELLS = {1: 256, 2: 128, 3: 48}
 
 @dataclass(frozen=True)
 class Box:
-    """An interval, rectangle or cuboid; or, in radial symmetry, a disc, ball or shell.
+    """An interval, rectangle or cuboid; or, in radial symmetry, a disc, ball or cylinder.
 
     `mask` is an expression or data that marks the habitat inside it.
     """
@@ -32,6 +35,22 @@ class Box:
     @property
     def dimension(self) -> int:
         return DIMENSIONS.get(self.geometry, len(self.bounds))
+
+    @property
+    def radial_dimension(self) -> int:
+        """The dimension of the space that x spans: 2 in a disc or a cylinder, 3 in a ball."""
+        return self.dimension - len(self.bounds) + 1
+
+    @property
+    def volume(self) -> float:
+        """The length, area or volume, with no regard to a mask."""
+        (inner, outer), *others = self.bounds
+        power = self.radial_dimension
+        section = {1: 1, 2: math.pi, 3: 4 * math.pi / 3}[power] * (outer**power - inner**power)
+        return section * math.prod(upper - lower for lower, upper in others)
+
+    def is_radius(self, axis: int) -> bool:
+        return axis == 0 and self.geometry != "cartesian"
 
 
 Domain = Box | Landscape
@@ -77,14 +96,28 @@ def _read_box(written: Mapping[str, object], reader: Reader) -> Box:
         choice(written.get("geometry", "cartesian"), "domain.geometry", GEOMETRIES),
         read_mask(written.get("mask"), reader, {}),
     )
-    if box.geometry != "cartesian" and box.mask is not None:
-        raise ModelError(f"domain: a mask needs cartesian geometry, not {box.geometry}.")
-    if box.geometry != "cartesian" and (len(axes) > 1 or box.periodic[0] or bounds[0][0] < 0):
-        raise ModelError(
-            f"domain: {box.geometry} geometry has the radius x alone, from 0 or above, and is "
-            "not periodic. Write x = [0, R] and leave out y, z and periodic."
-        )
+    if box.geometry != "cartesian":
+        _check_radial(box)
     return box
+
+
+def _check_radial(box: Box) -> None:
+    if box.mask is not None:
+        raise ModelError(f"domain: a mask needs cartesian geometry, not {box.geometry}.")
+    has_radius = box.bounds[0][0] >= 0 and not box.periodic[0]
+    if has_radius and len(box.bounds) == RADIAL_AXES[box.geometry]:
+        return
+    if box.geometry == "cylindrical":
+        raise ModelError(
+            "domain: cylindrical geometry has the radius x, from 0 or above, and the axis y. "
+            "Write x = [0, R] and y = [0, L], and leave out z. Only the axis can be periodic: "
+            "periodic = [false, true]."
+        )
+    raise ModelError(
+        f"domain: {box.geometry} geometry has the radius x alone, from 0 or above, and is "
+        "not periodic. Write x = [0, R] and leave out y, z and periodic. For a radius and an "
+        'axis, write geometry = "cylindrical".'
+    )
 
 
 def _interval(value: object, place: str, reader: Reader) -> tuple[float, float]:

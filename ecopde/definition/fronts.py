@@ -164,6 +164,11 @@ def _check_use(front: FreeBoundary, whole: Fronts) -> None:
 
 
 def _check_domain(whole: Fronts, domain: Domain, reader: Reader) -> None:
+    if isinstance(domain, Box) and domain.geometry == "cylindrical":
+        raise ModelError(
+            "domain: fronts move along x alone, so they cannot have cylindrical geometry. For a "
+            'cylinder that is the same all along its axis, write geometry = "polar" without y.'
+        )
     if not isinstance(domain, Box) or len(domain.bounds) > 1 or domain.periodic[0]:
         raise ModelError(
             'domain: fronts need x alone, and not periodic. For a disc write geometry = "polar".'

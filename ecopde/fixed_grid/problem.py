@@ -32,6 +32,11 @@ class GridProblem:
 
     def __post_init__(self) -> None:
         axes = len(self.geometry.shape)
+        if self.system.axes > axes and self.geometry.name == "cylindrical":
+            raise ModelError(
+                "The equations use the axis z, but in cylindrical geometry the radius is x and "
+                "the axis is y. Write y and d_dy, and vectors as [radial, axial]."
+            )
         if self.system.axes > axes:
             raise ModelError(
                 f"The equations use the axis {AXES[self.system.axes - 1]}, but the grid has only "
@@ -102,7 +107,7 @@ class GridProblem:
                 raise ModelError(
                     f"{place}: this grid has no wall {condition.side or 'at all'}. Its walls are: "
                     f"{', '.join(present) or 'none'}. A periodic axis has none, and neither has "
-                    "the centre of a disc or a ball."
+                    "the centre of a disc, a ball or a cylinder."
                 )
             for axis in range(len(self.geometry.shape), 3):
                 if condition.expr.has(COORDINATES[axis]):

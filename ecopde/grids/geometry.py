@@ -9,7 +9,7 @@ import pde
 from pde.grids.base import GridBase
 
 from ..aliases import Numbers
-from ..definition.domain import Box
+from ..definition.domain import DIMENSIONS, RADIAL_AXES, Box
 from ..errors import ModelError
 
 
@@ -21,7 +21,7 @@ class Geometry:
     `widths[a]` and `volumes` broadcast to `shape`. `areas[a]` broadcasts to `shape` with one
     more entry along `a`. A measure that is the same everywhere is a plain float.
     `mask` marks the habitat, or is None if every cell belongs to it.
-    `dimension` exceeds the number of axes in radial symmetry.
+    `dimension` exceeds the number of axes in radial symmetry, where x is the radius.
     """
 
     centres: tuple[np.ndarray, ...]
@@ -39,6 +39,18 @@ class Geometry:
     @property
     def radial(self) -> bool:
         return self.dimension > len(self.centres)
+
+    @property
+    def name(self) -> str:
+        """The `geometry` of a [domain] table."""
+        names = {(DIMENSIONS[name], axes): name for name, axes in RADIAL_AXES.items()}
+        return names.get((self.dimension, len(self.centres)), "cartesian")
+
+    @property
+    def curvature(self) -> Numbers:
+        """The divergence of the unit vector along x."""
+        angles = self.dimension - len(self.centres)
+        return angles / self.coordinates[0] if angles else 0.0
 
     @property
     def uniform(self) -> bool:
@@ -71,7 +83,7 @@ def geometry_of(grid: GridBase) -> Geometry:
     """The geometry of a py-pde grid. A new kind of grid registers itself here."""
     raise ModelError(
         f"grid: cannot simulate on {type(grid).__name__}. Use pde.CartesianGrid, pde.UnitGrid, "
-        "pde.PolarSymGrid, pde.SphericalSymGrid or ecopde.HabitatGrid."
+        "pde.PolarSymGrid, pde.SphericalSymGrid, pde.CylindricalSymGrid or ecopde.HabitatGrid."
     )
 
 
@@ -98,11 +110,24 @@ def _radial(grid: pde.PolarSymGrid | pde.SphericalSymGrid) -> Geometry:
     )
 
 
+@geometry_of.register(pde.CylindricalSymGrid)
+def _cylindrical(grid: pde.CylindricalSymGrid) -> Geometry:
+    radii = np.linspace(*grid.axes_bounds[0], grid.shape[0] + 1)[:, None]
+    widths = tuple(map(float, grid.discretization))
+    rings = np.pi * (radii[1:] + radii[:-1]) * widths[0]
+    areas = (2 * np.pi * radii * widths[1], rings)
+    periodic = tuple(map(bool, grid.periodic))
+    return Geometry(tuple(grid.axes_coords), periodic, widths, areas, rings * widths[1], grid.dim)
+
+
 def grid_of(box: Box) -> GridBase:
     """The py-pde grid for a [domain] table."""
     if not np.isfinite(box.bounds).all():
         raise ModelError("domain: only a model with fronts can have an end at infinity.")
     if box.geometry == "cartesian":
         return pde.CartesianGrid(box.bounds, box.cells, periodic=list(box.periodic))
+    if box.geometry == "cylindrical":
+        radii, ends = box.bounds
+        return pde.CylindricalSymGrid(radii, ends, box.cells, periodic_z=box.periodic[1])
     kind = pde.PolarSymGrid if box.geometry == "polar" else pde.SphericalSymGrid
     return kind(box.bounds[0], box.cells[0])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pde.grids.base import DomainError, GridBase
 from pde.grids.coordinates import CartesianCoordinates, PolarCoordinates, SphericalCoordinates
 
-from ..definition.domain import DIMENSIONS, GEOMETRIES
+from ..definition.domain import DIMENSIONS, RADIAL_AXES
 from ..definition.values import choice
 from ..errors import ModelError
 from .geometry import MeshGeometry, geometry_of
@@ -19,6 +19,7 @@ from .geometry import MeshGeometry, geometry_of
 if TYPE_CHECKING:
     import xarray
 
+_GEOMETRIES = ("cartesian", *(name for name, axes in RADIAL_AXES.items() if axes == 1))
 #: By dimension, the area of a face at radius 1.
 _UNIT_SPHERE = {1: 1.0, 2: 2 * math.pi, 3: 4 * math.pi}
 #: A point this share of its coordinate beyond an end is on that end, but for rounding.
@@ -73,7 +74,7 @@ class MovingMesh(GridBase):
         geometry: str = "cartesian",
         fronts: Mapping[str, float] | None = None,
     ) -> None:
-        self._geometry = choice(geometry, "geometry", GEOMETRIES)
+        self._geometry = choice(geometry, "geometry", _GEOMETRIES)
         dimension = DIMENSIONS.get(geometry, 1)
         edges = np.array(edges, float)
         is_line = edges.ndim == 1 and len(edges) > 1 and np.isfinite(edges).all()

@@ -101,8 +101,12 @@ def _window(whole: GridProblem, cells: list[np.ndarray], is_split: list[bool]) -
         periodic=tuple(p and not s for p, s in zip(geometry.periodic, is_split, strict=True)),
     )
     if geometry.radial:
-        areas = np.asarray(geometry.areas[0])[cells[0][0] : cells[0][-1] + 2]
-        window = replace(window, areas=(areas,), volumes=np.asarray(geometry.volumes)[cells[0]])
+        # Measures vary with the radius alone, which has one more face than it has cells.
+        rings, faces = cells[0], np.append(cells[0], cells[0][-1] + 1)
+        areas = tuple(
+            np.asarray(area)[rings if axis else faces] for axis, area in enumerate(geometry.areas)
+        )
+        window = replace(window, areas=areas, volumes=np.asarray(geometry.volumes)[rings])
 
     def cut(field: np.ndarray | Series) -> np.ndarray | Series:
         if isinstance(field, Series):

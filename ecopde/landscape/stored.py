@@ -1,9 +1,11 @@
 """Keep a grid with a result."""
 
+import json
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
+from pde import CylindricalSymGrid
 from pde.grids.base import GridBase
 
 from ..errors import ModelError
@@ -21,6 +23,9 @@ _LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "deg
 
 
 def store_grid(grid: GridBase) -> str:
+    if isinstance(grid, CylindricalSymGrid) and grid.has_hole:
+        # py-pde's own state leaves out the inner radius.
+        return json.dumps({**json.loads(grid.state_serialized), "radius": grid.axes_bounds[0]})
     return str(grid.state_serialized)
 
 

@@ -10,7 +10,7 @@ X, Y, Z, TIME = sp.symbols("x y z t", real=True)
 COORDINATES = (X, Y, Z)
 AXES = ("x", "y", "z")
 DISTANCE = sp.Symbol("distance", real=True)
-#: The divergence of the unit radial vector, (n - 1)/x in n dimensions.
+#: The divergence of the unit radial vector: 1/x in a disc or a cylinder, 2/x in a ball.
 CURVATURE = sp.Symbol("curvature", real=True)
 #: The domain's length, area or volume.
 VOLUME = sp.Symbol("volume", positive=True)

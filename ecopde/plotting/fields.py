@@ -58,15 +58,15 @@ def plot_result(
     kinds: dict[str, Callable[[], Figure]] = {
         "fields": lambda: _frame(dataset, names, time),
         **({"space-time": lambda: _space_time(dataset, names)} if is_line else {}),
-        **({"disc": lambda: _disc(dataset, names, time)} if _is_radial(dataset) else {}),
+        **({"disc": lambda: _disc(dataset, names, time)} if _is_round(dataset) else {}),
     }
     if kind not in kinds:
         raise unknown("kind of plot", kind, (*kinds, "mass", "spectrum"), "For this result")
     return kinds[kind]()
 
 
-def _is_radial(dataset: xarray.Dataset) -> bool:
-    return bool(dataset.attrs["geometry"] != "cartesian")
+def _is_round(dataset: xarray.Dataset) -> bool:
+    return dataset.attrs["geometry"] in ("polar", "spherical")
 
 
 def _frame(dataset: xarray.Dataset, names: list[str], time: float | None) -> Figure:

@@ -62,8 +62,10 @@ def edges(dataset: xarray.Dataset, axis: str) -> np.ndarray:
     return np.append(centres, centres[-1] + width) - width / 2
 
 
-def space_label(dataset: xarray.Dataset) -> str:
-    return "x" if dataset.attrs["geometry"] == "cartesian" else "radius"
+def space_label(dataset: xarray.Dataset, axis: str = "x") -> str:
+    if dataset.attrs.get("geometry", "cartesian") == "cartesian":
+        return axis
+    return "radius" if axis == "x" else "position along the axis"
 
 
 def panel_grid(
@@ -189,7 +191,8 @@ class FrameView:
         )
         axes.set_box_aspect(height_to_width(frame, plane))
         where = "".join(f" at {axis} = {float(frame[axis][at]):.4g}" for axis, at in cut.items())
-        axes.set(xlabel=plane[0], ylabel=plane[1], title=name + where)
+        xlabel, ylabel = (space_label(frame, axis) for axis in plane)
+        axes.set(xlabel=xlabel, ylabel=ylabel, title=name + where)
         if is_map(frame):
             draw_coast(axes, frame, across, up)
         add_colour_bar(axes, image)

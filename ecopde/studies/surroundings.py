@@ -34,10 +34,9 @@ def frozen_model_for(definition: Definition, grid: "GridBase | None", at: object
     if lacking:
         layers = fields_on(definition, grid, t=numbers.get("t", 0.0))
         numbers |= {name: float(np.median(np.asarray(layers[name])[habitat])) for name in lacking}
-    shape = {2: "polar", 3: "spherical"}[geometry.dimension] if geometry.radial else "cartesian"
     bounds = tuple((float(lower), float(upper)) for lower, upper in grid.axes_bounds)
     mask = None if geometry.uniform or geometry.radial else habitat
-    box = Box(bounds, geometry.shape, geometry.periodic, shape, mask)
+    box = Box(bounds, geometry.shape, geometry.periodic, geometry.name, mask)
     return FrozenModel(
         definition, at=numbers, given_box=box, given_volume=float(geometry.weights.sum())
     )

@@ -119,8 +119,10 @@ def _smallest(state: UniformState, box: Box, k: np.ndarray, units: np.ndarray) -
     room = max(
         (scan.band(state.dispersion, units[i], math.inf)[1] / k[i] for i in lowest), default=0
     )
-    is_radial = box.geometry != "cartesian"
-    size = max(upper if is_radial else upper - lower for lower, upper in box.bounds)
+    size = max(
+        upper if box.is_radius(axis) else upper - lower
+        for axis, (lower, upper) in enumerate(box.bounds)
+    )
     return float(size / room) if room else None
 
 
@@ -129,7 +131,14 @@ def _plain_box(state: UniformState) -> Box:
     if model.definition.fronts is not None:
         raise ModelError("A domain with moving fronts has no fixed modes.")
     if model.box is None or model.box.mask is not None:
-        raise ModelError("Modes are known for boxes, discs and balls. Pass such a grid to analyze.")
+        raise ModelError(
+            "Modes are known for boxes, discs, balls and cylinders. Pass such a grid to analyze."
+        )
+    if model.box.is_radius(0) and op.CURVATURE in model.definition.system(radial=True).symbols:
+        raise ModelError(
+            "Along a radius, d_dx(d_dx(...)) lacks the curvature, so Bessel functions are not its "
+            "modes. Write laplace(...) or div(...), or simulate instead."
+        )
     operators = state.dispersion.linear.nonlocal_operators.values()
     is_open = any(node.has_open_edge for node in operators)
     if is_open and not all(model.box.periodic):
@@ -158,11 +167,11 @@ def _along(state: UniformState, box: Box, axis: int, reach: float) -> tuple[np.n
             f"A flow along {op.AXES[axis]} meets a wall, where no uniform state stays uniform. "
             "Make that axis periodic to have modes."
         )
-    has_centre = box.geometry != "cartesian" and lower == 0
+    has_centre = box.is_radius(axis) and lower == 0
     first = not has_centre and _is_dirichlet(state, op.AXES[axis] + "-")
     last = _is_dirichlet(state, op.AXES[axis] + "+")
     halves = np.arange(count) + (first + last) / 2
-    if box.geometry == "cartesian":
+    if not box.is_radius(axis):
         return halves, math.pi * halves / (upper - lower)
     return np.ceil(halves), _radial(box, (first, last), count)
 
@@ -196,7 +205,7 @@ def _radial(box: Box, fixed: tuple[bool, bool], count: int) -> np.ndarray:
 
     inner, outer = box.bounds[0]
     # The slope of the radial wave of one order is the wave of the next.
-    near, far = (box.dimension / 2 - is_fixed for is_fixed in fixed)
+    near, far = (box.radial_dimension / 2 - is_fixed for is_fixed in fixed)
 
     def mismatch(k: np.ndarray) -> np.ndarray:
         if inner == 0:

@@ -17,7 +17,7 @@ from ..runtime.memory import Memory, Padding
 
 def spatial_values(geometry: Geometry) -> dict[sp.Symbol, Numbers]:
     values: dict[sp.Symbol, Numbers] = dict(zip(COORDINATES, geometry.coordinates, strict=False))
-    values[CURVATURE] = (geometry.dimension - 1) / geometry.centres[0] if geometry.radial else 0.0
+    values[CURVATURE] = geometry.curvature
     return values
 
 
@@ -62,7 +62,7 @@ def boundary_table(
     blocks = [np.zeros((0, abi.CONDITION + len(conditions)))]
     volumes = np.broadcast_to(geometry.volumes, geometry.shape)
     for faces in wall_faces(geometry):
-        if faces.side not in sides(geometry):  # the centre of a disc or a ball
+        if faces.side not in sides(geometry):  # the centre of a disc, ball or cylinder
             continue
         rows = np.zeros((len(faces.area), abi.CONDITION + len(conditions)))
         rows[:, abi.CELL] = padding.flat_index(faces.cells)

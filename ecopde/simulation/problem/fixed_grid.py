@@ -165,7 +165,7 @@ def with_grid(definition: Definition, grid: GridBase) -> Definition:
             "periodic": geometry.periodic,
         }
         if geometry.radial:
-            domain["geometry"] = "polar" if geometry.dimension == 2 else "spherical"
+            domain["geometry"] = geometry.name
     return define({**definition.tables, "domain": domain}, definition.directory)
 
 
@@ -183,4 +183,6 @@ def _refined_grid(grid: GridBase, factor: int) -> GridBase:
     cells = [count * factor for count in grid.shape]
     if isinstance(grid, pde.CartesianGrid):
         return pde.CartesianGrid(grid.axes_bounds, cells, grid.periodic)
+    if isinstance(grid, pde.CylindricalSymGrid):
+        return pde.CylindricalSymGrid(grid.radius, grid.axes_bounds[1], cells, grid.periodic[1])
     return type(grid)(grid.axes_bounds[0], cells)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import eigh_tridiagonal
 
 from ...grids.geometry import Geometry
 from .cells import ROUNDING, average, inhabited
@@ -63,7 +64,8 @@ def modes_of(field: np.ndarray, geometry: Geometry) -> GridModes:
     """Expand a field on equal cells in cosines, or in Fourier modes along periodic axes.
 
     Weighting by the root of the volume leaves out what is not habitat. In radial symmetry it
-    turns the Laplacian's own modes into cosines, away from the centre.
+    turns the Laplacian's own modes into cosines, away from the centre. A cylinder takes those
+    modes themselves, or a wave along its axis would seem to vary with the radius too.
     """
     deviation = field - average(field, geometry)
     if np.abs(inhabited(deviation, geometry)).max() <= ROUNDING * np.nanmax(np.abs(field)):
@@ -75,6 +77,10 @@ def modes_of(field: np.ndarray, geometry: Geometry) -> GridModes:
         if geometry.periodic[axis]:
             amplitudes = fft.fft(amplitudes, axis=axis, norm="ortho")
             phases.append(2 * np.pi * fft.fftfreq(count))
+        elif axis == 0 and geometry.name == "cylindrical":
+            advances, waves = _radial_waves(geometry)
+            amplitudes = waves.T @ amplitudes
+            phases.append(advances)
         else:
             amplitudes = fft.dct(amplitudes, axis=axis, norm="ortho")
             phases.append(np.pi * np.arange(count) / count)
@@ -86,3 +92,13 @@ def modes_of(field: np.ndarray, geometry: Geometry) -> GridModes:
     correlation = float(np.mean(cosines) / variance.sum()) if variance.any() else 1.0
     step = float(k[k > 0].min()) if k.size > 1 else 1.0
     return GridModes(k.ravel(), variance.ravel(), step, correlation)
+
+
+def _radial_waves(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
+    """The closed cylinder's Bessel modes: the phase of each across a cell, and unit vectors."""
+    volumes = np.ravel(geometry.volumes)
+    between = np.ravel(geometry.areas[0])[1:-1] * geometry.spacings[0]
+    diagonal = (np.append(between, 0) + np.append(0, between)) / volumes
+    squares, waves = eigh_tridiagonal(diagonal, -between / np.sqrt(volumes[1:] * volumes[:-1]))
+    squares[0] = 0  # the uniform mode, but for rounding
+    return 2 * np.arcsin(np.sqrt(np.minimum(squares, 4)) / 2), waves

@@ -5,7 +5,7 @@ At a closed wall the kernel is mirrored, which keeps a uniform field uniform and
 
 import numpy as np
 
-from ....errors import warn
+from ....errors import ModelError, warn
 from ....grids.geometry import Geometry
 from ....language.evaluate import Values
 from ....language.kernels import Kernel
@@ -35,6 +35,12 @@ def convolution(kernel: Kernel, edge: str, geometry: Geometry, values: Values) -
         edge = "closed" if edge == "across" else edge
     if edge == "closed" and not sampled.has_cutoff:
         return by_polynomial(sampled, geometry)
+    if geometry.name == "cylindrical":
+        raise ModelError(
+            f"conv: in cylindrical geometry the kernel must be gaussian(s) or exponential(s) with "
+            f"closed edges, not {sampled} with {edge} edges. For that, use a cartesian domain "
+            "with x, y, z and a mask."
+        )
     if geometry.radial:
         return by_shells(sampled, geometry, is_open=edge == "open")
     if edge != "closed" and all(np.ptp(w) <= _EVEN * np.max(w) for w in geometry.widths):
