@@ -1,6 +1,5 @@
 """What ecopde raises and warns with."""
 
-import difflib
 import functools
 import sys
 import warnings
@@ -10,8 +9,10 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-#: Below difflib's default of 0.6, so that one wrong letter in a name of two still finds it.
-_LEAST_LIKENESS = 0.5
+#: A word of so many letters may hold two slips and still be known, and a shorter word one.
+_LONG_WORD = 7
+#: So many letters at the start of just one choice are short for it.
+_ABBREVIATION = 4
 
 
 class ModelError(ValueError):
@@ -97,11 +98,32 @@ def warn(message: str) -> None:
 
 
 def nearest(name: str, choices: Iterable[str]) -> str | None:
-    """The choice that `name` is most likely a slip for."""
-    choices = list(choices)
-    same_letters = [choice for choice in choices if choice.lower() == name.lower()]
-    close = same_letters or difflib.get_close_matches(name, choices, n=1, cutoff=_LEAST_LIKENESS)
-    return close[0] if close else None
+    """The choice that `name` is a slip or is short for. A wrong guess is worse than none."""
+    word, choices = name.lower(), list(choices)
+    close = []
+    for choice in choices:
+        longer = max(len(word), len(choice))
+        allowed = 2 if longer >= _LONG_WORD else 1 if longer > 1 else 0
+        if (slips := _slips(word, choice.lower(), allowed)) <= allowed:
+            close.append((slips, choice))
+    if close:
+        return min(close, key=lambda pair: pair[0])[1]
+    begun = [choice for choice in choices if choice.lower().startswith(word)]
+    return begun[0] if len(begun) == 1 and len(word) >= _ABBREVIATION else None
+
+
+def _slips(a: str, b: str, most: int) -> int:
+    """How many letters are wrong, missing, added or swapped. Counting stops beyond `most`."""
+    while a and a[:1] == b[:1]:
+        a, b = a[1:], b[1:]
+    if not (a and b):
+        return len(a or b)
+    if most == 0:
+        return 1
+    rests = [(a[1:], b[1:]), (a[1:], b), (a, b[1:])]
+    if a[:2] == b[1::-1]:
+        rests.append((a[2:], b[2:]))
+    return 1 + min(_slips(*rest, most - 1) for rest in rests)
 
 
 def unknown(kind: str, name: object, choices: Iterable[str], place: str = "") -> ModelError:

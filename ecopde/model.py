@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .definition.definition import Definition, define
 from .errors import ModelError
+from .keywords import explains_keywords, home_in_model
 from .model_text import model_as_latex, model_as_text
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 Table: TypeAlias = Mapping[Any, object]
 
 
+@explains_keywords(lambda model, word: home_in_model(getattr(model, "_definition", None), word))
 class Model:
     """A spatial model, written once, that can be analysed and simulated.
 

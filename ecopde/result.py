@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
-from .errors import ModelError
+from .errors import ModelError, unknown
 from .io.result_file import open_dataset, write_dataset
 from .io.stored_model import stored_definition
+from .keywords import explains_keywords
 
 if TYPE_CHECKING:
     import pde
@@ -19,11 +20,13 @@ if TYPE_CHECKING:
     from .trackers.report import Report
 
 
+@explains_keywords()
 class Result:
     """The frames of a run, with the model that made them.
 
     It comes from `Model.simulate` or `open_result`. Build one yourself only to wrap a dataset that
-    came from one, such as a selection of its times.
+    came from one, such as a selection of its times. `result["u"]` is short for
+    `result.dataset["u"]`.
 
     Parameters
     ----------
@@ -35,7 +38,7 @@ class Result:
     >>> import ecopde
     >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
     >>> result = model.simulate(initial={"u": 0.1}, t_end=2, frames=5)
-    >>> result.status, result.dataset["u"].dims
+    >>> result.status, result["u"].dims
     ('complete', ('time', 'x'))
     >>> ecopde.Result(result.dataset.sel(time=slice(0, 1)))
     Result(u on 256 cells; 3 frames to t = 1; complete)
@@ -334,6 +337,22 @@ class Result:
         from .io.geotiff import to_geotiff
 
         to_geotiff(self.dataset, path, species, time=time, data=data, overwrite=overwrite)
+
+    def __getitem__(self, name: str) -> xarray.DataArray:
+        if not isinstance(name, str):
+            raise TypeError(
+                'A result is indexed by one name, as in result["u"]. For a frame write '
+                'result["u"][-1] or result.fields(time=...), and for more use result.dataset.'
+            )
+        if name not in self:
+            raise KeyError(str(unknown("variable", name, map(str, self.dataset.variables))))
+        return self.dataset[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.dataset
+
+    # Otherwise Python would take a result for a sequence, and count through `__getitem__`.
+    __iter__ = None
 
     def __reduce__(self) -> tuple[type[Result], tuple[xarray.Dataset]]:
         return Result, (self.dataset,)

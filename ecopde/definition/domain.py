@@ -15,6 +15,8 @@ DIMENSIONS = {"polar": 2, "spherical": 3, "cylindrical": 3}
 RADIAL_AXES = {"polar": 1, "spherical": 1, "cylindrical": 2}
 GEOMETRIES = ("cartesian", *DIMENSIONS)
 _BOX_KEYS = (*AXES, "cells", "periodic", "geometry", "mask")
+#: The keys that say what a domain is. The others of a raster only say how to read its file.
+DOMAIN_KEYS = (*_BOX_KEYS, "raster", "crop", "resolution", "reproject")
 #: Cells along each axis, by the number of axes: enough for a first look, in seconds.
 _DEFAULT_CELLS = {1: 256, 2: 128, 3: 48}
 

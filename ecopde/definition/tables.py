@@ -12,7 +12,8 @@ import sympy as sp
 from ..errors import ModelError
 from ..language.from_sympy import to_text
 from ..language.tokens import canonical_name, is_name
-from .domain import merged_domain
+from .domain import DOMAIN_KEYS, merged_domain
+from .run_settings import SETTINGS
 from .values import brief, table
 
 TEXTS = ("title", "description", "source")
@@ -29,8 +30,12 @@ Tables = dict[str, Any]
 def plain_tables(written: Mapping[str, object], place: str = "") -> Tables:
     """A private copy in which all but data (arrays, fields) is text, numbers, lists and dicts."""
     keys = KEYS[:-1] if place else KEYS
+    whole = place.rstrip(".") or "the model"
+    for key in table(written, whole):
+        if home := table_of(key):
+            raise ModelError(f"{whole}: {key} belongs under {home}. Move it into that table.")
     tables: Tables = {}
-    for key, value in table(written, place.rstrip(".") or "the model", keys).items():
+    for key, value in table(written, whole, keys).items():
         here = place + key
         if value is None:
             continue
@@ -45,6 +50,11 @@ def plain_tables(written: Mapping[str, object], place: str = "") -> Tables:
             entries = (_named(value, here) if key in NAMED else table(value, here)).items()
             tables[key] = {name: _plain(entry, f"{here}.{name}") for name, entry in entries}
     return tables
+
+
+def table_of(key: str) -> str | None:
+    """The table that has `key` among its fixed keys, if any."""
+    return "run" if key in SETTINGS else "domain" if key in DOMAIN_KEYS else None
 
 
 def overridden(tables: Tables, overrides: Tables) -> Tables:

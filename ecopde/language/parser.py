@@ -164,6 +164,13 @@ class _Parser:
             message = f"an operator is missing. Write {a}*{b} for a product, {a}^{b} for a power."
         elif sign_before == "/":
             message = f"this is ambiguous. Write .../({a}*{b}) to divide by both, or .../{a}*{b}."
+        elif left.kind == "name" and self.looks_like_point(base):
+            message = (
+                f"'{a}' is not a function, and an expression cannot take its value at one place "
+                "or time. A start goes under initial, and a wall's value under boundary, where "
+                f"plain {a} is its value at the wall. For its mean around a place, write "
+                f"integral(w*{a})/integral(w) with a narrow weight w."
+            )
         elif left.kind == "name" and self.looks_like_arguments(base):
             message = (
                 f"'{a}' is not a function. Write {a}*{b} for a product, or just {a} "
@@ -179,6 +186,10 @@ class _Parser:
         if node.kind == "group":
             return node.children[0].kind in ("name", "number")
         return node.kind == "call" and self.text(node).startswith("(")
+
+    def looks_like_point(self, node: Node) -> bool:
+        """u(0), u[0] and u(x, 0)."""
+        return self.looks_like_arguments(node) and any(c.kind == "number" for c in node.children)
 
     def runs_on(self, power: Node) -> bool:
         """u^2v is a product by custom; 10^2u and u^a(1 - u) may not be."""

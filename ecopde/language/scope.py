@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from ..errors import ModelError, nearest
+from ..lacking_functions import instead_of
 from . import operators as op
 from .functions import FUNCTIONS
 from .kernels import EDGES, Kernel, TopHat, UserKernel
@@ -300,6 +301,7 @@ class _Interpreter:
             is_typo = len(node.text) > 2 and not _DERIVATIVE.fullmatch(node.text)
             guess = nearest(node.text, FUNCTIONS) if is_typo else None
             advice = f"Did you mean {FUNCTIONS[guess].usage}?" if guess else self.advice(node.text)
+            advice = instead_of(node.text) or advice
             message = f"unknown name '{node.text}'. {advice}"
             raise self.source.error(node.start, node.start + len(node.text), message)
         count, most = len(node.children), len(function.takes)

@@ -24,6 +24,16 @@ _SPELLINGS = {
 }
 _SIGNS = {*"+-*/^·()[]{},<>∇Δ√=", "<=", ">=", "==", "!=", "and", "or"}
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+−–]?[0-9]+)?")
+_FILE_NAME = re.compile(
+    r".+\.(csv|tsv|txt|dat|xlsx?|ods|json|parquet|feather|pkl|np[yz]|mat|rds|rdata|h5|hdf5?|zarr"
+    r"|tiff?|asc|nc4?|cdf|grd|gri?b2?|bil|img|shp|geojson|gpkg|kml|png|jpe?g|gz|zip)",
+    re.IGNORECASE,
+)
+_NOT_AN_EXPRESSION = (
+    "this is the name of a file, where an expression belongs. A GeoTIFF, NetCDF or ESRI ASCII "
+    'file goes in a table: { raster = "map.tif" }. Read any other in Python, and give its data, '
+    'such as pandas.read_csv("start.csv", index_col="x")["u"].'
+)
 # Twins that look the same on screen. ϵ and ε do not, and papers use both at once.
 _TWINS = str.maketrans({"\N{MICRO SIGN}": "\N{GREEK SMALL LETTER MU}"})
 
@@ -37,6 +47,9 @@ class Source:
 
     def error(self, start: int, end: int, message: str) -> ModelError:
         """An error that shows the text with `start:end` underlined."""
+        if _FILE_NAME.fullmatch(self.text.strip()):
+            # Whichever character the reading stumbled on, that is not the mistake.
+            start, end, message = 0, len(self.text), _NOT_AN_EXPRESSION
         first, last = max(0, start - _QUOTED_BEFORE), min(len(self.text), start + _QUOTED_AFTER)
         line = "".join(c if c.isprintable() else " " for c in self.text[first:last])
         marker = " " * (start - first) + "^" * max(1, min(end, last) - start)
