@@ -50,7 +50,8 @@ class Model:
         Names for parts of the equations: `{"eaten": "a*u*v/(1 + u)"}`.
     parameters : dict, optional
         Each parameter's value: a number, an expression in other parameters, x, y, z and t, an
-        array with the grid's shape, or a raster, as in `{"raster": "height.tif"}`.
+        array with the grid's shape, a raster, as in `{"raster": "height.tif"}`, or an xarray or
+        pandas object, which is placed by its labels.
     domain : dict, optional
         The two ends of each axis and the number of cells: `{"x": [0, 100], "cells": 200}`. It may
         also hold `periodic`, `geometry` and `mask`, or name a `raster`. The analysis needs none.
@@ -449,8 +450,9 @@ class Model:
             or in the model.
         initial : dict, optional
             The density at t = 0 of some species: a number, an array with the grid's shape, a
-            raster, or an expression such as `"exp(-x^2)"` or `"equilibrium + 0.1*noise"`. By
-            default the coexistence equilibrium with 1% of noise.
+            raster, an xarray or pandas object over positions, or an expression such as
+            `"exp(-x^2)"` or `"equilibrium + 0.1*noise"`. By default the coexistence equilibrium
+            with 1% of noise.
         boundary : dict, optional
             The boundary conditions of some species. `{"u": {"value": 0}}` makes every wall lethal
             (Dirichlet), and `{"u": {"x-": {"flux": 0.5}}}` lets so much in at the lower end of x.

@@ -13,6 +13,7 @@ from ..errors import ModelError
 from ..language.from_sympy import to_text
 from ..language.tokens import canonical_name, is_name
 from .domain import DOMAIN_KEYS, merged_domain
+from .labelled import from_pandas, is_labelled, is_pandas
 from .run_settings import SETTINGS
 from .values import brief, table
 
@@ -97,7 +98,14 @@ def _plain(value: object, place: str, depth: int = 0) -> object:
         return fspath(value)
     if isinstance(value, dict):
         return {str(k): _plain(v, f"{place}.{k}", depth + 1) for k, v in value.items()}
+    if is_pandas(value):
+        return from_pandas(value, place)
     if isinstance(value, list | tuple):
+        if any(is_labelled(item) for item in value):
+            raise ModelError(
+                f"{place}: a list would lose the labels of its items. Join them into one object "
+                "over named axes, as xarray.concat does."
+            )
         return [_plain(item, place, depth + 1) for item in value]
     if isinstance(value, numbers.Rational) and not isinstance(value, int):
         return str(value)

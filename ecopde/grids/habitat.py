@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pde.grids.base import GridBase
 
 from ..aliases import Numbers
+from ..definition.labelled import is_pandas
 from ..definition.units import read_length
 from ..definition.values import brief
 from ..errors import ModelError
@@ -261,6 +262,11 @@ def _habitat(grid: MaskedGrid) -> Geometry:
 def _checked_mask(mask: ArrayLike) -> np.ndarray:
     if hasattr(mask, "dims"):
         raise ModelError("mask: for an xarray object, use HabitatGrid.from_raster.")
+    if is_pandas(mask):
+        raise ModelError(
+            "mask: the labels of a pandas object would be lost. Give it as the mask of a model's "
+            "domain, which places it by them, or give .to_numpy(), indexed [x, y]."
+        )
     values = np.ma.filled(mask, 0)
     if values.dtype.kind not in "biuf" or not 1 <= values.ndim <= 3:
         raise ModelError(

@@ -77,6 +77,10 @@ def stored_definition(dataset: "xarray.Dataset") -> Definition:
 def _pack(value: object, place: str, variables: _Variables) -> Any:
     if isinstance(value, str | int | float | date):
         return value
+    xarray = sys.modules.get("xarray")
+    if xarray and isinstance(value, xarray.DataArray | xarray.Dataset):
+        parts = _pack(value.to_dict(data="array"), place, variables)
+        return {"xarray": type(value).__name__, "parts": parts}
     if isinstance(value, Mapping):
         entries = ((str(k), v) for k, v in value.items() if v is not None)
         return {k: _pack(v, f"{place}.{k}".lstrip("."), variables) for k, v in entries}
@@ -84,10 +88,6 @@ def _pack(value: object, place: str, variables: _Variables) -> Any:
         return [_pack(item, place, variables) for item in value]
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
         return value.item()
-    xarray = sys.modules.get("xarray")
-    if xarray and isinstance(value, xarray.DataArray | xarray.Dataset):
-        parts = _pack(value.to_dict(data="array"), place, variables)
-        return {"xarray": type(value).__name__, "parts": parts}
     array = np.asarray(value.data if hasattr(value, "grid") and hasattr(value, "data") else value)
     if array.ndim == 0 and array.dtype.kind == "O":
         return str(value)

@@ -12,9 +12,9 @@ from ..errors import warn
 from ..grids.habitat import crs_of, edges_of, mask_of
 from ..grids.series import TIME_ROUNDING, Series
 from .places import cell_text, positions
-from .rasters.dates import chosen_frames, describe_times, frame_text, model_times
-from .rasters.raster import Raster, extent_text
-from .rasters.reading import open_raster, read_field
+from .rasters.dates import chosen_frames, describe_times, frame_text, model_times, several_frames
+from .rasters.raster import SNAP, Raster, extent_text
+from .rasters.reading import open_raster, read_field, with_radius_as_x
 from .rasters.resampling import Alignment, align, coincide
 
 _TEMPERATURE = re.compile(r"parameters\.(t|temp\w*|tas\w*|tmean|tmax|tmin|sst)", re.IGNORECASE)
@@ -30,18 +30,19 @@ class LayerOnGrid:
     """Reads a layer's frames onto a grid. Cells outside the habitat may be NaN."""
 
     def __init__(self, layer: Layer, grid: GridBase, definition: Definition) -> None:
+        dimension = grid.dim - grid.num_axes + 1
+        if dimension > 1:
+            layer = with_radius_as_x(layer, grid.num_axes)
         self.layer, self.grid, self.settings = layer, grid, definition.settings
         self.raster = _matched(open_raster(layer, definition.directory, grid.num_axes), grid)
-        self.alignment = align(self.raster, edges_of(grid), crs_of(grid), layer.resample)
+        self.alignment = align(self.raster, edges_of(grid), crs_of(grid), layer.resample, dimension)
         self.frames = chosen_frames(self.raster, layer)
         self._warned: set[str] = set()
 
     def field(self) -> np.ndarray:
         """The one field of a layer that does not change."""
         if self.frames is None:
-            raise self.raster.error(
-                f'{describe_times(self.raster)}. Pick one with date = ..., or add reduce = "mean".'
-            )
+            raise several_frames(self.raster)
         return self._read(self.frames)
 
     def series(self, first: float, last: float) -> Series:
@@ -64,6 +65,8 @@ class LayerOnGrid:
         values = self.alignment(stored)
         if (missing := np.isnan(values) & mask_of(self.grid)).any():
             self._fill(values, missing, frames)
+        if self.raster.crs is None:
+            self._check_overhang()
         self._check_range(values[mask_of(self.grid)])
         return values
 
@@ -97,6 +100,23 @@ class LayerOnGrid:
             self._warn(
                 "fill", f"filled {count}; at {far} the nearest data are {cells:.0f} cells away."
             )
+
+    def _check_overhang(self) -> None:
+        """The outermost value holds for half a spacing more, which for samples is a guess."""
+        for name, axis, edges in zip("xyz", self.raster.axes, edges_of(self.grid), strict=False):
+            width = edges[1] - edges[0]
+            for end, outward in ((0, -1), (-1, 1)):
+                beyond = outward * (edges[end] - axis.points[end])
+                spare = outward * (axis.edges[end] - edges[end])
+                ends_here = not axis.holds_samples and spare < SNAP * axis.step
+                are_cells = axis.labels is None or ends_here
+                if beyond > width and spare > -width and not are_cells:
+                    self._warn(
+                        "overhang",
+                        f"its coordinates end at {name} = {axis.points[end]:g}, and the domain at "
+                        f"{edges[end]:g}. The last value is used all the way between. Extend the "
+                        "data, or shorten the domain.",
+                    )
 
     def _check_classes(self, stored: np.ndarray) -> None:
         known = stored[~np.isnan(stored)]

@@ -8,12 +8,13 @@ from pde.grids.base import GridBase
 
 from ..aliases import Numbers
 from ..definition.definition import Definition
+from ..definition.labelled import is_labelled
 from ..definition.rasters import VALUE
 from ..errors import ModelError
 from ..grids.habitat import mask_of
 from ..language.evaluate import evaluate
 from ..language.operators import X, Y, Z
-from .values import is_labelled, on_grid_at_start
+from .values import on_grid_at_start
 
 
 def mask_on(

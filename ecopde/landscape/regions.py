@@ -7,12 +7,13 @@ import numpy as np
 from pde.grids.base import GridBase
 
 from ..definition.definition import define
+from ..definition.labelled import from_pandas, is_labelled, is_pandas
 from ..definition.rasters import LAYER_KEYS, is_raster_path, read_mask
 from ..definition.values import brief
 from ..errors import ModelError
 from ..grids.habitat import MaskedGrid, crs_of, lonlat_of, mask_of
 from .masks import mask_on
-from .values import array_on, is_labelled, on_grid
+from .values import array_on, on_grid
 
 #: Stands for a cell that no region holds.
 _NONE = -(2.0**53)
@@ -39,6 +40,8 @@ def cells_by_region(regions: object, grid: GridBase) -> dict[Hashable, np.ndarra
 
 def _as_raster(value: object) -> object:
     """Paths as text, and a bare path or map as a raster table."""
+    if is_pandas(value):
+        value = from_pandas(value, "regions")
     if isinstance(value, PathLike) or is_raster_path(value) or is_labelled(value):
         value = {"raster": value}
     if isinstance(value, dict) and isinstance(value.get("raster"), PathLike):

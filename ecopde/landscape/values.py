@@ -2,18 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
+from pde.fields.base import FieldBase
 from pde.grids.base import GridBase
 
 from ..definition.definition import Definition
+from ..definition.labelled import is_labelled
 from ..definition.rasters import read_layer
 from ..definition.values import brief
 from ..errors import ModelError
 from ..grids.habitat import crs_of, mask_of
 from ..grids.series import Series
 from .places import cell_text, distance_field, release_field
+
+if TYPE_CHECKING:
+    import xarray
 
 #: Bounds that agree to this share differ by rounding alone.
 _SAME_BOUNDS = 1e-9
@@ -75,18 +80,16 @@ def on_grid_at_start(
 
 def array_on(value: Any, grid: GridBase, place: str) -> np.ndarray:
     """The numbers of a list, an array or a py-pde field, which must fit the grid."""
-    if hasattr(value, "grid"):
+    if isinstance(value, FieldBase):
         own = value.grid
-        if own.shape != grid.shape or not np.allclose(
-            own.axes_bounds, grid.axes_bounds, rtol=_SAME_BOUNDS, atol=0
-        ):
+        if not _has_same_cells(own, grid):
             raise ModelError(
                 f"{place}: the field lives on {own}, but the run on {grid}. Move it there first, "
                 "as field.interpolate_to_grid(grid) does."
             )
         value = value.data
-    if hasattr(value, "dims") and set(value.dims) == set("xyz"[: grid.num_axes]):
-        value = value.transpose(*sorted(value.dims))
+    if hasattr(value, "dims"):
+        value = _in_axis_order(value, grid, place)
     try:
         given = np.ma.asarray(value)
         values = None if given.dtype.kind in "cSU" else np.ma.filled(given.astype(float), np.nan)
@@ -103,9 +106,30 @@ def array_on(value: Any, grid: GridBase, place: str) -> np.ndarray:
     return values
 
 
-def is_labelled(value: object) -> bool:
-    """Whether `value` is an xarray object that has coordinates."""
-    return len(getattr(value, "indexes", ())) > 0
+def _has_same_cells(own: GridBase, grid: GridBase) -> bool:
+    first, second = crs_of(own), crs_of(grid)
+    if own.shape != grid.shape or (first and second and not first.same_as(second)):
+        return False
+    # The bounds of a moving mesh do not tell where its cells lie.
+    axes = zip(own.axes_coords, grid.axes_coords, grid.axes_bounds, strict=True)
+    return np.allclose(own.axes_bounds, grid.axes_bounds, rtol=_SAME_BOUNDS, atol=0) and all(
+        np.abs(a - b).max() <= _SAME_BOUNDS * np.abs(ends).max() for a, b, ends in axes
+    )
+
+
+def _in_axis_order(array: "xarray.DataArray", grid: GridBase, place: str) -> "xarray.DataArray":
+    """An array without coordinates, whose dimensions' names must not be passed over."""
+    axes = list("xyz"[: grid.num_axes])
+    for names in (axes, grid.axes):
+        if set(array.dims) == set(names):
+            return array.transpose(*names)
+    if all(str(dim).startswith("dim_") for dim in array.dims):  # xarray's word for no name
+        return array
+    raise ModelError(
+        f"{place}: the array's dimensions are {', '.join(map(str, array.dims))}, but the grid's "
+        f"axes are {', '.join(axes)}. Rename them; or, for one value to each cell, in order, give "
+        ".to_numpy()."
+    )
 
 
 def _is_table(value: object) -> TypeGuard[Mapping[str, object]]:

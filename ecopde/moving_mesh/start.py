@@ -8,6 +8,7 @@ import sympy as sp
 from ..aliases import Numbers
 from ..definition.initial_conditions import DEFAULT_START, EQUILIBRIUM, NOISE
 from ..errors import ModelError, warn
+from ..landscape.profiles import LineData, line_data
 from ..language import operators as op
 from ..language.evaluate import evaluate
 from .layout import Layout
@@ -69,7 +70,7 @@ def _profile(
     start = definition.initial.get(name, DEFAULT_START)
     ends = layout.positions[np.ravel(list(layout.patches(species)))]
     if not isinstance(start, sp.Expr):
-        return _from_data(start, ends[0], ends[-1], place)
+        return _from_data(line_data(start, definition, place), ends[0], ends[-1], place)
     values = {**definition.values, op.TIME: 0.0}
     for symbol in sorted(start.free_symbols - {*values, op.X, NOISE, EQUILIBRIUM}, key=str):
         raise ModelError(f"{place}: on a moving mesh a start cannot use {symbol}.")
@@ -91,17 +92,11 @@ def _equilibrium(physics: Physics, name: str) -> float:
     return float(state.values[name])
 
 
-def _from_data(field: object, lower: float, upper: float, place: str) -> _Profile:
-    grid, data = getattr(field, "grid", None), np.asarray(getattr(field, "data", ()))
-    if grid is None or grid.num_axes != 1 or data.shape != grid.shape:
-        raise ModelError(
-            f"{place}: a moving mesh has no fixed cells for an array to fill. Give a formula in "
-            "x, or a pde.ScalarField on a grid with one axis."
-        )
-    start, end = grid.axes_bounds[0]
+def _from_data(data: LineData, lower: float, upper: float, place: str) -> _Profile:
+    start, end = data.ends
     if max(start - lower, upper - end) > _OVERHANG * (upper - lower):
         raise ModelError(
             f"{place}: the field covers [{start:g}, {end:g}], but the species' range is "
             f"[{lower:g}, {upper:g}]."
         )
-    return lambda x: np.interp(x, grid.axes_coords[0], data)
+    return lambda x: np.interp(x, data.points, data.values)

@@ -49,9 +49,10 @@ def read_xarray(
         name = "values" if data.name is None or data.name in data.coords else data.name
         data = data.to_dataset(name=name)
     dataset = xr.decode_cf(data.copy(), decode_times=False, decode_timedelta=False)
-    dataset = _with_axes(dataset)
+    dataset = _with_axes(dataset, axes)
     array = _selected(_variable(dataset, layer.variable, axes, label), layer, label)
     space = _space_dimensions(array, axes, label)
+    array = _in_order(array, space)
     others = [dim for dim in array.dims if dim not in space]
     time = next((dim for dim in others if is_time(array[dim])), None)
     array = _only_choice(array, [dim for dim in others if dim != time], label)
@@ -85,13 +86,33 @@ def _marks(coordinate: xr.DataArray) -> set[str]:
     return {str(word).lower() for word in (coordinate.name, *words)}
 
 
-def _with_axes(dataset: xr.Dataset) -> xr.Dataset:
-    """Make a list of longitudes or latitudes the coordinate of a dimension that has none."""
-    for name, variable in list(dataset.variables.items()):
-        bare = variable.ndim == 1 and variable.dims[0] not in dataset.variables
-        if bare and _marks(dataset[name]) & (_LONGITUDE | _LATITUDE):
-            dataset = dataset.swap_dims({variable.dims[0]: name})
+def _with_axes(dataset: xr.Dataset, axes: int) -> xr.Dataset:
+    """Where no dimension is an axis, make a list of positions the coordinate of its dimension."""
+    for name in list(dataset.variables):
+        variable = dataset[name]
+        if variable.ndim != 1 or name in dataset.dims:
+            continue
+        (dim,) = variable.dims
+        if dim not in dataset.variables and _marks(variable) & (_LONGITUDE | _LATITUDE):
+            dataset = dataset.swap_dims({dim: name})
+        elif name in dataset.coords and not is_time(dataset[dim]):
+            held = {d: _marks(dataset[d]) for d in dataset.dims if d in dataset.variables}
+            lacking = [m for m in _MARKS[:axes] if not any(m & own for own in held.values())]
+            is_axis = any(m & held.get(dim, set()) for m in _MARKS)
+            if not is_axis and any(m & _marks(variable) for m in lacking):
+                dataset = dataset.swap_dims({dim: name})
     return dataset
+
+
+def _in_order(array: xr.DataArray, space: list[Hashable]) -> xr.DataArray:
+    """Shuffled coordinates sorted, since only cells that lie together are read together."""
+    for dim in space:
+        index = array.indexes[dim]
+        if index.dtype.kind in "iuf" and not (
+            index.is_monotonic_increasing or index.is_monotonic_decreasing
+        ):
+            array = array.isel({dim: index.argsort()})
+    return array
 
 
 def _variable(dataset: xr.Dataset, wanted: str | int | None, axes: int, label: str) -> xr.DataArray:
@@ -102,7 +123,10 @@ def _variable(dataset: xr.Dataset, wanted: str | int | None, axes: int, label: s
         if all(any(_marks(array[dim]) & marks for dim in array.dims) for marks in _MARKS[:axes])
     ] or [name for name, array in numeric.items() if array.ndim >= axes]
     if not maps:
-        raise ModelError(f"{label}: it holds no variable of numbers over {axes} axes.")
+        raise ModelError(
+            f"{label}: it holds no variable of numbers over {axes} axes. Its dimensions are: "
+            f"{', '.join(map(str, dataset.dims)) or 'none'}."
+        )
     if wanted is None and len(maps) > 1:
         raise ModelError(
             f'{label}: it holds {", ".join(maps)}. Choose one, as in variable = "{maps[0]}".'
@@ -152,7 +176,8 @@ def _space_dimensions(array: xr.DataArray, axes: int, label: str) -> list[Hashab
     raise ModelError(
         f"{label}: cannot tell where its cells lie from the dimensions "
         f"{', '.join(map(str, array.dims))}. It needs coordinates named "
-        f"{' and '.join('xyz'[:axes])}{', or lon and lat' * (axes == 2)}."
+        f"{' and '.join('xyz'[:axes])}{', or lon and lat' * (axes == 2)}: "
+        "name them so, as xarray's rename does."
     )
 
 

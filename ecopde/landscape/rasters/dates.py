@@ -118,6 +118,14 @@ def describe_times(raster: Raster) -> str:
     return f"there are {len(raster.times)} frames, from {first} to {last}"
 
 
+def several_frames(raster: Raster) -> ModelError:
+    """The error for a raster that changes in time, where one field is needed."""
+    choice = "date = ..." if has_dates(raster) else "select = { time = ... }"
+    return raster.error(
+        f'{describe_times(raster)}. Pick one with {choice}, or add reduce = "mean".'
+    )
+
+
 def frame_text(raster: Raster, frame: int) -> str:
     assert raster.times is not None
     time = raster.times[frame]

@@ -19,6 +19,9 @@ SNAP = 0.01
 SINGLE_PRECISION = 1e-7
 #: Edges worked out from rounded centres may be this share of a cell from even ones.
 _EVEN = 2 * SNAP
+#: Cells that differ in width by more than this share, or points this share of a cell from the
+#: middle of theirs, are not those of a raster. The latitudes of a Gaussian grid stay within it.
+_UNEVEN = 0.05
 #: Longitudes that fall short of a whole turn by less than this share of a cell circle the globe.
 _WHOLE_TURN = 10 * SNAP
 #: A gap this many times as wide as the others, and as that over the seam, is outside the region.
@@ -27,10 +30,14 @@ _OUTSIDE_GAP = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Rising cell `edges`, and each cell's `index` in the file, or -1 for a gap."""
+    """Rising cell `edges`, and each cell's `index` in the file, or -1 for a gap.
+
+    `labels` are the coordinates that came with the values, if any did.
+    """
 
     edges: np.ndarray
     index: np.ndarray
+    labels: np.ndarray | None = None
 
     @classmethod
     def between(cls, first: float, last: float, count: int) -> "Axis":
@@ -49,7 +56,7 @@ class Axis:
         edges = np.r_[centres[0] - half[0], centres[:-1] + half, centres[-1] + half[-1]]
         step = np.ptp(centres) / (len(centres) - 1)
         even = np.linspace(centres[0] - step / 2, centres[-1] + step / 2, len(edges))
-        return cls(even if np.abs(edges - even).max() < _EVEN * step else edges, index)
+        return cls(even if np.abs(edges - even).max() < _EVEN * step else edges, index, centres)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -57,6 +64,11 @@ class Axis:
     @property
     def centres(self) -> np.ndarray:
         return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def points(self) -> np.ndarray:
+        """Where the values hold. Uneven coordinates are not at the centres of their cells."""
+        return self.centres if self.labels is None else self.labels
 
     @cached_property
     def step(self) -> float:
@@ -67,30 +79,43 @@ class Axis:
         return bool(np.ptp(np.diff(self.edges)) < SNAP * self.step)
 
     @property
+    def holds_samples(self) -> bool:
+        """Whether the values are samples at uneven points, rather than the means of cells."""
+        widths, shifts = (
+            a[self.index >= 0] for a in (np.diff(self.edges), self.points - self.centres)
+        )
+        return bool(max(np.ptp(widths), np.abs(shifts).max()) > _UNEVEN * self.step)
+
+    @property
     def circles_globe(self) -> bool:
         return bool(np.ptp(self.edges) > 360 - _WHOLE_TURN * self.step)
 
     def part(self, start: int, stop: int) -> "Axis":
-        return Axis(self.edges[start : stop + 1], self.index[start:stop])
+        return Axis(self.edges[start : stop + 1], self.index[start:stop], self.points[start:stop])
 
     def once_round(self) -> "Axis":
         """Longitudes that circle the globe, without the columns that come twice."""
         count = int(np.sum(self.centres < self.edges[0] + 360))
         edges = self.edges[: count + 1] - self.edges[0]
-        return Axis(self.edges[0] + edges * (360 / edges[-1]), self.index[:count])
+        return Axis(
+            self.edges[0] + edges * (360 / edges[-1]), self.index[:count], self.points[:count]
+        )
 
     def near(self, longitude: float) -> "Axis":
         """The same longitudes, moved by whole turns to lie closest to `longitude`."""
         turns = round((longitude - self.edges[[0, -1]].mean()) / 360)
-        return Axis(self.edges + 360 * turns, self.index)
+        return Axis(self.edges + 360 * turns, self.index, self.points + 360 * turns)
 
     def with_copies(self) -> "Axis":
         """These longitudes with a copy on either side, so that no seam is in the way."""
+        west, middle, east = (self.points + turn for turn in (-360, 0, 360))
         if self.circles_globe:
             edges = np.r_[self.edges[:-1] - 360, self.edges, self.edges[1:] + 360]
-            return Axis(edges, np.tile(self.index, 3))
+            return Axis(edges, np.tile(self.index, 3), np.r_[west, middle, east])
         edges = np.r_[self.edges - 360, self.edges, self.edges + 360]
-        return Axis(edges, np.r_[self.index, -1, self.index, -1, self.index])
+        gap = self.edges[[0, -1]].mean() + 180
+        index = np.r_[self.index, -1, self.index, -1, self.index]
+        return Axis(edges, index, np.r_[west, gap - 360, middle, gap, east])
 
 
 @dataclass(frozen=True, eq=False)

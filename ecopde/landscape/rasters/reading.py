@@ -1,11 +1,13 @@
 """Open any raster, and give its numbers their meaning."""
 
 import re
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 
 import numpy as np
 
+from ...definition.labelled import is_labelled
 from ...definition.rasters import Layer
 from ...definition.values import brief
 from ...errors import ModelError, nearest
@@ -28,6 +30,7 @@ _MOST_LONGITUDE = 720
 _LEAST_KELVIN = 100
 #: Bytes that are read to tell a file's format.
 _HEAD = 4096
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx")
 _FOLDS = {"mean": np.add, "sum": np.add, "min": np.minimum, "max": np.maximum}
 
 
@@ -58,6 +61,18 @@ def open_raster(layer: Layer, directory: Path | None, axes: int = 2) -> Raster:
             "latitudes, as its CRS claims. Give the right one with crs = ..."
         )
     return raster.over(x.once_round(), y) if x.circles_globe else raster
+
+
+def with_radius_as_x(layer: Layer, axes: int) -> Layer:
+    """For a grid in radial symmetry, whose axes py-pde and most texts call r and z."""
+    if not hasattr(layer.raster, "dims"):
+        return layer
+    names = {*layer.raster.dims, *layer.raster.coords}
+    radius = next((name for name in ("r", "radius") if name in names), None)
+    if radius is None or "x" in names:
+        return layer
+    along = {"z": "y"} if axes == 2 and "z" in names and "y" not in names else {}
+    return replace(layer, raster=layer.raster.rename({radius: "x", **along}))
 
 
 def read_field(raster: Raster, layer: Layer, frames: list[int]) -> np.ndarray:
@@ -108,6 +123,10 @@ def _refuse_undeclared_marker(values: np.ndarray, raster: Raster) -> None:
 
 def _from_array(layer: Layer, crs: Crs | None) -> Raster:
     assert layer.bounds is not None
+    if is_labelled(layer.raster):
+        raise ModelError(
+            f"{layer.place}: the data have coordinates of their own. Leave out bounds."
+        )
     try:
         values = np.ma.filled(np.ma.asarray(layer.raster).astype(float), np.nan)
     except (TypeError, ValueError):
@@ -135,6 +154,8 @@ def _from_file(layer: Layer, directory: Path | None, crs: Crs | None, axes: int)
     if is_esri_ascii(start):
         return read_esri_ascii(path, crs, label)
     hint = " It is compressed: unpack it." if start.startswith((b"PK", b"\x1f\x8b")) else ""
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        hint = " Read a table with pandas, and give its column of values, indexed by position."
     raise ModelError(f"{label}: this is not a GeoTIFF, NetCDF or ESRI ASCII file.{hint}")
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, diags_array
 
 from ...grids.crs import Crs
 from .raster import SNAP, Axis, Raster
@@ -23,6 +23,8 @@ _COARSER = 1.5
 _SAME_WIDTH = 1e-9
 #: A point this share of a cell below an edge is on it.
 _ON_EDGE = 1e-6
+#: Gauss's two points on [0, 1], which are exact for a straight line times the area of a sphere.
+_GAUSS_NODES = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
 
 _Map = Callable[[np.ndarray], np.ndarray]
 _Edges = Sequence[np.ndarray]
@@ -48,8 +50,13 @@ class Alignment:
         return np.where(self.reach(known * 1.0) > SNAP, mean, np.nan)
 
 
-def align(raster: Raster, edges: _Edges, crs: Crs | None, method: str | None = None) -> Alignment:
-    """By default finer data are averaged, and coarser data are interpolated linearly."""
+def align(
+    raster: Raster, edges: _Edges, crs: Crs | None, method: str | None = None, dimension: int = 1
+) -> Alignment:
+    """By default finer data are averaged, and coarser data are interpolated linearly.
+
+    `dimension` is that of the space which x spans: 2 or 3 if x is a radius.
+    """
     if raster.crs is not None and crs is not None and not raster.crs.same_as(crs):
         if crs.kind != "plane":
             return _warped(raster, edges, crs, method)
@@ -59,14 +66,17 @@ def align(raster: Raster, edges: _Edges, crs: Crs | None, method: str | None = N
         axes[0] = axes[0].near(edges[0].mean()).with_copies()
     spreads, reaches, mixes_values = [], [], False
     for n, line in enumerate(edges):
+        holds_samples, power = axes[n].holds_samples, dimension if n == 0 else 1
         axes[n] = axis = _needed(axes[n], line)
         own = method or (
             "average" if line[1] - line[0] > axis.step * (1 + _SAME_WIDTH) else "linear"
         )
         own = "nearest" if coincide(axis, line) else own
         centres = (line[1:] + line[:-1]) / 2
-        if own == "average":
-            spread = reach = _overlaps(axis, line)
+        if holds_samples and not method and own != "nearest":
+            spread, reach = _from_samples(axis, line, power)
+        elif own == "average":
+            spread = reach = _overlaps(axis, line, power)
         else:
             spread, reach = (_at_points([axis], [centres], how) for how in (own, "nearest"))
         spreads.append(spread)
@@ -81,7 +91,10 @@ def coincide(axis: Axis, edges: np.ndarray) -> bool:
     """Whether the cells between `edges` are cells of `axis`."""
     start = int(np.abs(axis.edges - edges[0]).argmin())
     own = axis.edges[start : start + len(edges)]
-    return len(own) == len(edges) and bool(np.abs(own - edges).max() < SNAP * axis.step)
+    if len(own) != len(edges) or np.abs(own - edges).max() >= SNAP * axis.step:
+        return False
+    cells = axis.part(start, start + len(edges) - 1)
+    return bool((cells.index < 0).all() or not cells.holds_samples)
 
 
 def _needed(axis: Axis, points: np.ndarray) -> Axis:
@@ -99,13 +112,45 @@ def _along(matrices: list[csr_array], values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _overlaps(axis: Axis, edges: np.ndarray) -> csr_array:
-    """The share of each new cell that each old cell covers."""
-    cuts = np.union1d(axis.edges, edges)
-    cuts = cuts[(cuts >= max(axis.edges[0], edges[0])) & (cuts <= min(axis.edges[-1], edges[-1]))]
+def _overlaps(axis: Axis, edges: np.ndarray, power: int) -> csr_array:
+    """The share of each new cell that each old cell covers. Volume grows as x to the `power`."""
+    cuts = _cuts(axis, edges, axis.edges)
     new, old = (np.searchsorted(line, cuts[:-1], "right") - 1 for line in (edges, axis.edges))
-    shares = np.diff(cuts) / np.diff(edges)[new]
+    shares = np.diff(cuts**power) / np.diff(edges**power)[new]
     return coo_array((shares, (new, old)), shape=(len(edges) - 1, len(axis))).tocsr()
+
+
+def _cuts(axis: Axis, edges: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    """The ends of the pieces into which `marks` cut the new cells, as far as `axis` reaches."""
+    cuts = np.union1d(marks, edges)
+    return cuts[(cuts >= max(axis.edges[0], edges[0])) & (cuts <= min(axis.edges[-1], edges[-1]))]
+
+
+def _from_samples(axis: Axis, edges: np.ndarray, power: int) -> tuple[csr_array, csr_array]:
+    """The spread and reach of uneven samples, which may be finer here and coarser there.
+
+    Straight lines join them. A new cell takes the value of these at its centre, or their mean if
+    it holds several samples, so that none is passed over.
+    """
+    cuts = _cuts(axis, edges, np.r_[axis.edges[[0, -1]], axis.points])
+    new = np.searchsorted(edges, cuts[:-1], "right") - 1
+    means = csr_array((len(edges) - 1, len(axis)))
+    for node in _GAUSS_NODES:
+        x = cuts[:-1] + node * np.diff(cuts)
+        volumes = power * x ** (power - 1) * np.diff(cuts) / len(_GAUSS_NODES)
+        entries = volumes / np.diff(edges**power)[new], (new, np.arange(len(x)))
+        means += coo_array(entries, shape=(len(edges) - 1, len(x))) @ _at_points(
+            [axis], [x], "linear"
+        )
+    held = np.searchsorted(axis.points, edges[1:]) - np.searchsorted(
+        axis.points, edges[:-1], "right"
+    )
+    several, few = diags_array((held > 1) * 1.0), diags_array((held <= 1) * 1.0)
+    centres = (edges[1:] + edges[:-1]) / 2
+    return (
+        several @ means + few @ _at_points([axis], [centres], "linear"),
+        several @ means + few @ _at_points([axis], [centres], "nearest"),
+    )
 
 
 def _at_points(axes: Sequence[Axis], points: Sequence[np.ndarray], method: str) -> csr_array:
@@ -127,7 +172,7 @@ def _stencil(axis: Axis, points: np.ndarray, method: str) -> list[tuple[np.ndarr
         # A point on an edge goes to the upper cell, however its coordinates were rounded.
         cells = np.searchsorted(axis.edges, points + _ON_EDGE * axis.step, "right") - 1
         return [(np.minimum(cells, last), np.ones(len(points)))]
-    share, low = np.modf(np.interp(points, axis.centres, np.arange(last + 1)))
+    share, low = np.modf(np.interp(points, axis.points, np.arange(last + 1)))
     return [(low.astype(int), 1 - share), (np.minimum(low + 1, last).astype(int), share)]
 
 

@@ -1,14 +1,16 @@
 """A problem with fronts, whose cells move with them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pde
+import sympy as sp
 
 from ...definition.definition import Definition
 from ...definition.domain import Box
-from ...engine import Engine
+from ...engine import Engine, Variables
+from ...landscape.profiles import line_data
 from ..memory import FLOAT_BYTES, require_memory
 from .base import CellValues, Problem
 
@@ -23,7 +25,7 @@ _MESH_ARRAYS = 3
 
 @dataclass(frozen=True, eq=False)
 class MovingMeshProblem(Problem):
-    """The engine lays out the mesh and the start. No entry is given as data."""
+    """The engine lays out the mesh and the start."""
 
     cells: int
 
@@ -71,6 +73,16 @@ class MovingMeshProblem(Problem):
 
     def georeference(self, dataset: "xarray.Dataset") -> "xarray.Dataset":
         return dataset
+
+    def record(self) -> tuple[dict[str, object], Variables]:
+        # A start that is data is stored with its positions, so that it needs no grid or file.
+        starts = {
+            name: line_data(start, self.definition, f"initial.{name}").labelled()
+            for name, start in self.definition.initial.items()
+            if not isinstance(start, sp.Expr)
+        }
+        definition = self.definition.overridden(initial=starts) if starts else self.definition
+        return Problem.record(replace(self, definition=definition))
 
     def _start_by_cell(self) -> tuple[np.ndarray, CellValues]:
         return np.asarray(self.start_fields().data), {}
