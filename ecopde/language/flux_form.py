@@ -65,7 +65,11 @@ class FluxForm:
         slopes: dict[op.Partial, list[sp.Expr]] = {}
         for summand in op.summands(rate, op.Divergence, op.Partial):
             node, factor = self._derivative_in(summand)
-            if isinstance(node, op.Partial):
+            if isinstance(node, op.Partial) and self._is_weighted_mixed(node, factor):
+                vector = op.along(node.operand, node.axis)
+                parts.sources.append(factor * op.divergence(vector))
+                parts.weighted.extend(Flux(factor, term) for term in vector.terms)
+            elif isinstance(node, op.Partial):
                 slopes.setdefault(node, []).append(factor)
             elif node is not None and self._is_uniform(factor):
                 parts.transport.append(node.term.scaled(factor))
@@ -93,6 +97,13 @@ class FluxForm:
 
     def _is_uniform(self, expr: sp.Expr) -> bool:
         return expr.free_symbols <= self._uniform and not expr.has(op.Operator)
+
+    def _is_weighted_mixed(self, slope: op.Partial, factor: sp.Expr) -> bool:
+        """Whether this is b·∂x∂y(u) with a b that varies. Like b·∂x∂x(u), it is no flow."""
+        if not self._conservative or (self._radial and slope.axis == 0):
+            return False
+        is_mixed = any(inner.has(self._species) for inner in slope.operand.atoms(op.Partial))
+        return is_mixed and not self._is_uniform(factor) and not factor.has(op.Operator)
 
     def _moves(self, node: op.Operator, factor: sp.Expr) -> bool:
         """Whether a derivative with a varying factor is movement, not a rate as in u*laplace(K)."""

@@ -137,7 +137,14 @@ def along(expr: sp.Expr, axis: int) -> Vector:
 
 
 def divergence(vector: Vector) -> sp.Expr:
-    return sp.Add(*(Divergence.of(term) for term in vector.terms))
+    """A term may have gained a derivative since it was made, as n has in dot(n, grad(u))*n."""
+    terms: list[Term] = []
+    for term in vector.terms:
+        if term.potential is None and term.axis is not None:
+            terms.extend(along(term.coefficient, term.axis).terms)
+        else:
+            terms.append(term)
+    return sp.Add(*map(Divergence.of, terms))
 
 
 def derivative_along(expr: sp.Expr, axis: int) -> sp.Expr:

@@ -119,7 +119,7 @@ def build_system(
     for species, meaning in meanings.items():
         rate = meaning.value if radial else meaning.value.xreplace({op.CURVATURE: sp.S.Zero})
         parts = FluxForm(scope, species, radial=radial, conservative=conservative).split(rate)
-        terms = tuple(term.map(local) for term in _merge(parts.transport))
+        terms = tuple(term.map(local) for term in _merge(parts.transport, species))
         source = local(sp.Add(*parts.sources))
         weighted = tuple(Flux(local(f.factor), f.term.map(local)) for f in parts.weighted)
         lowered.append(Equation(species, terms, source, weighted))
@@ -128,13 +128,17 @@ def build_system(
     return System(tuple(lowered), auxiliaries, scope.constants, scope.fields, axes)
 
 
-def _merge(terms: list[Term]) -> list[Term]:
-    """Add the coefficients of terms that share a potential and an axis."""
-    totals: dict[tuple[sp.Expr | None, int | None], sp.Expr] = {}
+def _merge(terms: list[Term], species: sp.Symbol) -> list[Term]:
+    """Add the coefficients of terms that share a potential and an axis.
+
+    The off-diagonal terms of a diffusion tensor have no potential, but stay apart from flows.
+    """
+    totals: dict[tuple[sp.Expr | None, int | None, frozenset[op.Partial]], sp.Expr] = {}
     for term in terms:
-        key = (term.potential, term.axis)
+        slopes = term.coefficient.atoms(op.Partial) if term.potential is None else ()
+        key = (term.potential, term.axis, frozenset(s for s in slopes if s.has(species)))
         totals[key] = totals.get(key, 0) + term.coefficient
-    return [Term(coefficient, *key) for key, coefficient in totals.items() if coefficient != 0]
+    return [Term(total, *key[:2]) for key, total in totals.items() if total != 0]
 
 
 def _name_operators(expr: sp.Expr, named: dict[op.Operator, sp.Symbol]) -> sp.Expr:

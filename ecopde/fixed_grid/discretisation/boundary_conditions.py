@@ -16,6 +16,7 @@ from ...language.system import Equation
 from ..runtime import abi
 from .boundary_values import BoundaryValues
 from .stencil import Stencil
+from .tensor_diffusion import bounds, diffusivity_of, off_diagonals, rooms
 
 
 class BoundaryFace(BoundaryValues):
@@ -77,6 +78,37 @@ class BoundaryFace(BoundaryValues):
                 )
         is_along = block.write("{} != 0.0", self.entry(abi.NORMAL + axis))
         return block.select(block.write("{} & {}", is_along, speed > 0), (cell - entering) * 2, 0)
+
+    def room(self, equation: Equation) -> tuple[Value, Value]:
+        """The room to fall and to rise that the slope at the wall adds to its cell's.
+
+        Under a total flux, that slope is the one at which diffusion makes up what flows do not.
+        """
+        block, species, stencil = self.block, equation.species, self.stencil
+        waiting = [
+            a.symbol for a in self.system.auxiliaries if a.symbol not in stencil.slots.numbers
+        ]
+        diffusivity = lacking = self._zero
+        for flux in equation.fluxes:
+            term, own = flux.term, diffusivity_of(flux.term, species)
+            is_ready = not sp.Tuple(flux.factor, *term.expressions).has(*waiting)
+            if is_ready and own != 0:
+                across = block.write("abs({})", self._normal(term))
+                diffusivity += self.value(flux.factor * own, self.in_cell) * across
+            elif is_ready and term not in off_diagonals(stencil.scheme):
+                lacking -= self.value(flux.factor, self.at_wall) * self._transport(term)
+        for holds, condition in self.conditions_in(species, "flux", "outflow"):
+            given = (
+                self._outflow(equation)
+                if condition.kind == "outflow"
+                else self.value(condition.expr, self.in_condition)
+            )
+            lacking += block.select(holds, given, 0)
+        secant = self.secant(species)
+        slope = block.select(diffusivity > 0, self._within(lacking / diffusivity, secant), 0)
+        for holds, _ in self.conditions_in(species, "value", "derivative"):
+            slope = block.select(holds, secant, slope)
+        return rooms(block, [slope])
 
     def _free_flux(self, equation: Equation, condition: BoundaryCondition) -> Value:
         """The gain under a given value or derivative, from which the flux follows."""
@@ -170,7 +202,7 @@ class BoundaryFace(BoundaryValues):
 
         normal = self._normal(term)
         if term.potential is None:
-            return coefficient(self.at_wall) * normal
+            return self._limited(term, coefficient(self.at_wall) * normal)
         flow = coefficient(self.at_wall) * self.slope(term.potential)
         fixed = [holds for holds, _ in self.conditions_in(term.potential, "value")]
         if fixed and by_secant:
@@ -179,6 +211,16 @@ class BoundaryFace(BoundaryValues):
         # Not a product with zero: a term along the wall may be undefined on it.
         is_across = self.block.write("{} != 0.0", normal)
         return self.block.select(is_across, flow * normal * normal, 0)
+
+    def _limited(self, term: Term, inflow: Value) -> Value:
+        """`inflow`, within the cell's room if `term` is off the diagonal of a diffusion tensor."""
+        found, block = off_diagonals(self.stencil.scheme).get(term), self.block
+        if found is None:
+            return inflow
+        entries = (self.value(entry, self.half_way) for entry in found.diffusivities)
+        size = block.total(block.write("abs({})", entry) for entry in entries)
+        most_in, most_out = bounds(self.stencil, found, size, 0, (None, 0))
+        return block.maximum(block.minimum(inflow, most_in), -most_out)
 
     def _upwinded(self, term: Term, species: sp.Symbol, *, by_secant: bool) -> Value:
         """`_transport`, but what a flow carries out has the density that arrives at the wall.

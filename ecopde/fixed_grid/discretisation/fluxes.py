@@ -5,7 +5,7 @@ here; `boundary_conditions.py` adds what passes through the open ones.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
 
 import sympy as sp
 
@@ -13,9 +13,20 @@ from ...compiler.printer import Lookup, Value
 from ...language.flux_form import velocity
 from ...language.operators import Term
 from .stencil import Stencil
+from .tensor_diffusion import (
+    OffDiagonal,
+    bounds,
+    diffusivity_of,
+    keeps_extremes,
+    off_diagonals,
+    rooms,
+)
 
 #: Values at a face that take the place of the mean.
 _Given = Mapping[sp.Symbol, Value] | None
+#: Off-diagonal terms may undo this share of the diagonal's flux. With all of it, a cell could stay
+#: far emptier than its neighbours, and following its growth would take several times the steps.
+_MOST_UNDONE = 0.9
 
 
 def is_diffusive(terms: Sequence[Term], species: sp.Symbol | None) -> bool:
@@ -36,8 +47,9 @@ def transport(
     """The sum of `terms` along `axis` at a face; on a weighted grid, times the face's area."""
     block, face = stencil.block, Face(stencil, axis, shift)
     central, drifts, diffusivities = [], [], []
+    terms, tensor = [term for term in terms if term.acts_along(axis)], off_diagonals(stencil.scheme)
     for term in terms:
-        if not term.acts_along(axis):
+        if term in tensor:
             continue
         per_individual = velocity(term, species) if stencil.scheme.order == 2 else None
         if per_individual is not None:
@@ -50,11 +62,34 @@ def transport(
         assert species is not None
         diffusivities += face.weighted_diffusivities(species)
         central.append(face.carried(species, drifts, block.total(diffusivities)))
+    sideways = [tensor[term] for term in terms if term in tensor]
+    for owner in dict.fromkeys(term.species for term in sideways):
+        own = [term for term in sideways if term.species == owner]
+        diagonal = [term for term in terms if diffusivity_of(term, owner) != 0]
+        # A central difference of a flow needs all of the diagonal's diffusion to stay positive.
+        is_spare = not drifts and owner == species and not _has_slope_in_source(stencil, owner)
+        central.append(face.off_diagonal(own, diagonal, may_cancel=is_spare))
     total = block.total(central)
     if not stencil.scheme.weighted:
         return total
     area = stencil.slot(("area", axis), axis, shift)
     return block.select(area > 0, area * total, 0)
+
+
+def _has_slope_in_source(stencil: Stencil, species: sp.Symbol) -> bool:
+    system = stencil.scheme.system
+    return system.holds_slope(system.equations[system.species.index(species)].source, species)
+
+
+def room_in_cell(stencil: Stencil, species: sp.Symbol) -> tuple[Value, Value]:
+    """How far `species` may fall and rise by the off-diagonal terms of its diffusion tensor."""
+    block = stencil.block
+    faces = [Face(stencil, axis, shift) for axis in range(stencil.scheme.axes) for shift in (0, 1)]
+    fall, rise = rooms(block, [face.slope(species) * (1 if face.shift else -1) for face in faces])
+    if not keeps_extremes(stencil.scheme, species):
+        steepest = reduce(block.maximum, [face.inverse_distance() for face in faces])
+        fall = fall + block.write("abs({})", stencil.at(species)) * steepest
+    return fall, rise
 
 
 def net_gain(stencil: Stencil, through: Callable[[int, int], Value]) -> Value:
@@ -101,6 +136,7 @@ def diffusive_gain(stencil: Stencil, terms: Sequence[Term]) -> Value:
 def outflow(stencil: Stencil, terms: Sequence[Term], species: sp.Symbol | None) -> Value:
     """The sum, over a cell's faces, of the outward speed of `species` over the cell's width."""
     block, shares = stencil.block, []
+    terms = [term for term in terms if term not in off_diagonals(stencil.scheme)]
     for axis in range(stencil.scheme.axes):
         for shift, outward in ((0, 1), (1, -1)):
             face = Face(stencil, axis, shift)
@@ -174,6 +210,43 @@ class Face:
         product, total = below * above, below + above
         across_zero = block.select(product < 0, total * 0.5, 0)
         return block.select(product > 0, product * 2 / total, across_zero)
+
+    def off_diagonal(
+        self, terms: Sequence[OffDiagonal], diagonal: Sequence[Term], *, may_cancel: bool
+    ) -> Value:
+        """The transport by one species' `terms`, limited as `tensor_diffusion.py` describes.
+
+        With `may_cancel`, undoing most of the `diagonal` terms' transport needs no room. That keeps
+        a sharp edge from spreading in a direction in which the tensor does not diffuse.
+        """
+        block = self.block
+        flow = block.total(
+            self._in_series(term.coefficient, term.diagonal) * self.mean(term.slope)
+            for term in terms
+        )
+        entries = dict.fromkeys(entry for term in terms for entry in term.diffusivities)
+        size = block.total(block.write("abs({})", self.coefficient(Term(e))) for e in entries)
+        up, down = bounds(self.stencil, terms[0], size, self.axis, (self.shift - 1, self.shift))
+        if may_cancel:
+            direct = block.total(map(self.term, diagonal)) * _MOST_UNDONE
+            down, up = down - block.minimum(direct, 0), up + block.maximum(direct, 0)
+        return block.maximum(block.minimum(flow, down), -up)
+
+    def _in_series(self, coefficient: sp.Expr, across: sp.Expr) -> Value:
+        """An off-diagonal `coefficient` of two layers, whose diffusivity is `across` the face.
+
+        Each layer counts by its resistance, as in the harmonic mean, so a barrier stays one.
+        """
+        block, mean = self.block, self.coefficient(Term(coefficient))
+        if not across.free_symbols & self.stencil.spatial:
+            return mean
+        (below, above), (ease_below, ease_above) = (
+            [block.expression(expr, self._lookup(side, None)) for side in (-1, 0)]
+            for expr in (coefficient, across)
+        )
+        ease_below, ease_above = block.maximum(ease_below, 0), block.maximum(ease_above, 0)
+        total = ease_below + ease_above
+        return block.select(total > 0, (below * ease_above + above * ease_below) / total, mean)
 
     def weighted_diffusivities(self, species: sp.Symbol) -> list[Value]:
         """Those of terms such as D*laplace(u), with the lesser D of the two cells."""

@@ -22,6 +22,7 @@ from ..runtime import abi
 from . import fluxes
 from .boundary_conditions import BoundaryFace
 from .stencil import INSIDE, FiniteVolumeScheme, Slots, Stencil
+from .tensor_diffusion import off_diagonals, room_keys
 
 #: A sum of terms whose divergence is wanted, and the species that it moves, if it is one's flux.
 _Flow = tuple[tuple[Term, ...], sp.Symbol | None]
@@ -165,6 +166,7 @@ class _Planner:
         flows = [flow for flow in flows if not self.is_direct(flow)]
         if not flows:
             return
+        self.room_loop(flows)
         faces = [(flow, axis) for flow in flows for axis in range(self.scheme.axes)]
         self.reach = 2  # the limiter and fourth order both read two cells to either side
 
@@ -188,6 +190,25 @@ class _Planner:
             ]
         outputs = tuple((self.slots["face", face], face[1]) for face in faces)
         self.steps.append(Loop(_function(lines), outputs=outputs))
+
+    def room_loop(self, flows: Sequence[_Flow]) -> None:
+        """Store what limits the off-diagonal terms among `flows`, unless an earlier loop has."""
+        tensor = off_diagonals(self.scheme)
+        owners = {tensor[term].species for terms, _ in flows for term in terms if term in tensor}
+        stencil, boundary = self.stencil(), BoundaryFace(self.stencil())
+        stores, gains, outputs = {}, {}, []
+        for equation in self.scheme.system.equations:
+            keys = room_keys(equation.species)
+            if equation.species not in owners or keys[0] in self.slots.numbers:
+                continue
+            in_cell = fluxes.room_in_cell(stencil, equation.species)
+            for key, room, more in zip(keys, in_cell, boundary.room(equation), strict=True):
+                stores[stencil.slot_offset(key)] = stencil.inside(room)
+                gains[boundary.stencil.slot_offset(key)] = more
+                outputs.append((self.slots[key], None))
+        if stores:
+            sources = _source(stencil, stores), _boundary_source(boundary, gains)
+            self.steps.append(Loop(*sources, tuple(outputs)))
 
     def inflow_loop(self) -> None:
         """Store what the limiter would read beyond a wall through which a flow may enter."""

@@ -56,7 +56,7 @@ def test_discs_balls_and_shells():
         ({"boundary": {"u": {"value": 1}}}, "share no modes"),
         ({"boundary": {"u": {"value": 0}, "v": {"value": 0}}}, "not uniform"),
         ({"equations": {"u": "laplace(u) - d_dx(u) + u*f"}}, "flow along x meets a wall"),
-        ({"domain": {"mask": "x > y"}}, "boxes, discs and balls"),
+        ({"domain": {"mask": "x > y"}}, "boxes, discs, balls"),
     ],
 )
 def test_where_there_are_no_modes_it_says_why(tables, reason):
