@@ -5,8 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import pde
+import sympy as sp
 from pde.grids.base import GridBase
 
+from ..aliases import Numbers
 from ..definition.definition import Definition
 from ..engine import Variables
 from ..errors import ModelError
@@ -52,6 +54,15 @@ class GridEngine:
     @property
     def t(self) -> float:
         return self._integrator.t
+
+    @property
+    def state(self) -> np.ndarray:
+        """The engine's own array over (species, *cells), which the next step overwrites."""
+        return self._integrator.state
+
+    def auxiliaries(self) -> dict[sp.Symbol, Numbers]:
+        """The auxiliary fields, as of the latest evaluation of the rates."""
+        return self._integrator.work.operator.auxiliaries()
 
     def step(self, t_stop: float) -> None:
         self._integrator.step(t_stop)

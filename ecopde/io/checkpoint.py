@@ -22,6 +22,7 @@ class Checkpoint:
     frames: int
     engine: Mapping[str, np.ndarray]
     trackers: Mapping[str, np.ndarray]
+    resolution: Mapping[str, np.ndarray]
 
 
 def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
@@ -34,6 +35,7 @@ def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
         "header": np.array(json.dumps(header)),
         **with_prefix("engine", checkpoint.engine),
         **with_prefix("trackers", checkpoint.trackers),
+        **with_prefix("resolution", checkpoint.resolution),
     }
     with whole_file(path, overwrite=True) as scratch:
         np.savez(scratch, **arrays)  # type: ignore[arg-type]
@@ -52,8 +54,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
         ) from None
     if version != FORMAT_VERSION:
         raise ModelError(f"The checkpoint {path} is from a newer ecopde. Upgrade ecopde.")
-    engine, trackers = under_prefix("engine", arrays), under_prefix("trackers", arrays)
-    return Checkpoint(header["fingerprint"], header["frames"], engine, trackers)
+    parts = (under_prefix(part, arrays) for part in ("engine", "trackers", "resolution"))
+    return Checkpoint(header["fingerprint"], header["frames"], *parts)
 
 
 def with_prefix(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

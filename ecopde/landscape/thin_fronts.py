@@ -1,4 +1,4 @@
-"""Warn of an invasion front that the grid cannot resolve.
+"""Foresee, from the start, an invasion front that the grid cannot resolve.
 
 A species that spreads with diffusivity D and growth rate r has a front of width sqrt(D/r).
 On wider cells a pulled front runs too fast, and one with an Allee effect may stop altogether.
@@ -13,7 +13,6 @@ from pde.grids.base import GridBase
 from ..aliases import Numbers
 from ..definition.definition import Definition
 from ..definition.units import METRES, quantity
-from ..errors import warn
 from ..grids.geometry import Geometry, geometry_of
 from ..grids.habitat import MaskedGrid, mask_of
 from ..grids.series import Series
@@ -43,12 +42,14 @@ _SLACK = 1e-3
 _Values = dict[sp.Symbol, Numbers]
 
 
-def warn_of_thin_fronts(
+def thinnest_front(
     definition: Definition,
     grid: GridBase,
     start: np.ndarray,
     fields: Mapping[str, np.ndarray | Series],
-) -> None:
+) -> tuple[str, float] | None:
+    """Words for the front that is thinnest beside its cells, and the refinement that it needs."""
+    found = []
     geometry, habitat = geometry_of(grid), mask_of(grid)
     system = definition.system(radial=geometry.radial)
     peaks = start[:, habitat].max(axis=1)
@@ -74,7 +75,8 @@ def warn_of_thin_fronts(
         ]
         widths = [w for w, count in zip(geometry.widths, grid.shape, strict=True) if count > 1]
         sizes = np.max([_at(width, geometry, cells) for width in widths], axis=0)
-        _warn(equation.species.name, np.fmin(*lengths), sizes, grid)
+        found.append(_too_thin(equation.species.name, np.fmin(*lengths), sizes, grid))
+    return max(filter(None, found), key=lambda front: front[1], default=None)
 
 
 def _at(values: Numbers, geometry: Geometry, cells: np.ndarray) -> np.ndarray:
@@ -125,14 +127,16 @@ def _front_width(
         return np.sqrt(np.where(diffusivity > 0, diffusivity / rate, np.nan))
 
 
-def _warn(name: str, widths: np.ndarray, sizes: np.ndarray, grid: GridBase) -> None:
+def _too_thin(
+    name: str, widths: np.ndarray, sizes: np.ndarray, grid: GridBase
+) -> tuple[str, float] | None:
     spreads = np.flatnonzero(widths > 0)
     if not spreads.size:
-        return
+        return None
     # The cell at the upper quartile: a few odd ones do not set the speed.
     cell = spreads[np.argsort(sizes[spreads] / widths[spreads])[3 * spreads.size // 4]]
     if sizes[cell] <= widths[cell] * (1 + _SLACK):
-        return
+        return None
     unit = quantity(grid.unit, METRES) if isinstance(grid, MaskedGrid) else None
 
     def text(length: float) -> str:
@@ -141,8 +145,9 @@ def _warn(name: str, widths: np.ndarray, sizes: np.ndarray, grid: GridBase) -> N
 
     half = text(widths[cell] / 2)
     remedy = f'domain.resolution = "{half}"' if unit else f"cells of {half}"
-    warn(
+    words = (
         f"The front of {name} is thinner than a cell: about {text(widths[cell])} wide, on cells of "
-        f"{text(sizes[cell])}. Its speed, and so any time of arrival, will be wrong. To resolve "
-        f"it, use {remedy}."
+        f"{text(sizes[cell])}. Its speed, and so any time of arrival, will be wrong. "
+        f"It needs {remedy}."
     )
+    return words, float(2 * sizes[cell] / widths[cell])

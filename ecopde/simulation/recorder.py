@@ -6,6 +6,7 @@ from ..engine import Variables
 from ..result import Result, deferred_result
 from .frames import FrameBuffer
 from .problem import Problem
+from .resolution.monitor import ResolutionMonitor
 from .tracking import Tracking
 
 
@@ -21,8 +22,10 @@ class Outcome:
 class Recorder:
     """Takes each frame of a run, and gives the result at its end. `count` is the frames so far."""
 
-    def __init__(self, problem: Problem, tracking: Tracking, capacity: int) -> None:
-        self.engine, self.tracking = problem.engine, tracking
+    def __init__(
+        self, problem: Problem, tracking: Tracking, monitor: ResolutionMonitor | None, capacity: int
+    ) -> None:
+        self.engine, self.tracking, self.monitor = problem.engine, tracking, monitor
         self.frames = FrameBuffer(problem, capacity)
         self.count = 0
 

@@ -52,21 +52,21 @@ def run(
     require_memory(FLOAT_BYTES * frames)
     problem.require_free_names()
     problem.require_well_posed()
-    if not study:
-        problem.warn_of_poor_grid()
+    advised = 0.0 if study else problem.warn_of_poor_grid()
     times = np.linspace(0.0, t_end, frames)
     with ExitStack() as stack:
         engine = problem.engine
         tracking.start(engine, problem.definition, times)
+        monitor = None if study else problem.resolution_monitor(advised)
         if path is None:
-            recorder = Recorder(problem, tracking, len(times))
+            recorder = Recorder(problem, tracking, monitor, len(times))
         else:
             from .streaming import StreamingRecorder, output_lock
 
             stack.enter_context(output_lock(path))
             # Another run may have written the file while this one compiled.
             output_path(path, overwrite=overwrite or resume)
-            recorder = StreamingRecorder(problem, tracking, path)
+            recorder = StreamingRecorder(problem, tracking, monitor, path)
             if resume and path.exists() and (ended := recorder.resume()):
                 return ended
         if problem.has_habitat:
@@ -98,6 +98,8 @@ def _drive(
         recorder.tracking.finish(engine, successful=outcome.status in ("complete", "stopped"))
         between_frames = recorder.count > 0 and engine.t > times[recorder.count - 1]
         result = recorder.finish(outcome, between_frames=between_frames)
+    if recorder.monitor and outcome.status in ("complete", "stopped"):
+        recorder.monitor.conclude()
     if error is not None:
         if isinstance(error, SimulationError) and result is not None:
             error.result = result
@@ -134,6 +136,8 @@ def _loop(
             recorder.between_steps()
             next_update = monotonic() + _SECONDS_BETWEEN_UPDATES
         engine.step(stop)
+        if recorder.monitor:
+            recorder.monitor.after_step()
 
 
 @contextmanager

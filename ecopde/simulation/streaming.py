@@ -19,6 +19,7 @@ from .fingerprint import describe_changes, fingerprint
 from .memory import size_text
 from .problem import Problem
 from .recorder import Outcome, Recorder
+from .resolution.monitor import ResolutionMonitor
 from .tracking import Tracking
 
 #: Frames wait in memory up to this size: enough to spread a write's fixed cost over small ones.
@@ -65,11 +66,13 @@ def output_lock(output: Path) -> Iterator[None]:
 class StreamingRecorder(Recorder):
     """Holds a batch of frames at most, and appends each batch to `output`."""
 
-    def __init__(self, problem: Problem, tracking: Tracking, output: Path) -> None:
+    def __init__(
+        self, problem: Problem, tracking: Tracking, monitor: ResolutionMonitor | None, output: Path
+    ) -> None:
         frame_bytes = sum(np.asarray(entry[1]).nbytes for entry in problem.engine.frame().values())
         wanted = problem.definition.settings.frames
         capacity = min(wanted, max(1, _BATCH_BYTES // frame_bytes))
-        super().__init__(problem, tracking, capacity)
+        super().__init__(problem, tracking, monitor, capacity)
         self._output = output
         self._checkpoint = work_folder(output) / "checkpoint.npz"
         self._file = GrowingFile(output, work_folder(output), frames=0)
@@ -120,6 +123,8 @@ class StreamingRecorder(Recorder):
             raise ModelError(
                 f"Cannot resume {self._output}: it needs {earlier['versions']}. {afresh}"
             ) from None
+        if self.monitor:
+            self.monitor.restore(checkpoint.resolution)
         self.count = self._file.frames = checkpoint.frames
         return None
 
@@ -164,8 +169,10 @@ class StreamingRecorder(Recorder):
         if self.frames.held:
             self._publish()
         engine, trackers = self.engine.snapshot(), self.tracking.snapshot()
+        resolution = self.monitor.snapshot() if self.monitor else {}
         write_checkpoint(
-            Checkpoint(self._fingerprint, self.count, engine, trackers), self._checkpoint
+            Checkpoint(self._fingerprint, self.count, engine, trackers, resolution),
+            self._checkpoint,
         )
         self._checkpointed = self.count
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -25,12 +25,19 @@ _ADVISED_CELLS_PER_WAVELENGTH = 10
 _GAPS_IN_A_WIDE_BAND = 2
 
 
+class Advice(NamedTuple):
+    """A warning, and how many times finer the cells that it asks for are; 0 if it asks for none."""
+
+    words: str
+    refinement: float = 0.0
+
+
 def pattern_advice(
     definition: Definition,
     geometry: Geometry,
     start: np.ndarray,
     local: Mapping[sp.Symbol, np.ndarray],
-) -> list[str]:
+) -> list[Advice]:
     """What to warn of: cells too coarse for the predicted wavelength, or a domain too small."""
     advice = []
     # This is advice: a model that defeats the analysis can still be run.
@@ -39,7 +46,7 @@ def pattern_advice(
         if state and state.verdict in ("turing", "wave") and state.wavelength:
             advice.append(_too_coarse(geometry, definition.settings.order, state.wavelength))
             advice.append(_too_small(definition, state))
-    return [words for words in advice if words]
+    return [entry for entry in advice if entry]
 
 
 def _coexistence(
@@ -62,7 +69,7 @@ def _coexistence(
     return analysis.analyze(definition, at=at, start=means, volume=volume).coexistence
 
 
-def _too_coarse(geometry: Geometry, order: int, wavelength: float) -> str | None:
+def _too_coarse(geometry: Geometry, order: int, wavelength: float) -> Advice | None:
     resolved = [axis for axis, cells in enumerate(geometry.shape) if cells > 1]
     cells = wavelength / max(float(np.max(geometry.widths[axis])) for axis in resolved)
     if cells >= _FEWEST_CELLS_PER_WAVELENGTH[order]:
@@ -71,14 +78,15 @@ def _too_coarse(geometry: Geometry, order: int, wavelength: float) -> str | None
         max(count, math.ceil(_ADVISED_CELLS_PER_WAVELENGTH * count * np.max(width) / wavelength))
         for count, width in zip(geometry.shape, geometry.widths, strict=True)
     ]
-    return (
+    return Advice(
         f"The grid is too coarse for the predicted wavelength of {wavelength:.3g}: it has "
         f"{cells:.2g} cells to a wavelength, so the pattern will be wrong or absent. Use "
-        f"domain.cells = {enough[0] if len(set(enough)) == 1 else enough} or more."
+        f"domain.cells = {enough[0] if len(set(enough)) == 1 else enough} or more.",
+        _ADVISED_CELLS_PER_WAVELENGTH / cells,
     )
 
 
-def _too_small(definition: Definition, state: "Equilibrium") -> str | None:
+def _too_small(definition: Definition, state: "Equilibrium") -> Advice | None:
     domain, band = definition.domain, state.band
     if not isinstance(domain, Box) or band is None:
         return None
@@ -87,7 +95,7 @@ def _too_small(definition: Definition, state: "Equilibrium") -> str | None:
         return None
     if state.modes().growing.any():
         return None
-    return (
+    return Advice(
         f"The domain is too small for the predicted wavelength of {state.wavelength:.3g}: none "
         "of the waves that fit in it grows, so no pattern will form. Make it several "
         "wavelengths long."

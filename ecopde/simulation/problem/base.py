@@ -15,6 +15,8 @@ from ...errors import ModelError, warn
 from ...grids.series import Series
 from ...io.stored_model import INPUT, model_record
 from ...language.operators import AXES
+from ..resolution.monitor import ResolutionMonitor
+from ..resolution.observation import Observation
 
 if TYPE_CHECKING:
     import xarray
@@ -85,8 +87,16 @@ class Problem(ABC):
         """The uniform state whose stability says what the run should do, if there is one."""
 
     @abstractmethod
-    def warn_of_poor_grid(self) -> None:
-        """Warn of cells or a domain on which the result would mislead."""
+    def warn_of_poor_grid(self) -> float:
+        """Warn of cells or a domain that are sure to mislead. Return the refinement asked, or 0."""
+
+    @abstractmethod
+    def observe(self) -> Observation:
+        """The engine's state now, for judging its resolution."""
+
+    def resolution_monitor(self, advised: float) -> ResolutionMonitor:
+        """A judge of the engine's run. `advised` is what `warn_of_poor_grid` returned."""
+        return ResolutionMonitor(self.definition, self.observe, advised)
 
     @abstractmethod
     def georeference(self, dataset: "xarray.Dataset") -> "xarray.Dataset":

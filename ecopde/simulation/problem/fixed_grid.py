@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pde
@@ -11,16 +11,20 @@ import sympy as sp
 from pde.grids.base import GridBase
 
 from ... import landscape
+from ...aliases import Numbers
 from ...definition.definition import Definition, define
 from ...definition.domain import Box
 from ...definition.initial_conditions import NOISE
 from ...engine import Engine, Variables
 from ...errors import ModelError, warn
+from ...grids.faces import sides
 from ...grids.geometry import Geometry, geometry_of
 from ...landscape.habitat_grid import HabitatGrid
 from ...language.operators import AXES
 from ..memory import FLOAT_BYTES, require_memory
-from .advice import pattern_advice
+from ..resolution.observation import Observation
+from ..resolution.remedy import more_cells
+from .advice import Advice, pattern_advice
 from .base import CellValues, Problem
 from .start import local_values, start_on, varying_in_habitat
 
@@ -28,6 +32,7 @@ if TYPE_CHECKING:
     import xarray
 
     from ...analysis.equilibrium import Equilibrium
+    from ...fixed_grid.engine import GridEngine
 
 #: No solver holds fewer copies of the state than this.
 _FEWEST_COPIES = 3
@@ -130,12 +135,30 @@ class FixedGridProblem(Problem):
         except ModelError:
             return None
 
-    def warn_of_poor_grid(self) -> None:
-        from ...landscape.thin_fronts import warn_of_thin_fronts
+    def warn_of_poor_grid(self) -> float:
+        from ...landscape.thin_fronts import thinnest_front
 
-        warn_of_thin_fronts(self.definition, self.grid, self.start, self.fields)
-        for words in pattern_advice(self.definition, self.geometry, self.start, self.local):
-            warn(words)
+        definition, geometry = self.definition, self.geometry
+        advice = pattern_advice(definition, geometry, self.start, self.local)
+        if front := thinnest_front(definition, self.grid, self.start, self.fields):
+            words, refinement = front
+            remedy = more_cells(geometry, [refinement if n > 1 else 1 for n in self.shape])
+            advice.append(Advice(f"{words} {remedy}", refinement))
+        coarse = max(advice, key=lambda entry: entry.refinement, default=None)
+        for entry in advice:
+            if entry is coarse or not entry.refinement:
+                warn(entry.words)
+        return coarse.refinement if coarse else 0.0
+
+    def observe(self) -> Observation:
+        engine, geometry = cast("GridEngine", self.engine), self.geometry
+
+        def surroundings() -> dict[sp.Symbol, Numbers]:
+            return {**local_values(geometry, self.fields, engine.t), **engine.auxiliaries()}
+
+        state = engine.state
+        inside = None if geometry.mask is None else np.broadcast_to(geometry.mask, state.shape)
+        return Observation(engine.t, geometry, state, inside, tuple(sides(geometry)), surroundings)
 
     def georeference(self, dataset: "xarray.Dataset") -> "xarray.Dataset":
         return landscape.georeference(dataset, self.grid)

@@ -10,8 +10,11 @@ import sympy as sp
 from ...definition.definition import Definition
 from ...definition.domain import Box
 from ...engine import Engine, Variables
+from ...grids.faces import sides
+from ...grids.geometry import geometry_of
 from ...landscape.profiles import line_data
 from ..memory import FLOAT_BYTES, require_memory
+from ..resolution.observation import Observation
 from .base import CellValues, Problem
 
 if TYPE_CHECKING:
@@ -68,8 +71,19 @@ class MovingMeshProblem(Problem):
     def predicted_state(self) -> None:
         """With a front, no state is uniform."""
 
-    def warn_of_poor_grid(self) -> None:
-        """The mesh adapts to the solution, so nothing can be said before the run."""
+    def warn_of_poor_grid(self) -> float:
+        """The mesh adapts to the solution, so nothing is sure before the run."""
+        return 0.0
+
+    def observe(self) -> Observation:
+        assert isinstance(self.definition.domain, Box)
+        fields = self.engine.fields()
+        mesh, state, geometry = fields.grid, np.asarray(fields.data), geometry_of(fields.grid)
+        ends = dict(zip(("x-", "x+"), self.definition.domain.bounds[0], strict=True))
+        walls = tuple(side for side in sides(geometry) if ends[side] in mesh.edges[[0, -1]])
+        fronts = {sp.Symbol(name): place for name, place in mesh.fronts.items()}
+        # Outside its range a species is exactly zero.
+        return Observation(self.engine.t, geometry, state, state != 0, walls, lambda: fronts)
 
     def georeference(self, dataset: "xarray.Dataset") -> "xarray.Dataset":
         return dataset

@@ -17,11 +17,11 @@ from ...language.operators import AXES, TIME, X, Y, Z
 
 
 def local_values(
-    geometry: Geometry, fields: Mapping[str, np.ndarray | Series]
+    geometry: Geometry, fields: Mapping[str, np.ndarray | Series], t: float = 0.0
 ) -> dict[sp.Symbol, np.ndarray]:
     values = dict(zip((X, Y, Z), geometry.coordinates, strict=False))
     for name, field in fields.items():
-        values[sp.Symbol(name)] = field.at(0.0) if isinstance(field, Series) else field
+        values[sp.Symbol(name)] = field.at(t) if isinstance(field, Series) else field
     return values
 
 

@@ -70,7 +70,7 @@ class Task:
             problem = self.problem(job)
             record.update(_predicted(problem))
             problem.require_well_posed()
-            problem.warn_of_poor_grid()
+            monitor = problem.resolution_monitor(problem.warn_of_poor_grid())
             engine = problem.engine
         stops = _stops(problem)
         states = [engine.fields()]
@@ -78,10 +78,12 @@ class Task:
         for number, stop in enumerate(stops, 1):
             while engine.t < stop:
                 engine.step(float(stop))
+                monitor.after_step()
                 if should_abandon():
                     raise RunAbandoned
             if number in (len(stops) * _LATE_PERCENT // 100, len(stops)):
                 states.append(engine.fields())
+        monitor.conclude()
         coordinates = {GRID + name: entry for name, entry in engine.coordinates().items()}
         for name, variable in {**engine.frame(), **coordinates}.items():
             record[name] = dimensions_of(variable), np.array(variable[1])
