@@ -27,6 +27,8 @@ _HELD = 0.3
 _SPEED_ERROR, _NET_SPEED_ERROR = 0.045, 0.5
 #: A net speed is taken as at least this share of that in still water, or no cells would do.
 _LEAST_NET_SPEED = 0.02
+#: A tail grows alike all along, to this share. Noise that happens to level off does not.
+_STEADY_GROWTH = 0.25
 #: By order in space: a tail e^(-x/l) on cells h has its diffusion and its flow wrong by these
 #: multiples of (h/l)^order.
 _TAIL_ERRORS = {2: (1 / 12, 1 / 6), 4: (1 / 107, 1 / 36)}
@@ -116,8 +118,8 @@ def wiggles(balance: Balance, order: int) -> Finding | None:
 def leading_edge(balance: Balance, order: int) -> Finding | None:
     """A tail that grows pulls its front along, at a speed that depends on the tail's own cells."""
     t, steps = balance.profile.seen.t, np.abs(balance.steps)
-    rate, width = balance.reaction_rates[:, 1].mean(axis=0), balance.width[1]
-    diffusivity = balance.diffusivity[1]
+    rates, width = balance.reaction_rates.mean(axis=0), balance.width[1]
+    rate, diffusivity = rates[1:3].min(axis=0), balance.diffusivity[1]
     decay = np.log(steps[1] / steps[2])
     # A species that only follows another has that one's tail, which is longer than its own.
     squared = np.minimum(width**2 * rate / diffusivity, np.abs(decay) * np.exp(np.abs(decay)))
@@ -129,6 +131,7 @@ def leading_edge(balance: Balance, order: int) -> Finding | None:
     allowed = np.minimum(_SPEED_ERROR * (still + np.abs(flow)), _NET_SPEED_ERROR * net)
     is_pulled = (
         (rate * t > _SETTLED)
+        & (rates.min(axis=0) > _STEADY_GROWTH * rates.max(axis=0))
         & (_SETTLED * still * t > width)
         & (balance.diffusivity.min(axis=0) > _EVEN * balance.diffusivity.max(axis=0))
     )

@@ -16,14 +16,18 @@ from . import criteria
 from .balance import Balance
 from .criteria import Finding
 from .observation import Observation
-from .profiles import Profile
+from .profiles import Profile, Transects
 from .remedy import more_cells
 from .smearing import smeared_share, smearing_finding
 from .walls import pile_up
 
-#: The steps before the first look. The wait then doubles, up to the second number or to a share of
-#: the steps so far. A look costs about a step, and a few more if it finds something sharp.
-_FIRST_WAIT, _USUAL_WAIT, _WAIT_SHARE = 12, 100, 0.125
+#: The steps before the first look. The wait then grows threefold, up to the second number or to a
+#: share of the steps so far.
+_FIRST_WAIT, _USUAL_WAIT, _WAIT_SHARE = 20, 120, 0.125
+#: A look costs about one step, and each balance of terms about four, so it lengthens the wait.
+_WAIT_PER_BALANCE = 80
+#: What was seen in one look only, and went, is a passing moment unless it needs this refinement.
+_BEYOND_DOUBT = 4.5
 #: Features below these shares of a species' present size, and of its greatest, are not judged.
 _FAINT, _EXTINCT = 0.05, 1e-9
 #: Roughness is fading if it falls faster than this power of the time. That of a diffusing step
@@ -91,9 +95,7 @@ class ResolutionMonitor:
     def conclude(self) -> None:
         """Give one warning at most."""
         self._look()
-        # What was seen only once, and went, was a passing moment.
-        cases = [c for c in self._cases.values() if c.looks > 1 or c.last_seen == self._notes.t]
-        cases = [case for case in map(self._weighed, cases) if case.finding.refinement > 1]
+        cases = [case for case in map(self._weighed, self._cases.values()) if self._stands(case)]
         if not cases:
             return
         worst = max(cases, key=lambda case: (bool(case.finding.wall), case.finding.refinement))
@@ -124,7 +126,7 @@ class ResolutionMonitor:
 
     def _look(self) -> None:
         notes, seen = self._notes, self._observe()
-        wait = max(min(max(notes.steps, _FIRST_WAIT), _USUAL_WAIT), _WAIT_SHARE * notes.steps)
+        wait = max(min(max(2 * notes.steps, _FIRST_WAIT), _USUAL_WAIT), _WAIT_SHARE * notes.steps)
         notes.next_look = notes.steps + int(wait)
         if seen.t == notes.t and notes.roughness:
             return
@@ -172,16 +174,20 @@ class ResolutionMonitor:
         definition, system, order = self._definition, self._system, self._order
         flows = self._flows[profile.species]
         if tails := profile.tails(_STEEP_TAIL_IN_FLOW if flows else _STEEP_TAIL):
-            yield criteria.leading_edge(Balance(definition, system, profile, tails), order)
+            yield criteria.leading_edge(self._balance(profile, tails), order)
         if not is_fading and (sharp := profile.sharp_cells()):
-            balance = Balance(definition, system, profile, sharp)
+            balance = self._balance(profile, sharp)
             yield pile_up(balance, system, definition.boundary_conditions)
             yield criteria.thin_front(balance, order) or criteria.wiggles(balance, order)
             yield criteria.spike(balance, order) if flows else None
         # Only upwinding smooths what it cannot carry. Fourth order leaves wiggles instead.
         may_smear = flows and (is_fading or order == 4)
         if may_smear and (bent := profile.sharp_cells(_SMEARED)):
-            yield smearing_finding(Balance(definition, system, profile, bent))
+            yield smearing_finding(self._balance(profile, bent))
+
+    def _balance(self, profile: Profile, transects: Transects) -> Balance:
+        self._notes.next_look += _WAIT_PER_BALANCE
+        return Balance(self._definition, self._system, profile, transects)
 
     def _note(self, key: str, found: Finding, seen: Observation) -> None:
         earlier = self._cases.get(key)
@@ -192,6 +198,10 @@ class ResolutionMonitor:
         point = zip(AXES, seen.geometry.centres, found.place, strict=False)
         place = ", ".join(f"{axis} = {centres[index]:.4g}" for axis, centres, index in point)
         self._cases[key] = _Case(found, f"at t = {seen.t:.4g} near {place}", looks, seen.t)
+
+    def _stands(self, case: _Case) -> bool:
+        has_lasted = case.looks > 1 or case.last_seen == self._notes.t
+        return case.finding.refinement > (1 if has_lasted else _BEYOND_DOUBT)
 
     def _weighed(self, case: _Case) -> _Case:
         """Smearing is judged beside the most variance that the species had in the whole run."""
