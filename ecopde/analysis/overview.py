@@ -63,7 +63,9 @@ class Analysis:
         """What was assumed, and where the results stop applying."""
         return tuple(notes_on(self._found))
 
-    def invasion(self, species: str | None = None) -> "Invasion":
+    def invasion(
+        self, species: str | None = None, *, births: str | Mapping[str, str] | None = None
+    ) -> "Invasion":
         """Whether a rare species grows, how fast it spreads, and how large a patch it needs.
 
         Parameters
@@ -71,6 +73,10 @@ class Analysis:
         species : str, optional
             The invader. It invades the named state, or else the equilibrium that the others reach
             without it. With no species, the front is that of any disturbance of an unstable state.
+        births : str or dict, optional
+            The terms that the reproduction number counts as births, as in `"b*S*I"`; or, by the
+            stage in which they arrive, as in `{"E": "b*S*I"}`. By default they are found in the
+            invader's equation, and the result shows them.
 
         Returns
         -------
@@ -88,10 +94,12 @@ class Analysis:
         >>> fisher = ecopde.Model({"u": "laplace(u) + u*(1 - u)"})
         >>> round(fisher.analyze().invasion("u").speed, 6)
         2.0
+        >>> fisher.analyze().invasion("u", births="4*u").reproduction_number
+        1.3333333333333333
         """
         from .invasion.spread import invade
 
-        return invade(self._found, species)
+        return invade(self._found, species, births)
 
     def symbolic(
         self, *, keep: Iterable[str] | str | None = None, seconds: float = 20.0

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import ModelError
-from .dispersion import scan
+from .dispersion import peaks, scan
 from .dispersion.relation import DispersionRelation
 from .dispersion.verdicts import VERDICTS, Verdicts, dispersion_at, verdicts_at
 from .equilibria.classification import interactions, kind_of
@@ -33,7 +33,7 @@ class UniformState:
 
     @cached_property
     def _stability(self) -> Verdicts:
-        return verdicts_at(self.model, self.model.values, self.root.state[None], scan.FINE)
+        return verdicts_at(self.model, self.model.values, self.root.state[None], peaks.FINE)
 
     @property
     def values(self) -> dict[str, float]:

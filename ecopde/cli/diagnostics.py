@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -42,6 +43,12 @@ def add_commands(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser
     topic.add_argument("--amplitude", metavar="PARAMETER", help="the pattern at onset along it")
     topic.add_argument(
         "--formulas", choices=("text", "latex"), nargs="?", const="text", help="closed forms"
+    )
+    parser.add_argument(
+        "--births",
+        metavar="[STAGE=]TERMS",
+        action="append",
+        help="what the R0 of --invasion counts as births; may repeat",
     )
     parser.add_argument("--keep", metavar="a,b", help="the parameters that stay in the formulas")
 
@@ -93,6 +100,8 @@ def _analysis(definition: "Definition", args: argparse.Namespace) -> "Analysis":
 def _analyze(args: argparse.Namespace) -> None:
     if args.keep is not None and not args.formulas:
         raise ModelError("--keep chooses the symbols of --formulas. Add that.")
+    if args.births and args.invasion is None:
+        raise ModelError("--births chooses the births of --invasion. Add that.")
     if args.json and args.formulas:
         raise ModelError("--formulas prints text or LaTeX. Leave out --json.")
     definition = definition_from(args)
@@ -101,7 +110,7 @@ def _analyze(args: argparse.Namespace) -> None:
         formulas = _analysis(definition, args).symbolic(keep=keep)
         print(formulas.latex() if args.formulas == "latex" else formulas)
     elif args.invasion is not None:
-        invasion = _analysis(definition, args).invasion(args.invasion)
+        invasion = _analysis(definition, args).invasion(args.invasion, births=_births(args))
         print(_json(asdict(invasion)) if args.json else invasion)
     elif args.amplitude is not None:
         from ..analysis.amplitude.equations import amplitude_equations
@@ -117,6 +126,16 @@ def _analyze(args: argparse.Namespace) -> None:
             from ..studies.local_analysis import local_analysis
 
             print(f"\n{local_analysis(definition)}")
+
+
+def _births(args: argparse.Namespace) -> dict[str, str] | None:
+    """Terms without a stage are those of the invader that is named."""
+    births: dict[str, str] = {}
+    for text in args.births or ():
+        named = re.fullmatch(r"\s*(\w+)\s*=(?!=)\s*(.*)", text)
+        stage, terms = named.groups() if named else (args.invasion, text)
+        births[stage] = f"{births[stage]} + {terms}" if stage in births else terms
+    return births or None
 
 
 def _json(data: dict[str, object]) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import ModelError
-from ..dispersion import scan
+from ..dispersion import peaks, scan
 from ..dispersion.verdicts import dispersion_at
 from ..equilibria.branches import Branches
 from ..thresholds.one_parameter import nearest_onset
@@ -149,7 +149,7 @@ def amplitude_equations(state: UniformState, parameter: str | None) -> Amplitude
             f"Amplitude equations describe a stationary pattern near onset, and this state is "
             f"'{state.verdict}'. Name a parameter along which to find a Turing onset."
         )
-    k = float(scan.fastest(dispersion, state.fastest_direction, scan.FINE)[0][0])
+    k = float(scan.fastest(dispersion, state.fastest_direction, peaks.FINE)[0][0])
     least, greatest = (scale[0] for scale in dispersion.scales)
     if not least / _BEYOND_SCALES < k < _BEYOND_SCALES * greatest:
         raise ModelError(

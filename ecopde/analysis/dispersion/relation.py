@@ -1,14 +1,16 @@
 """The growth rates of waves on many uniform states at once."""
 
+from copy import copy
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
+import sympy as sp
 
 from ...language.evaluate import Values
 from ..eigenvalues import ROUNDING, eigenvalues_of, largest_real_part
 from .fourier_symbols import FourierSymbol
 from .linearisation import LAPLACE, SLOPES, Linearisation
+from .scales import scales_of
 
 ALONG_X = np.array([1.0, 0.0, 0.0])
 
@@ -32,8 +34,34 @@ class DispersionRelation:
         for each in self.fourier_symbols.values():
             self.singular |= np.isnan(each.length[:, 0])
         self.matrices[self.singular] = 0
-        local = np.abs(np.einsum("mpss->mps", self.matrices[:, linear.degrees == 0]))
-        self.local_rate = local.sum(axis=1).max(axis=1)[:, None]
+
+    def of_block(self, matrices: np.ndarray, group: np.ndarray) -> "DispersionRelation":
+        """The relation of the species `group` alone, with `matrices` in place of its own."""
+        block = copy(self)
+        block.matrices, block.state = matrices[..., group[:, None], group], self.state[:, group]
+        for derived in ("local_rate", "is_used", "scales"):
+            vars(block).pop(derived, None)
+        return block
+
+    @cached_property
+    def local_rate(self) -> np.ndarray:
+        """A column: the fastest rate at which a species acts on itself without moving."""
+        local = np.abs(np.einsum("mpss->mps", self.matrices[:, self.linear.degrees == 0]))
+        return local.sum(axis=1).max(axis=1)[:, None]
+
+    @cached_property
+    def is_used(self) -> np.ndarray:
+        """For each row and each product of operators, whether its matrix is other than zero."""
+        return np.asarray(self.matrices.any(axis=(2, 3)))
+
+    def feels(self, symbol: sp.Symbol) -> np.ndarray:
+        """For each row, whether the operator `symbol` acts on a small wave at all."""
+        holds = [symbol in product.free_symbols for product in self.linear.products]
+        return np.asarray(self.is_used[:, holds].any(axis=1))
+
+    @property
+    def felt_symbols(self) -> list[FourierSymbol]:
+        return [each for symbol, each in self.fourier_symbols.items() if self.feels(symbol).any()]
 
     def factors(self, k: np.ndarray, direction: np.ndarray = ALONG_X) -> Values:
         """What each operator multiplies a wave by."""
@@ -52,6 +80,9 @@ class DispersionRelation:
             weights = self.linear.product_program(self.factors(k, direction), k.shape, kind)
             if not (self.linear.has_drift or np.iscomplexobj(k)):
                 weights = weights.real
+            if not self.is_used.all():
+                # A transform may be infinite or undefined, which is nothing to a term that is zero.
+                weights[~self.is_used.T] = 0
             count, products, size, _ = self.matrices.shape
             # The matrices are real, so real and imaginary parts can go through side by side.
             parts = np.ascontiguousarray(weights).view(float).transpose(1, 0, 2)
@@ -76,21 +107,8 @@ class DispersionRelation:
     @cached_property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest wavenumber at which two processes are equally fast."""
-        size = np.abs(self.state)
-        largest = size.max(axis=1, keepdims=True)
-        size = np.where(size > 0, size, np.where(largest > 0, largest, 1))
-        relative = np.abs(self.matrices) * size[:, None, None, :] / size[:, None, :, None]
-        extremes = {}
-        for degree in sorted(set(self.linear.degrees)):
-            entries = relative[:, self.linear.degrees == degree].reshape(len(size), -1)
-            entries = np.where(entries > ROUNDING * entries.max(axis=1)[:, None], entries, np.nan)
-            extremes[degree] = np.fmin.reduce(entries, axis=1), np.fmax.reduce(entries, axis=1)
-        found = [np.full(len(size), np.nan)]
-        with np.errstate(all="ignore"):
-            for low, high in combinations(extremes, 2):
-                for slow, fast in zip(extremes[low], extremes[high][::-1], strict=True):
-                    found.append((slow / fast) ** (1 / (high - low)))
-            found += [1 / each.length[:, 0] for each in self.fourier_symbols.values()]
-        table = np.where(np.isfinite(found), found, np.nan)
-        least, greatest = np.fmin.reduce(table), np.fmax.reduce(table)
-        return np.nan_to_num(least, nan=1.0), np.nan_to_num(greatest, nan=1.0)
+        lengths = (
+            np.where(self.feels(symbol), each.length[:, 0], np.nan)
+            for symbol, each in self.fourier_symbols.items()
+        )
+        return scales_of(self.matrices, self.linear.degrees, self.state, lengths)

@@ -1,10 +1,10 @@
 """Search all wavenumbers for the fastest-growing wave, in many states at once."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from .peaks import FINE, Resolution, highest_of, refine_peaks, ripples_of
 from .relation import DispersionRelation
 
 #: Beyond a state's own scales, these multiples of them are enough.
@@ -28,23 +28,10 @@ _SAME_AS_LIMIT = 1e-4
 _LONG_WAVE = 3e-3
 #: The estimate of the noise is generous, so `a` is trusted down to this share of it.
 _TRUSTED_SHARE = 0.01
-#: The narrowest parabola in log k: about the cube root of rounding, where its errors balance.
-_PARABOLA_WIDTH = 2e-5
 #: A band's edge is cut into this many parts, this many times, which reaches rounding.
 _EDGE_SECTIONS, _EDGE_ROUNDS = 64, 8
-
-
-@dataclass(frozen=True)
-class Resolution:
-    """Samples for each decade of k, and the rounds and samples by which a peak is narrowed."""
-
-    density: int
-    rounds: int
-    samples: int
-
-
-#: One state takes little longer with many samples than with few; a map does.
-FINE, COARSE = Resolution(40, 4, 8), Resolution(7, 6, 1)
+#: The last crest that grows is sought among this many, up to twice as far as the last one seen.
+_LAST_CRESTS = 4096
 
 
 def wavenumbers(dispersion: DispersionRelation, resolution: Resolution) -> np.ndarray:
@@ -53,7 +40,7 @@ def wavenumbers(dispersion: DispersionRelation, resolution: Resolution) -> np.nd
     span = np.log10(_MARGIN_BELOW * _MARGIN_ABOVE * greatest / least)
     steps = np.linspace(0, 1, math.ceil(resolution.density * min(span.max(), _MOST_DECADES)))
     parts = [least * _BELOW, least / _MARGIN_BELOW * 10 ** (span * steps), greatest * _ABOVE]
-    for each in dispersion.fourier_symbols.values():
+    for each in dispersion.felt_symbols:
         if each.rings:
             parts.append(_RINGS / np.where(each.length > 0, each.length, 1 / greatest))
     return np.sort(np.concatenate(parts, axis=1), axis=1)
@@ -61,7 +48,7 @@ def wavenumbers(dispersion: DispersionRelation, resolution: Resolution) -> np.nd
 
 def is_ill_posed(dispersion: DispersionRelation, direction: np.ndarray) -> np.ndarray:
     """Whether growth rates rise without bound with k."""
-    rings = any(each.rings for each in dispersion.fourier_symbols.values())
+    rings = any(each.rings for each in dispersion.felt_symbols)
     phases = np.sqrt(np.linspace(1, 2, _PHASES if rings else 1))
     k = dispersion.scales[1][:, None] * np.outer(_ABOVE[-3:], phases).ravel()
     near, far, farthest = dispersion.growth(k, direction).reshape(len(k), 3, -1).max(axis=2).T
@@ -83,16 +70,19 @@ def fastest(
     inner = rates[:, 1:-1]
     is_peak = (inner >= rates[:, :-2]) & (inner > rates[:, 2:]) & (inner != 0)
     peaks = 1 + np.argsort(np.where(is_peak, -inner, np.inf), axis=1, kind="stable")
-    peaks = peaks[:, : 1 + (is_peak.sum(axis=1) > 1).any()]
+    peaks = peaks[:, : np.clip(is_peak.sum(axis=1).max(), 1, resolution.peaks)]
     centre = np.concatenate([k[rows, peaks], _most_singular(dispersion, k, direction)], axis=1)
     width = np.log(
         np.maximum(k[rows, peaks + 1] / k[rows, peaks], k[rows, peaks] / k[rows, peaks - 1])
     )
     width = np.concatenate([width, np.full((len(k), 1), 1 / resolution.density)], axis=1)
-    centre, height = _refine_peaks(dispersion, direction, centre, width, resolution)
-    best = height.argmax(axis=1)[:, None]
-    k_max, rate = centre[rows, best][:, 0], height[rows, best][:, 0]
+    centre, height = highest_of(*refine_peaks(dispersion, direction, centre, width, resolution))
     last = rates[rows[:, 0], -1 - (rates[:, ::-1] != 0).argmax(axis=1)]
+    for ripple in ripples_of(dispersion):
+        crest, top, farthest = ripple.highest(direction, resolution, height)
+        centre, height = highest_of(np.hstack([centre, crest]), np.hstack([height, top]))
+        last = np.maximum(last, farthest[:, 0])
+    k_max, rate = centre[:, 0], height[:, 0]
     for limit, end in ((np.inf, last), (0.0, rates[:, 0])):
         is_highest = (end > 0) & (end >= rate * (1 - (_SAME_AS_LIMIT if limit else SAME_RATE)))
         k_max, rate = np.where(is_highest, limit, k_max), np.where(is_highest, end, rate)
@@ -133,40 +123,11 @@ def _most_singular(
     return np.sqrt(np.where((vertex > a) & (vertex < c), vertex, b))[:, None]
 
 
-def _refine_peaks(
-    dispersion: DispersionRelation,
-    direction: np.ndarray,
-    k: np.ndarray,
-    width: np.ndarray,
-    resolution: Resolution,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Move each k to the highest rate within `width` of it, in log k."""
-    height = dispersion.growth_and_noise(k, direction)[0]
-    side = np.arange(1, resolution.samples + 1)
-    offsets = np.concatenate([-side, side])
-    for _ in range(resolution.rounds):
-        width = width / (resolution.samples + 1)
-        trials = k[..., None] * np.exp(width[..., None] * offsets)
-        rates = dispersion.growth_and_noise(trials.reshape(len(k), -1), direction)[0]
-        for trial, rate in zip(trials.T, rates.reshape(trials.shape).T, strict=True):
-            k, height = np.where(height < rate.T, trial.T, k), np.fmax(rate.T, height)
-    # Comparing heights finds a peak to half the digits; a parabola through it finds the rest.
-    width = np.maximum(width, _PARABOLA_WIDTH)
-    left, right = (
-        dispersion.growth_and_noise(k * np.exp(w), direction)[0] for w in (-width, width)
-    )
-    with np.errstate(all="ignore"):
-        shift = (left - right) / (2 * (left + right - 2 * height))
-    k = k * np.exp(width * np.where(np.abs(shift) < 1, shift, 0))
-    return k, dispersion.growth(k, direction)
-
-
 def band(
     dispersion: DispersionRelation, direction: np.ndarray, around: float
 ) -> tuple[float, float]:
     """The interval of growing wavenumbers of a single state that holds, or is nearest, `around`."""
-    k = wavenumbers(dispersion, FINE)[0]
-    k = np.sort(np.append(k, around)) if 0 < around < np.inf else k
+    k = _band_samples(dispersion, direction, around)
     rates = dispersion.growth(k[None], direction)[0]
     growing = np.flatnonzero(rates > 0)
     if not len(growing):
@@ -177,6 +138,24 @@ def band(
         _edge(dispersion, direction, k[inside], k[below[-1]]) if len(below) else 0.0,
         _edge(dispersion, direction, k[inside], k[above[0]]) if len(above) else math.inf,
     )
+
+
+def _band_samples(
+    dispersion: DispersionRelation, direction: np.ndarray, around: float
+) -> np.ndarray:
+    """Wavenumbers that show the band around `around`, however narrow it is."""
+    peak = around if around < np.inf else fastest(dispersion, direction, FINE)[0, 0]
+    k = np.append(wavenumbers(dispersion, FINE)[0], [peak] if 0 < peak < np.inf else [])
+    for ripple in ripples_of(dispersion):
+        centre = around
+        if around == np.inf:
+            near = ripple.samples(FINE)
+            for _ in range(2):
+                k = np.concatenate([k, *(ripple.nearest(near, shift)[0] for shift in (0, 0.5))])
+                centre = k[dispersion.growth(k[None], direction)[0] > 0].max(initial=0)
+                near = centre * np.linspace(1, 2, _LAST_CRESTS)[None]
+        k = np.append(k, centre + ripple.period[0] * np.linspace(-1, 1, 2 * _PHASES + 1))
+    return np.unique(k[k > 0])
 
 
 def _edge(

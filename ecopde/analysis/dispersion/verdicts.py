@@ -9,7 +9,7 @@ from ...language.evaluate import Values
 from ..batches import rows_of
 from ..eigenvalues import IMAGINARY_NOISE, ROUNDING
 from ..frozen_model import FrozenModel
-from . import scan
+from . import peaks, scan
 from .linearisation import linearisation_of
 from .relation import ALONG_X, DispersionRelation
 
@@ -70,7 +70,7 @@ def dispersion_at(model: FrozenModel, values: Values, state: np.ndarray) -> Disp
 
 
 def verdicts_at(
-    model: FrozenModel, values: Values, state: np.ndarray, resolution: scan.Resolution
+    model: FrozenModel, values: Values, state: np.ndarray, resolution: peaks.Resolution
 ) -> Verdicts:
     """The verdict on each row of `state`; "none" for a row of NaN."""
     verdicts = Verdicts.blank(state.copy())
@@ -85,7 +85,7 @@ def verdicts_at(
 
 
 def _verdicts_of_chunk(
-    model: FrozenModel, values: Values, state: np.ndarray, resolution: scan.Resolution
+    model: FrozenModel, values: Values, state: np.ndarray, resolution: peaks.Resolution
 ) -> Verdicts:
     dispersion = dispersion_at(model, values, state)
     direction, ill_posed = _worst_direction(model, values, dispersion, resolution)
@@ -143,7 +143,7 @@ def directions(model: FrozenModel) -> np.ndarray:
 
 
 def _worst_direction(
-    model: FrozenModel, values: Values, dispersion: DispersionRelation, resolution: scan.Resolution
+    model: FrozenModel, values: Values, dispersion: DispersionRelation, resolution: peaks.Resolution
 ) -> tuple[np.ndarray, np.ndarray]:
     """The direction of fastest growth as (rows, 1, 3), and whether any direction is ill-posed."""
     count = len(dispersion.state)
@@ -151,7 +151,7 @@ def _worst_direction(
     if trials.shape[1] == 1:
         return trials, scan.is_ill_posed(dispersion, trials)
     best, ill_posed = _best_of(model, values, dispersion.state, trials, resolution)
-    is_fine = resolution is scan.FINE
+    is_fine = resolution is peaks.FINE
     # About a lone anisotropic axis the rates are symmetric, so a map need not look beside it.
     on_axis = (np.abs(best).max(axis=2)[:, 0] == 1) & (len(dispersion.linear.anisotropic_axes) == 1)
     rows = np.flatnonzero(is_fine | ~on_axis)
@@ -172,7 +172,7 @@ def _best_of(
     values: Values,
     state: np.ndarray,
     trials: np.ndarray,
-    resolution: scan.Resolution,
+    resolution: peaks.Resolution,
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `_worst_direction`, among the directions `trials`, which is (rows, trials, 3)."""
     count, flat = len(state), trials.reshape(-1, 1, 3)

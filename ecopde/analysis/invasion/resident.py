@@ -6,11 +6,16 @@ from ...errors import ModelError
 from ..dispersion.relation import DispersionRelation
 from ..dispersion.verdicts import dispersion_at
 from ..eigenvalues import ROUNDING
+from ..frozen_model import FrozenModel
 from ..uniform_state import StateSet, UniformState
 
 #: Two densities of an invader, far below any in a model. Its rates have a limit at zero if they
 #: agree at both to this share.
-_TRACES, _SAME_LIMIT = (1e-30, 1e-40), 1e-6
+TRACES, SAME_LIMIT = (1e-30, 1e-40), 1e-6
+#: A term that shrinks to this share from one trace to the other is zero in the limit.
+_VANISHING = 0.1
+#: Densities and parameters are known to about this share.
+_LAST_DIGITS = 1e-14
 
 
 def resident_state(
@@ -24,7 +29,9 @@ def resident_state(
     choices = []
     for state in found.states:
         if state.root.state[index] == 0 and not (dispersion := _when_rare(state, index)).singular:
-            group = _stages(dispersion, state.root.state, index)
+            absent = state.root.state == 0
+            links = felt_matrices(state.model, dispersion).any(axis=(0, 1))
+            group = linked_groups(links & np.outer(absent, absent))[index]
             growing = growing_others(dispersion, group)
             rank = (growing % 2, growing > 0, -np.count_nonzero(state.root.state))
             choices.append(((*rank, -state.root.state.sum()), state, dispersion, group))
@@ -59,18 +66,36 @@ def _when_rare(state: UniformState, index: int) -> DispersionRelation:
     if not state.is_singular:
         return state.dispersion
     arrived = np.array([state.root.state] * 2)
-    arrived[:, index] = _TRACES
+    arrived[:, index] = TRACES
     both = dispersion_at(state.model, state.model.values, arrived)
     rare, rarer = both.matrices[:, :, index, index]
-    if not np.allclose(rare, rarer, rtol=_SAME_LIMIT, atol=0):
+    vanishes = np.abs(rarer) < _VANISHING * np.abs(rare)
+    if not (np.isclose(rare, rarer, rtol=SAME_LIMIT, atol=0) | vanishes).all():
         return state.dispersion
     return dispersion_at(state.model, state.model.values, arrived[:1])
 
 
-def _stages(dispersion: DispersionRelation, state: np.ndarray, index: int) -> np.ndarray:
-    """The absent species that both come from the invader and turn into it, with the invader."""
-    reaches = dispersion.matrices[0].any(axis=0) & np.outer(state == 0, state == 0)
-    reaches |= np.eye(len(state), dtype=bool)
-    for _ in range(len(state).bit_length()):
+def felt_matrices(model: FrozenModel, dispersion: DispersionRelation) -> np.ndarray:
+    """The matrices of one state, with exact zeros for the terms that vanish there.
+
+    However faint a kernel's term is, its tail sets the speed of a front. So a coefficient counts as
+    zero if the last digits of the densities and parameters decide it, or the invader's own trace.
+    """
+    state, linear = dispersion.state[0], dispersion.linear
+    symbols = [symbol for symbol in model.values if symbol in model.system.symbols]
+    count = len(state) + len(symbols)
+    factors = 1 + _LAST_DIGITS * np.eye(count + 1, count)
+    states = state * factors[:, : len(state)]
+    states[-1] = np.where(state == TRACES[0], TRACES[1], state)
+    nudged = {s: model.values[s] * f for s, f in zip(symbols, factors.T[len(state) :], strict=True)}
+    changes = np.abs(linear.at({**model.values, **nudged}, states) - dispersion.matrices)
+    doubt = 2 * np.nansum(changes, axis=0)
+    return np.where(np.abs(dispersion.matrices) > doubt, dispersion.matrices, 0)
+
+
+def linked_groups(links: np.ndarray) -> list[np.ndarray]:
+    """For each species, itself and those that both come from it and turn into it."""
+    reaches = links | np.eye(len(links), dtype=bool)
+    for _ in range(len(links).bit_length()):
         reaches = reaches @ reaches
-    return np.flatnonzero(reaches[index] & reaches[:, index])
+    return [np.flatnonzero(row) for row in reaches & reaches.T]

@@ -1,32 +1,23 @@
 """Whether and how fast a rare species spreads."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...errors import ModelError, unknown
 from ..dispersion.linearisation import SLOPES
-from ..dispersion.relation import ALONG_X, DispersionRelation
-from ..dispersion.scan import SAME_RATE, UNBOUNDED_RISE
-from ..eigenvalues import ROUNDING, eigenvalues_of
+from ..dispersion.relation import ALONG_X
+from ..dispersion.scan import is_ill_posed
 from ..notes import notes_on
 from ..uniform_state import StateSet
-from .reproduction_number import reproduction_number
-from .resident import growing_others, resident_state
+from .linear_front import LinearFront
+from .reproduction_number import NextGeneration
+from .resident import felt_matrices, growing_others, linked_groups, resident_state
 
 #: The first zero of the radial wave in one, two and three dimensions.
 _FIRST_ZERO = {1: math.pi / 2, 2: 2.404825557695773, 3: math.pi}
-#: Wavenumbers and rates of decay are sought between these multiples of the state's own scales.
-_LONGEST_WAVE, _SHORTEST_WAVE = 1e-4, 1e3
-#: First samples over that range: of a front's decay, and fewer in the searches that run inside
-#: another, of a skew and of a ripple.
-_DECAY_SAMPLES, _SKEW_SAMPLES, _RIPPLE_SAMPLES = 120, 60, 48
-#: A minimum is then narrowed by this factor, this many times; its value is by then exact.
-_ZOOM, _ZOOM_ROUNDS = 6, 8
-#: Enough to narrow the whole range to rounding.
-_BISECTIONS = 50
 
 
 @dataclass(frozen=True)
@@ -54,6 +45,8 @@ class Invasion:
         The same for a disc or a ball.
     notes : tuple of str
         What was assumed, and why any figure is None.
+    births : dict
+        The terms that R₀ counts as births, by the species in whose equation they stand.
 
     Examples
     --------
@@ -73,6 +66,7 @@ class Invasion:
     critical_length: float | None
     critical_radius: float | None
     notes: tuple[str, ...]
+    births: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         state = ", ".join(f"{name} = {value:.6g}" for name, value in self.resident.items())
@@ -86,134 +80,85 @@ class Invasion:
             "critical radius": self.critical_radius,
         }
         lines = [f"{label}: {value:.6g}" for label, value in figures.items() if value is not None]
+        lines += [f"counted as births of {name}: {terms}" for name, terms in self.births.items()]
         lines += [f"Note: {note}" for note in self.notes]
         return "\n  ".join([f"Invasion of {state} by {' and '.join(self.invaders)}", *lines])
 
 
-class _Invaders:
-    """The part of the linearisation that belongs to the species `group`."""
-
-    def __init__(self, dispersion: DispersionRelation, group: np.ndarray) -> None:
-        self.dispersion, self.group = dispersion, group
-        self.matrices = dispersion.matrices[0][:, group[:, None], group]
-        least, greatest = (scale[0] for scale in dispersion.scales)
-        self.range = (_LONGEST_WAVE * least, _SHORTEST_WAVE * greatest)
-
-    def growth(self, k: np.ndarray) -> np.ndarray:
-        matrix = self.dispersion.matrix(k.reshape(1, -1), ALONG_X)[0]
-        rates = eigenvalues_of(matrix[:, self.group[:, None], self.group]).real.max(axis=-1)
-        return np.where(np.isfinite(rates), rates, np.inf).reshape(k.shape)
-
-    def envelope(self, decay: np.ndarray) -> np.ndarray:
-        """The fastest growth of any wave under the envelope exp(-decay x)."""
-        waves, _ = _minimise(
-            lambda k: -self.growth(k + 1j * decay[:, None]),
-            *self.range,
-            len(decay),
-            _RIPPLE_SAMPLES,
-        )
-        return np.maximum(self.growth(1j * decay), -waves)
-
-    def is_ill_posed(self) -> bool:
-        near, far = self.growth(self.range[1] * np.array([0.1, 10.0]))
-        return bool(far > UNBOUNDED_RISE * max(near, self.dispersion.local_rate[0, 0]))
-
-    def speed(self, sign: int) -> float:
-        """The least speed at which an exponential tail can travel."""
-        speed, decay = _minimise(
-            lambda d: self.growth(1j * sign * d) / d, *self.range, 1, _DECAY_SAMPLES
-        )
-        # Only if a tail with ripples would outrun that smooth one must every ripple be tried.
-        if self.envelope(sign * decay)[0] / decay[0] > speed[0] + SAME_RATE * abs(speed[0]):
-            speed, _ = _minimise(
-                lambda d: self.envelope(sign * d[0])[None] / d, *self.range, 1, _DECAY_SAMPLES
-            )
-        return float(speed[0])
-
-    def critical_wavenumber(self, has_flow: bool) -> float | None:
-        """The k of the half wave that just persists; None if none does."""
-
-        def growth(k: float) -> float:
-            if not has_flow:
-                return float(self.growth(np.array([k]))[0])
-            # In a flow the half wave is skewed, by the envelope under which it grows least.
-            skews = np.array([[1j], [-1j]])
-            rates, _ = _minimise(
-                lambda d: self.growth(k + skews * d), *self.range, 2, _SKEW_SAMPLES
-            )
-            return float(rates.min())
-
-        low, high = self.range
-        if growth(low) <= 0 or growth(high) > 0:
-            return None if growth(low) <= 0 else math.inf
-        for _ in range(_BISECTIONS):
-            middle = math.sqrt(low * high)
-            low, high = (middle, high) if growth(middle) > 0 else (low, middle)
-        return low
-
-
-def _minimise(
-    function: Callable[[np.ndarray], np.ndarray], low: float, high: float, rows: int, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The least value of `function` over each row of positive arguments, and where it is."""
-    points = np.tile(np.geomspace(low, high, count), (rows, 1))
-    width = math.log(high / low) / (count - 1)
-    for _ in range(_ZOOM_ROUNDS):
-        heights = function(points)
-        best = np.take_along_axis(points, heights.argmin(axis=1)[:, None], axis=1)
-        points, width = best * np.exp(width * np.linspace(-1, 1, 2 * _ZOOM + 1)), width / _ZOOM
-    return heights.min(axis=1), best[:, 0]
-
-
-def invade(found: StateSet, species: str | None) -> Invasion:
+def invade(found: StateSet, species: str | None, births: object = None) -> Invasion:
     model, names = found.model, found.model.system.names
     if species is not None and species not in names:
         raise unknown("species", species, names)
     index = None if species is None else names.index(species)
     resident, dispersion, group = resident_state(found, index)
-    invaders, notes = _Invaders(dispersion, group), list(notes_on(found))
-    growth = float(invaders.envelope(np.zeros(1))[0])
+    matrices, notes = felt_matrices(model, dispersion), list(notes_on(found))
+    whole = LinearFront(dispersion.of_block(matrices, group))
+    if is_ill_posed(whole.dispersion, ALONG_X)[0]:
+        raise ModelError(f"The model is ill-posed at {resident.label}, so no front has a speed.")
     is_rare = not resident.root.state[group].any()
     if resident.root.state.any() and growing_others(dispersion, group):
         notes.append("The residents do not stay at this state by themselves, so it may mislead.")
-    number = None
-    if index is not None or (is_rare and len(group) == 1):
-        number = reproduction_number(
-            model, dispersion.state[0], group, group[0] if index is None else index
-        )
-        if number is None:
-            notes.append("There is no reproduction number, as no term stands for deaths alone.")
+    number, counted = None, dict[str, str]()
+    species = names[group[0]] if is_rare and len(group) == 1 else species
+    if species is not None:
+        generation = NextGeneration(model, dispersion.state[0], group, whole.dispersion)
+        number, counted = _reproduction(generation, species, births, notes)
+    elif births is not None:
+        raise ModelError("births: name the species that invades as well.")
+    # Species that only follow the others, or decay by themselves, have no say in the speed.
+    parts = {tuple(part) for part in linked_groups(matrices.any(axis=(0, 1)))}
+    fronts = [whole]
+    if index is None and len(parts) > 1:
+        fronts = [LinearFront(dispersion.of_block(matrices, np.array(p))) for p in sorted(parts)]
+    growing = [front for front in fronts if front.grows]
     speed = backward = length = radius = None
-    if invaders.is_ill_posed():
-        raise ModelError(f"The model is ill-posed at {resident.label}, so no front has a speed.")
-    if growth <= ROUNDING * dispersion.local_rate[0, 0]:
+    if not growing:
         notes.append("Nothing grows from rarity. Any front is pushed from behind: simulate it.")
-    elif not invaders.matrices[1:].any():
-        if any(model.system.equations[member].transport for member in group):
-            notes.append("Movement vanishes at low density, so the front is sharp: simulate it.")
-        else:
-            speed = backward = 0.0
+    elif any(front.moves for front in growing):
+        speed, backward = (
+            max(f.speed(sign) if f.moves else 0.0 for f in growing) for sign in (1, -1)
+        )
+        if len(growing) > 1:
+            notes.append("Several groups grow. The speed is that of the fastest by itself.")
+        if is_rare:
+            length, radius = _critical_size(whole, model.dimension, notes)
+    elif not whole.moves and any(model.system.equations[member].fluxes for member in group):
+        notes.append("Movement vanishes at low density, so the front is sharp: simulate it.")
     else:
-        speed, backward = invaders.speed(1), invaders.speed(-1)
-        length, radius = _critical_size(invaders, model.dimension, is_rare, notes)
+        speed = backward = 0.0
     members = tuple(names[member] for member in group)
-    return Invasion(
-        members, resident.values, growth, number, speed, backward, length, radius, tuple(notes)
-    )
+    figures = (whole.growth_rate, number, speed, backward, length, radius)
+    return Invasion(members, resident.values, *figures, tuple(notes), counted)
+
+
+def _reproduction(
+    generation: NextGeneration, species: str, births: object, notes: list[str]
+) -> tuple[float | None, dict[str, str]]:
+    if births is not None:
+        return generation.from_given(births if isinstance(births, Mapping) else {species: births})
+    number, counted = generation.from_equation(species)
+    if number is None:
+        notes.append(
+            "There is no reproduction number, as no term stands for deaths alone. Say what the "
+            "births are with births=."
+        )
+    elif math.isinf(number):
+        notes.append(
+            f"The other stages persist without {species}. Name the one that newborns enter, or "
+            "say what the births are with births=."
+        )
+    return number, counted
 
 
 def _critical_size(
-    invaders: _Invaders, dimension: int, is_rare: bool, notes: list[str]
+    invaders: LinearFront, dimension: int, notes: list[str]
 ) -> tuple[float | None, float | None]:
-    linear = invaders.dispersion.linear
-    used = invaders.matrices.any(axis=(1, 2))
+    linear, used = invaders.dispersion.linear, invaders.dispersion.is_used[0]
     products = [product for product, is_used in zip(linear.products, used, strict=True) if is_used]
     has_flow = bool((linear.degrees[used] % 2).any())
-    if not is_rare:
-        return None, None
     if linear.degrees[used].max() > 2 or any(p.has(*linear.nonlocal_operators) for p in products):
         notes.append("With a kernel or higher derivatives, a critical size needs a simulation.")
-    elif has_flow and len(invaders.group) > 1:
+    elif has_flow and invaders.dispersion.state.shape[1] > 1:
         notes.append("For several stages in a flow, a critical size needs a simulation.")
     elif (k := invaders.critical_wavenumber(has_flow)) is None:
         notes.append("However long a patch is, the population does not persist in it as a whole.")

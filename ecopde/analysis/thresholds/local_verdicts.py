@@ -7,7 +7,7 @@ import numpy as np
 from ...aliases import Numbers
 from ...definition.definition import Definition
 from ..batches import distinct_rows, rows_of
-from ..dispersion import scan
+from ..dispersion import peaks
 from ..dispersion.verdicts import Verdicts, verdicts_at
 from ..equilibria.branches import Branches
 from ..equilibria.states import coexistence, roots_of
@@ -35,6 +35,6 @@ def local_verdicts(
     candidates = branches.candidates(values, chosen[rows])
     unstable = branches.instabilities(values, candidates)
     taken = np.lexsort((-np.nan_to_num(candidates[..., 0]), unstable), axis=1)[:, 0]
-    return verdicts_at(model, values, candidates[np.arange(len(rows)), taken], scan.COARSE).rows(
+    return verdicts_at(model, values, candidates[np.arange(len(rows)), taken], peaks.COARSE).rows(
         which
     )

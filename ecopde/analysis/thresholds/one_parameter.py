@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import ModelError, unknown, warn
 from ...language.tokens import canonical_name
-from ..dispersion import scan
+from ..dispersion import peaks
 from ..dispersion.verdicts import VERDICTS
 from ..equilibria.branches import Branches, branches_for
 from ..frozen_model import FrozenModel
@@ -110,7 +110,7 @@ def _between(
 
 
 def _intervals(branches: Branches, parameter: str, samples: np.ndarray) -> list[_Interval]:
-    grid = VerdictGrid(branches, {parameter: samples}, scan.FINE)
+    grid = VerdictGrid(branches, {parameter: samples}, peaks.FINE)
     crossings = grid.crossings(_SECTIONS, _ROUNDS)
     order = np.argsort(crossings.point[:, 0])
     cuts = [samples[0], *crossings.point[order, 0], samples[-1]]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..dispersion import scan
+from ..dispersion import peaks
 from ..dispersion.verdicts import (
     ILL_POSED,
     NONE,
@@ -64,7 +64,7 @@ class VerdictGrid:
     """The verdict at every combination of `axes`, with the last varying fastest."""
 
     def __init__(
-        self, branches: Branches, axes: Mapping[str, np.ndarray], resolution: scan.Resolution
+        self, branches: Branches, axes: Mapping[str, np.ndarray], resolution: peaks.Resolution
     ) -> None:
         self.branches, self.axes, self.resolution = branches, axes, resolution
         self.shape = tuple(map(len, axes.values()))

@@ -9,7 +9,7 @@ import numpy as np
 from ...definition.values import brief, table
 from ...errors import ModelError, warn
 from ...language.tokens import canonical_name
-from ..dispersion import scan
+from ..dispersion import peaks
 from ..dispersion.linearisation import LAPLACE, linearisation_of
 from ..dispersion.verdicts import ILL_POSED, NONE, VERDICTS
 from ..equilibria.branches import branches_for
@@ -53,7 +53,7 @@ class StabilityMap:
 
     def __init__(self, model: FrozenModel, parameters: object, state: object = None) -> None:
         axes = _axes(parameters, model)
-        self._grid = VerdictGrid(branches_for(model, axes, state), axes, scan.COARSE)
+        self._grid = VerdictGrid(branches_for(model, axes, state), axes, peaks.COARSE)
         if (self._grid.verdicts.verdict == NONE).all():
             warn("The state exists nowhere on this map. Move it, or name another with state=.")
 

@@ -96,3 +96,50 @@ def test_bad_requests():
         load("bazykin").analyze().invasion()
     with pytest.raises(ModelError, match="Unknown species"):
         load("bazykin").analyze().invasion("w")
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "u*(1 - conv(u, exponential(10)))",
+        "u*(1 - conv(u, tophat(1e4)))",
+        "u*(1 - conv(u, gaussian(1e9)))",
+        "u*(1 - u) - 0.1*div(u*grad(smooth(u, 25)))",
+        "u*(1 - u) + (0.1*a - b)*conv(u, exponential(10))",
+    ],
+)
+def test_a_kernel_that_vanishes_at_the_state_has_no_say(model, rate):
+    found = model({"a": 3, "b": 0.3}, u=f"laplace(u) + {rate}").analyze().invasion("u")
+    assert (found.speed, found.critical_length) == pytest.approx((2, math.pi))
+
+
+def test_a_kernel_that_only_the_resident_feels_has_no_say(model):
+    rivals = model(
+        u="100*laplace(u) + 3*(conv(u, exponential(10)) - u) + u*(1 - u - v)",
+        v="laplace(v) + v*(1.5 - 0.5*conv(u, exponential(7)) - v)",
+    )
+    assert rivals.analyze().invasion("v").speed == pytest.approx(2)
+    assert rivals.analyze(state={"u": 1, "v": 0}).invasion().speed == pytest.approx(2)
+    ratio = model(
+        N="laplace(N) + N*(1 - conv(N, exponential(9))) - N*P/(N + P)", P="2*N*P/(N + P) - P"
+    )
+    assert ratio.analyze().invasion("N").speed == pytest.approx(2)
+
+
+def test_the_speed_of_stages_in_any_units_against_numpy(model):
+    stages = model(
+        dict.fromkeys("bDsUVLT", 1),
+        j="(b*conv(a, exponential(s*L))*U/V - 2*j)/T",
+        a="(D*L^2*laplace(a) + j*V/U - 0.5*a - a*conv(a, exponential(50*L))/V)/T",
+    )
+    rng = np.random.default_rng(1)
+    for _ in range(12):
+        b, D, s = 1 + 10 ** rng.uniform(-4, 1), *10 ** rng.uniform(-3, 3, 2)
+        U, V, L, T = 10 ** rng.uniform(-9, 9, 4)
+        decay = 1 / (s * (1 + np.geomspace(1e-7, 1e7, 100001)))
+        adults, seeds = D * decay**2 - 0.5, b / (1 - (s * decay) ** 2)
+        rates = (adults - 2) / 2 + np.sqrt((adults + 2) ** 2 / 4 + seeds)
+        scaled = stages.with_parameters(b=b, D=D, s=s, U=U, V=V, L=L, T=T)
+        found = scaled.analyze().invasion("a")
+        assert found.speed * T / L == pytest.approx((rates / decay).min(), rel=1e-6)
+        assert found.reproduction_number == pytest.approx(b)
