@@ -3,12 +3,16 @@
 Only names of our own making and numbers reach the source, never the user's text.
 """
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import reduce
 from operator import add, mul
 
 import sympy as sp
+
+from ..language.calculus import Magnitude
+from ..language.limits.removable import Limit, absorbs, is_switch, limits_of
+from ..language.limits.zeros import has_no_minus, singular_argument
 
 #: What source that holds printed lines must start with.
 IMPORTS = """import math
@@ -61,16 +65,17 @@ class Value:
 Operand = Value | float
 #: Gives the value of a symbol, and of any larger expression that it has ready; else None.
 Lookup = Callable[[sp.Basic], Value | None]
+_Walk = Callable[[sp.Basic], Value]
 
 
 class Block:
     """The lines of one loop: `prologue` before it, `body` inside. Nothing is computed twice."""
 
-    def __init__(self, prefix: str = "v", densities: Collection[sp.Symbol] | None = None) -> None:
-        """Only `densities`, by default all symbols, are guarded against dips below zero."""
+    def __init__(self, prefix: str = "v", floors: Mapping[sp.Symbol, str] | None = None) -> None:
+        """`floors` has the source of the floor of each density: see `floors.py`."""
         self.prologue: list[str] = []
         self.body: list[str] = []
-        self._prefix, self._densities = prefix, densities
+        self._prefix, self._floors = prefix, floors or {}
         self._written: dict[str, Value] = {}
 
     def define(self, text: str, *, invariant: bool) -> Value:
@@ -107,23 +112,35 @@ class Block:
         return self.number(reduce(mul, sorted(factors, key=lambda f: not f.invariant), 1.0))
 
     def expression(self, expr: sp.Basic, lookup: Lookup) -> Value:
-        """The value of a local expression, with two guards for densities near zero.
-
-        A product with a zero factor is zero, even if another factor is 0/0 or log(0). A root or
-        logarithm of something that only rounding can make negative sees zero instead.
-        """
+        """The value of a local expression; at a removable singularity, its limit."""
         known: dict[sp.Basic, Value] = {}
 
         def walk(node: sp.Basic) -> Value:
             if node not in known:
-                known[node] = lookup(node) or self._node(node, walk)
+                known[node] = lookup(node) or self._with_limits(node, walk)
             return known[node]
 
         return walk(expr)
 
-    def _node(self, node: sp.Basic, walk: Callable[[sp.Basic], Value]) -> Value:
+    def _with_limits(self, node: sp.Basic, walk: _Walk) -> Value:
+        value = self._node(node, walk)
+        for limit in limits_of(node):
+            value = self.select(self._applies(limit, value, walk), walk(limit.value), value)
+        return value
+
+    def _applies(self, limit: Limit, plain: Value, walk: _Walk) -> Value:
+        near, *others = map(walk, limit.conditions)
+        if not limit.is_series and limit.variable.has(*self._floors):
+            # u*log(u) has no value where u dips below zero either.
+            floored = self._floored(limit.variable, walk)
+            near = self.write("{} | (({} == 0.0) & (not abs({}) < math.inf))", near, floored, plain)
+        return reduce(lambda a, b: self.write("{} & {}", a, b), others, near)
+
+    def _node(self, node: sp.Basic, walk: _Walk) -> Value:
         if node in (sp.true, sp.false):
             return Value(self, str(bool(node)), True)
+        if node is sp.zoo:
+            return self.number(sp.nan)
         if node.is_Number or node.is_NumberSymbol:
             return self.number(float(node))
         if isinstance(node, sp.Mul):
@@ -147,8 +164,10 @@ class Block:
             return self.write(f"{{}} {_RELATIONS[kind]} {{}}", *args)
         if kind is sp.Heaviside:
             return self.select(args[0] > 0, 1, self.select(args[0] < 0, 0, args[1]))
+        if kind is sp.sign:
+            return self.select(args[0] > 0, 1, self.select(args[0] < 0, -1, args[0]))
         if kind is sp.log:
-            args = [self._clipped(node.args[0], walk)]
+            args = [self._radicand(node.args[0], walk)]
         if kind in _MATH:
             return self.write(f"math.{kind.__name__}({{}})", *args)
         templates = {
@@ -157,24 +176,35 @@ class Block:
             sp.Not: "not {}",
             sp.ITE: "({0} & {1}) | ((not {0}) & {2})",
             sp.Abs: "abs({})",
+            Magnitude: "abs({})",
+            sp.DiracDelta: "select({} == 0.0, math.inf, 0.0)",
             sp.floor: "floor({})",
             sp.cot: "1.0 / math.tan({})",
         }
         return self.write(templates[kind], *args)
 
-    def _clipped(self, expr: sp.Expr, walk: Callable[[sp.Basic], Value]) -> Value:
-        """`expr` with its densities held at zero or above, if that makes it non-negative."""
-        if not is_nonnegative(expr):
-            return walk(expr)
+    def _floored(self, expr: sp.Expr, walk: _Walk) -> Value:
+        """`expr` with its densities held at their floors."""
+        floors = self._floors
 
         def lookup(node: sp.Basic) -> Value | None:
-            if self._densities is not None and not node.has(*self._densities):
-                return walk(node)
-            return self.maximum(walk(node), 0) if node.is_Symbol else None
+            if node in floors:
+                return self.maximum(walk(node), self.define(floors[node], invariant=True))
+            return None if node.has(*floors) else walk(node)
 
-        return self.expression(expr, lookup)
+        self._floors = {}  # or each nested root would double the work
+        value = self.expression(expr, lookup)
+        self._floors = floors
+        return value
 
-    def _mul(self, node: sp.Mul, walk: Callable[[sp.Basic], Value]) -> Value:
+    def _radicand(self, expr: sp.Expr, walk: _Walk) -> Value:
+        """The argument of a root or logarithm. It is changed only where it is negative."""
+        if not expr.has(*self._floors) or _has_positive_offset(expr):
+            return walk(expr)
+        floored = self._floored(expr, walk)
+        return floored if expr.is_Symbol else self.select(walk(expr) < 0, floored, walk(expr))
+
+    def _mul(self, node: sp.Mul, walk: _Walk) -> Value:
         regular, singular, divisors = [], [], []
         for factor in node.args:
             base, exponent = factor.as_base_exp()
@@ -185,24 +215,31 @@ class Block:
             elif _can_be_infinite(factor, walk):
                 singular.append(walk(factor))
             else:
-                regular.append(walk(factor))
-        if not singular and not divisors:
-            return self.product(regular)
-        value = safe = self.product(factor for factor in regular if not factor.invariant)
-        value = value * self.product(singular) if singular else value
-        value = value / self.product(divisors) if divisors else value
-        if not safe.invariant:
-            value = self.select(self.write("{} == 0.0", safe), 0, value)
-        return self.product([*(factor for factor in regular if factor.invariant), value])
+                regular.append(factor)
+        if singular or divisors:
+            varying = [factor for factor in regular if not walk(factor).invariant]
+            value = self.product(map(walk, varying))
+            value = value * self.product(singular) if singular else value
+            value = value / self.product(divisors) if divisors else value
+            zeros = [walk(f) for f in varying if absorbs(f, node) and not is_switch(f)]
+            if zeros:
+                value = self.select(self.write("{} == 0.0", self.product(zeros)), 0, value)
+            value = self.product([*(walk(f) for f in regular if f not in varying), value])
+        else:
+            value = self.product(map(walk, regular))
+        if can_be_undefined(node):
+            for switch in filter(is_switch, node.args):
+                value = self.select(self.write("{} == 0.0", walk(switch)), 0, value)
+        return value
 
-    def _pow(self, node: sp.Pow, walk: Callable[[sp.Basic], Value]) -> Value:
+    def _pow(self, node: sp.Pow, walk: _Walk) -> Value:
         base, exponent = walk(node.base), node.exp
         if exponent.is_Rational and exponent < 0:
             return self.number(1) / walk(node.base**-exponent)
         is_small = exponent.is_Rational and exponent.q <= 2 and exponent <= _MOST_FACTORS
         if is_small and exponent.q == 1:
             return self.product([base] * int(exponent))
-        clipped = self._clipped(node.base, walk)
+        clipped = self._radicand(node.base, walk)
         if is_small:
             return self.product([base] * int(exponent) + [self.write("math.sqrt({})", clipped)])
         power = walk(exponent)
@@ -210,23 +247,21 @@ class Block:
         return self.write("elementary.power({}, {})", self.select(is_whole, base, clipped), power)
 
 
-@cache
-def is_nonnegative(expr: sp.Expr) -> bool:
-    """Whether `expr` is built from symbols and positive numbers without a minus sign."""
-    if isinstance(expr, sp.Add | sp.Mul):
-        return all(map(is_nonnegative, expr.args))
-    if isinstance(expr, sp.Pow):
-        return is_nonnegative(expr.base)
-    return bool(expr.is_Symbol or (expr.is_number and expr.is_positive))
+def can_be_undefined(expr: sp.Basic) -> bool:
+    """Whether `expr` holds a division, a root or a logarithm."""
+    powers = (power.exp for power in expr.atoms(sp.Pow))
+    return expr.has(sp.log) or any(not power.is_Integer or power < 0 for power in powers)
 
 
-def _can_be_infinite(expr: sp.Expr, walk: Callable[[sp.Basic], Value]) -> bool:
+def _has_positive_offset(expr: sp.Expr) -> bool:
+    """Whether `expr` is like 1 + u, which no density brings near zero."""
+    return bool(expr.is_Add and has_no_minus(expr) and expr.as_coeff_Add()[0] > 0)
+
+
+def _can_be_infinite(expr: sp.Expr, walk: _Walk) -> bool:
     """Whether `expr` divides by, or takes the logarithm of, something that may be zero."""
-
-    def may_vanish(part: sp.Expr) -> bool:
-        is_offset = part.is_Add and is_nonnegative(part) and part.as_coeff_Add()[0] > 0
-        return not is_offset and not walk(part).invariant
-
-    poles = [p.base for p in expr.atoms(sp.Pow) if not (p.exp.is_Rational and p.exp > 0)]
-    parts = poles + [logarithm.args[0] for logarithm in expr.atoms(sp.log)]
-    return any(map(may_vanish, sorted(parts, key=sp.default_sort_key)))
+    parts = {singular_argument(node) for node in expr.atoms(sp.Pow, sp.log)} - {None}
+    return any(
+        not _has_positive_offset(part) and not walk(part).invariant
+        for part in sorted(parts, key=sp.default_sort_key)
+    )

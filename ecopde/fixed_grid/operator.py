@@ -12,7 +12,7 @@ from ..grids.faces import habitat
 from .discretisation.coefficients import boundary_table, in_habitat, write_inputs
 from .discretisation.nonlocal_terms.primitives import FixedGridPrimitives
 from .discretisation.plan import Loop, NonlocalStep, plan_rates
-from .discretisation.stencil import INSIDE
+from .discretisation.stencil import INSIDE, first_floor
 from .problem import GridProblem
 from .runtime import abi
 from .runtime.memory import Memory, Padding
@@ -61,7 +61,9 @@ class DiscreteOperator:
             padding.has_slabs and geometry.periodic[0],
         )
         self._layout = self._make_layout(loops, faces, fields * padding.size)
-        self._constants = np.zeros(abi.PARAMETER + len(system.constants) + len(problem.series))
+        self._constants = np.zeros(first_floor(system) + self._species + len(problem.series))
+        #: What each species is held at under a root or logarithm: see `compiler/floors.py`.
+        self.floors = self._constants[first_floor(system) :][: self._species]
         if geometry.uniform:
             self._constants[: len(geometry.widths)] = 1 / np.array(geometry.widths)
         values = [problem.definition.values[symbol] for symbol in system.constants]

@@ -1,13 +1,39 @@
-"""Derivatives and terms of local expressions."""
+"""Derivatives, terms and substitution in local expressions."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 from itertools import product
 
 import sympy as sp
+from sympy.printing.printer import Printer
+
+
+class Magnitude(sp.Function):
+    """The absolute value of a real number. sympy's `Abs` brings in imaginary parts."""
+
+    is_extended_real = is_extended_nonnegative = True
+    _imp_ = staticmethod(abs)  # for sympy's lambdify and evalf
+
+    @classmethod
+    def eval(cls, argument: sp.Expr) -> sp.Expr | None:
+        if argument.is_number:
+            return abs(argument)
+        return cls(-argument) if argument.could_extract_minus_sign() else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 2 * sp.Heaviside(self.args[0]) - 1
+
+    def _sympystr(self, printer: Printer) -> str:
+        return f"abs({printer.doprint(self.args[0])})"
+
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        power = "" if exp is None else f"^{{{exp}}}"
+        return rf"\left|{printer.doprint(self.args[0])}\right|{power}"
+
 
 #: Functions with a kink or a jump.
-NON_SMOOTH = (sp.Min, sp.Max, sp.Piecewise, sp.Heaviside, sp.floor)
+NON_SMOOTH = (Magnitude, sp.Min, sp.Max, sp.Piecewise, sp.Heaviside, sp.floor)
 #: A product with more terms than this stays in its brackets, since their number multiplies.
 _MOST_TERMS = 128
 
@@ -31,6 +57,15 @@ def _partial(expr: sp.Expr, index: int) -> sp.Expr:
     if expr.is_Pow:
         return expr * sp.log(expr.base) if index else expr.exp * expr.base ** (expr.exp - 1)
     return expr.fdiff(index + 1)
+
+
+def substituted(expr: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    """`expr` with `values` put in, or NaN if that leaves any part of it without a finite value."""
+    try:
+        found = expr.xreplace(values)
+    except (TypeError, ValueError):  # sympy refuses to compare what is not real
+        return sp.nan
+    return sp.nan if found.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) else found
 
 
 def terms(expr: sp.Expr, symbols: frozenset[sp.Symbol]) -> list[sp.Expr]:

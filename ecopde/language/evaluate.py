@@ -1,9 +1,10 @@
 """Evaluate local sympy expressions on numbers and arrays.
 
-The results are in floating point, and silently NaN or infinite where they are undefined.
+The results are in floating point, and silently NaN or infinite where they are undefined. At a
+removable singularity they are the limit.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache, partial, reduce
 from typing import Any
 
@@ -11,6 +12,8 @@ import numpy as np
 import sympy as sp
 
 from ..aliases import Numbers
+from .calculus import Magnitude
+from .limits.removable import absorbs, is_switch, limits_of
 
 #: For each symbol, a number or an array. The arrays broadcast against each other.
 Values = Mapping[sp.Symbol, Numbers]
@@ -41,6 +44,16 @@ def _piecewise(*pairs: tuple[Numbers, Numbers]) -> Numbers:
     return value
 
 
+def _overridden(plain: Numbers, limit: Numbers, *conditions: Numbers) -> Numbers:
+    return np.where(reduce(np.logical_and, conditions), limit, plain)[()]
+
+
+def _absorbed(product: Numbers, *factors: Numbers) -> Numbers:
+    if not np.isnan(product).any():
+        return product
+    return np.where(reduce(np.logical_or, [factor == 0 for factor in factors]), 0.0, product)[()]
+
+
 #: How numpy works out each type of node. A test holds `compiler.printer` to the same values.
 RULES: dict[type, Callable[..., object]] = {
     sp.Add: _folded(np.add),
@@ -63,6 +76,7 @@ RULES: dict[type, Callable[..., object]] = {
     sp.Heaviside: np.heaviside,
     sp.DiracDelta: lambda value, order=0: np.where(value == 0, np.inf, 0.0),
     sp.Abs: np.abs,
+    Magnitude: np.abs,
     sp.atan: np.arctan,
     sp.erf: _erf,
     sp.besselj: _bessel,
@@ -95,7 +109,11 @@ def _by_sympy(node: sp.Basic, symbols: list[sp.Symbol], *arguments: Numbers) -> 
 class Program:
     """Expressions flattened to a list of numpy calls, in which common parts are made once."""
 
-    def __init__(self, expressions: Iterable[sp.Basic]) -> None:
+    def __init__(
+        self, expressions: Iterable[sp.Basic], species: Collection[sp.Symbol] = ()
+    ) -> None:
+        """Where a factor that holds one of `species` is zero, 0/0 is zero, as it is in a run."""
+        self._species = species
         self._slots: dict[sp.Basic, int] = {}
         self._memory: list[object] = []
         self._steps: list[tuple[int, Callable[..., object], list[int]]] = []
@@ -107,20 +125,34 @@ class Program:
         slot = self._slots.get(node)
         if slot is not None:
             return slot
-        constant = None
         if node.is_Symbol:
-            self.inputs[node] = len(self._memory)
+            slot = self.inputs[node] = self._reserve()
         elif node.is_Atom:
-            constant = _constant(node)
+            slot = self._reserve(_constant(node))
+        elif (rule := RULES.get(type(node))) is None:
+            symbols = list(node.free_symbols)
+            slot = self._step(partial(_by_sympy, node, symbols), symbols)
         else:
-            rule, arguments = RULES.get(type(node)), node.args
-            if rule is None:
-                arguments = list(node.free_symbols)
-                rule = partial(_by_sympy, node, arguments)
-            sources = [self._slot(argument) for argument in arguments]
-            self._steps.append((len(self._memory), rule, sources))
-        slot = self._slots[node] = len(self._memory)
+            slot = self._step(rule, node.args)
+            if node.is_Mul and (zeros := self._absorbing(node)):
+                slot = self._step(_absorbed, zeros, slot)
+            for limit in limits_of(node):
+                slot = self._step(_overridden, (limit.value, *limit.conditions), slot)
+        self._slots[node] = slot
+        return slot
+
+    def _absorbing(self, product: sp.Mul) -> list[sp.Expr]:
+        candidates = (f for f in product.args if is_switch(f) or f.has(*self._species))
+        return [factor for factor in candidates if absorbs(factor, product)]
+
+    def _reserve(self, constant: complex | None = None) -> int:
         self._memory.append(constant)
+        return len(self._memory) - 1
+
+    def _step(self, rule: Callable[..., object], arguments: Iterable[sp.Basic], *first: int) -> int:
+        """The slot of `rule` applied to the slots `first`, and then to `arguments`."""
+        sources = [*first, *map(self._slot, arguments)]
+        self._steps.append((slot := self._reserve(), rule, sources))
         return slot
 
     def run(self, values: Values) -> list[Any]:

@@ -14,7 +14,8 @@ from functools import cache
 import sympy as sp
 
 from . import operators as op
-from .calculus import derivative, terms
+from .calculus import derivative, substituted, terms
+from .limits.zeros import has_no_minus
 from .operators import Term
 from .scope import Scope
 
@@ -44,8 +45,11 @@ def velocity(term: Term, species: sp.Symbol | None) -> sp.Expr | None:
     """The coefficient per individual, if `term` carries `species` along (taxis, advection)."""
     if species is None or term.potential == species:
         return None
-    others = {symbol: sp.Dummy(positive=True) for symbol in term.coefficient.free_symbols}
-    if term.coefficient.xreplace({**others, species: sp.S.Zero}) != 0:
+    # Other symbols may have either sign; only an exponent, as in u^m, is taken to be positive.
+    powers = (power for power in term.coefficient.atoms(sp.Pow) if power.base.has(species))
+    positive = {p: p.base ** sp.Dummy(positive=True) for p in powers if has_no_minus(p.exp)}
+    symbolic = {power: value for power, value in positive.items() if not power.exp.is_number}
+    if substituted(term.coefficient.xreplace(symbolic), {species: sp.S.Zero}) != 0:
         return None
     return sp.factor_terms(term.coefficient) / species
 

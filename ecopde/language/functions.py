@@ -11,6 +11,7 @@ import sympy as sp
 
 from . import kernels, nonlocal_operators
 from . import operators as op
+from .calculus import Magnitude
 from .nonlocal_operators.base import NonlocalOperator
 from .operators import Term, Vector
 from .signature import ArgumentType, Function, Misuse
@@ -50,8 +51,8 @@ _TABLE = [
     _local("ln(e)", sp.log),
     _local("log10(e)", lambda e: sp.log(e) / sp.log(10)),
     _local("sech(e)", lambda e: 1 / sp.cosh(e)),
-    # Unlike sympy's Abs and sign, these differentiate without assuming that symbols are real.
-    _local("abs(e)", lambda e: sp.Max(e, -e)),
+    _local("abs(e)", Magnitude),
+    # Unlike sympy's sign, this differentiates without assuming that symbols are real.
     _local("sign(e)", lambda e: 2 * sp.Heaviside(e) - 1),
     _local("heaviside(e)", sp.Heaviside),
     _local("floor(e)", sp.floor),

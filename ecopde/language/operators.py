@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy.printing.printer import Printer
 
 # The user's own symbols carry no assumptions, so a species called z is not this z.
 X, Y, Z, TIME = sp.symbols("x y z t", real=True)
@@ -63,8 +64,15 @@ class Vector:
 class Operator(sp.Function):
     """Anything whose value at a point depends on other points."""
 
+    # Even of a constant it is no number that sympy could work out or compare.
+    is_number = False
+
     def _eval_evalf(self, prec: int) -> None:
         return None
+
+    def _sympystr(self, printer: Printer) -> str:
+        # sympy picks a printer by the name of the class, and has an Integral of its own.
+        return f"{type(self).__name__}({', '.join(map(printer.doprint, self.args))})"
 
     @property
     def operand(self) -> sp.Expr:

@@ -14,6 +14,7 @@ import sympy as sp
 from ..errors import ModelError, nearest
 from ..lacking_functions import instead_of
 from . import operators as op
+from .calculus import Magnitude, derivative
 from .functions import FUNCTIONS
 from .kernels import EDGES, Kernel, TopHat, UserKernel
 from .operators import Vector
@@ -118,6 +119,8 @@ class _Interpreter:
         self.scope, self.source = scope, source
         self.builtins = {**_BUILTINS, "distance": op.DISTANCE, **extra}
         self.size, self.axes = 0, 1
+        #: The value of each bracket read so far, by its place in the text.
+        self.brackets: dict[int, Typed] = {}
         self.top = self.deepest = scope._depth
 
     def whole(self, wanted: str) -> Meaning:
@@ -158,6 +161,8 @@ class _Interpreter:
             self.scope._depth -= 1
         if _type_of(value) == "scalar":
             self.check_finite(node, value)
+            if value.has(sp.Abs):  # which sympy makes of sqrt(x^2)
+                value = value.replace(sp.Abs, Magnitude)
         return value
 
     def grow(self, node: Node, part: Meaning) -> None:
@@ -174,7 +179,9 @@ class _Interpreter:
     def check_finite(self, node: Node, value: sp.Expr) -> None:
         if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             raise self.error(node, "this has no finite value: it divides by zero or takes log(0).")
-        if value.is_number and not value.has(op.Operator):
+        if value.has(sp.I) and not value.is_number:
+            raise self.error(node, "this is not real: it takes a root or log of a negative number.")
+        if value.is_number:
             number = complex(value)
             if number.imag or not math.isfinite(number.real):
                 raise self.error(node, "this is not a real number below 1e308.")
@@ -222,7 +229,8 @@ class _Interpreter:
         return f"{question}If it is a parameter, give it a value under parameters."
 
     def group(self, node: Node) -> Typed:
-        return self.visit(node.children[0])
+        value = self.brackets[node.start] = self.visit(node.children[0])
+        return value
 
     def sum(self, node: Node) -> sp.Expr | Vector:
         parts = [self.typed(child, "field") for child in node.children]
@@ -236,8 +244,6 @@ class _Interpreter:
         return sp.Add(*(sign * part for sign, part in pairs))
 
     def product(self, node: Node) -> sp.Expr | Vector:
-        for left, right in pairwise(node.children):
-            self.check_shift(left, right)
         factors, vector = [], None
         for sign, child in zip(node.signs, node.children, strict=True):
             part = self.typed(child, "scalar" if sign == "/" else "field")
@@ -252,24 +258,29 @@ class _Interpreter:
                 vector = None
             else:
                 raise self.error(node, "this multiplies two vectors. Write dot(a, b).")
+        for left, right in pairwise(node.children):
+            self.check_shift(left, right)
         factor = sp.Mul(*factors)
         return factor if vector is None else vector.scaled(factor)
 
     def check_shift(self, left: Node, right: Node) -> None:
         """u(t - 1) may well mean a delay, and must not pass for a product."""
         group = right.children[0] if right.kind == "power" else right
-        if left.kind != "name" or group.kind != "group" or group.children[0].kind != "sum":
+        if group.kind != "group" or self.source.text[left.end : right.start].strip():
             return
-        first, varying = group.children[0].children[0], map(str, self.scope.species)
-        if (
-            left.text in (*varying, *self.scope.definitions)
-            and not self.source.text[left.end : right.start].strip()
-            and first.kind == "name"
-            and first.text in {*"xyzt"} - {*self.scope.declared}
+        name = left  # perhaps within -u, u^2 or Δu
+        while name.kind in ("sum", "power") or (
+            name.kind == "call" and name.children[-1].end == name.end
         ):
-            bracket = self.source.text[group.start : group.end]
+            name = name.children[0]
+        scope = self.scope
+        varying = (*map(str, (*scope.species, *scope.fields)), *scope.definitions)
+        if name.kind != "name" or name.text not in varying:
+            return
+        if _reads_as_place(self.brackets[group.start], scope.species):
+            written, bracket = (self.source.text[n.start : n.end] for n in (left, group))
             message = (
-                f"delays and shifts are not supported. Write {left.text}*{bracket} for a product; "
+                f"delays and shifts are not supported. Write {written}*{bracket} for a product; "
                 "model a delay as one more species, and a reach in space with conv."
             )
             raise self.source.error(left.start, group.end, message)
@@ -314,6 +325,25 @@ class _Interpreter:
             return function.build(*map(self.typed, node.children, types))
         except Misuse as misuse:
             raise self.error(node, str(misuse)) from None
+
+
+def _reads_as_place(bracket: Typed, species: tuple[sp.Symbol, ...]) -> bool:
+    """Whether `bracket` is a shifted or scaled time or place, unlike the factor 1 - x/L."""
+    if not isinstance(bracket, sp.Expr) or bracket.has(op.Operator):
+        return False
+    if isinstance(bracket, sp.Min | sp.Max):
+        return any(_reads_as_place(argument, species) for argument in bracket.args)
+    for variable in bracket.free_symbols & {op.TIME, *op.COORDINATES}:
+        offset, moving = bracket.as_independent(variable, as_Add=True)
+        slope = derivative(moving, variable)
+        if variable in sp.Add.make_args(moving) and (
+            variable == op.TIME or not offset.has(*species)
+        ):
+            return True
+        is_scaled = offset == 0 or offset.could_extract_minus_sign() or slope == -1
+        if is_scaled and slope != 0 and not slope.has(variable) and not bracket.has(*species):
+            return True
+    return False
 
 
 def _outside_kernels(expr: sp.Expr) -> sp.Expr:

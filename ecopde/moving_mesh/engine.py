@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..compiler.floors import floor_of
 from ..definition.definition import Definition
 from ..definition.run_settings import RunSettings
 from ..engine import Variables
 from ..errors import ModelError
-from ..grids.moving_mesh import MovingMesh, collection
+from ..grids.moving_mesh import MovingMesh, collection, volumes_between
 from .bdf import BDF, StepFailure
 from .failures import require_balances, run_stopped, stall
 from .history import History
@@ -83,6 +84,8 @@ class MovingEngine:
         if self.t >= self._stepper.t:
             with np.errstate(all="ignore"):
                 self._rearrange()
+                if self._physics.has_roots:
+                    self._set_floors()
                 self._advance(max(t_stop, self._duration))
         self.t = min(t_stop, self._stepper.t)
 
@@ -115,6 +118,12 @@ class MovingEngine:
         history.peak_density = max(history.peak_density, density)
         masses = np.abs(scheme.masses(state)).sum(axis=1)
         history.peak_masses = np.maximum(history.peak_masses, masses).tolist()
+
+    def _set_floors(self) -> None:
+        scheme, state = self._stepper.scheme, self._stepper.state
+        volume = volumes_between(scheme.edges(state), self._physics.box.dimension).sum()
+        pairs = zip(scheme.densities(state)[1], self._history.peak_masses, strict=True)
+        scheme.floors[:] = [floor_of(field, mass / volume) for field, mass in pairs]
 
     def _advance(self, t_end: float) -> None:
         """Take a step towards `t_end` or the next breakpoint, or cross a switch."""

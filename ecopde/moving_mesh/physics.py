@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..breakpoints import SAMPLED_PLACES, Breakpoints, Forcing, even_times
+from ..compiler.floors import has_roots
 from ..definition.boundary_conditions import condition_at
 from ..definition.definition import Definition
 from ..definition.domain import Box
@@ -59,6 +60,7 @@ class Physics:
             )
         terms = (*self.form.transports, *self.form.sources, *self.form.vectors)
         self._expressions = [*terms, *laws, *boundary[0], *boundary[1]]
+        self.has_roots = has_roots(self._expressions, system.species)
         self.values = {**definition.values, CURVED_AXES: self.box.dimension - 1.0}
         self._diffusivities = [self.form.diffusivities(i) for i in range(len(self.names))]
         self.diffuses = np.array(

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..compiler.binding import NativeFunction
 from ..compiler.native import native_function
-from ..compiler.printer import IMPORTS, Block, Value
+from ..compiler.printer import IMPORTS, Block, Value, can_be_undefined
 from ..compiler.signature import def_line
 from ..language import operators as op
 from .compiled import codes
@@ -30,7 +30,10 @@ def point_function(
     laws: tuple[sp.Expr, ...],
     constants: tuple[sp.Symbol, ...],
 ) -> NativeFunction:
-    """The function that evaluates any of the tasks in `codes` at one point."""
+    """The function that evaluates any of the tasks in `codes` at one point.
+
+    It is given the values of `constants`, followed by the floor of each species.
+    """
 
     def row(index: int, symbols: Sequence[sp.Symbol]) -> dict[sp.Symbol, str]:
         start = codes.HEAD + index * len(form.species)
@@ -48,6 +51,11 @@ def point_function(
         **row(codes.ROWS, form.divergences),
     }
     fixed = {symbol: f"constants[{i}]" for i, symbol in enumerate(constants)}
+    floors = {
+        symbol: f"constants[{place}]"
+        for symbols in (form.species, *sides)
+        for place, symbol in enumerate(symbols, len(constants))
+    }
     upwinded = [
         transport.xreplace({species: value})
         for side in sides
@@ -56,7 +64,7 @@ def point_function(
     tasks = [[*upwinded, *form.vectors], form.sources, *boundary, *([law] for law in laws)]
     lines = [def_line("point_function", codes.PointArguments)]
     for task, results in enumerate(tasks):
-        block = Block(f"v{task}_")
+        block = Block(f"v{task}_", floors)
         bound = {s: Value(block, text, s in fixed) for s, text in {**names, **fixed}.items()}
         printer = _Averager(block, bound, form.species if task <= codes.SOURCE else None)
         if task == codes.TRANSPORT:
@@ -102,7 +110,13 @@ class _Averager:
                 self.edges.append({**bound, **moved})
 
     def value(self, expr: sp.Basic) -> Value:
-        return self.block.expression(expr, self._lookup)
+        mean = self.block.expression(expr, self._lookup)
+        if not (expr.has(sp.Heaviside, sp.Piecewise) and can_be_undefined(expr)):
+            return mean
+        # Where ifelse(v > 0, sqrt(v), 0) switches, the root may have no value at the middle.
+        return self.block.select(
+            self.block.write("abs({}) < math.inf", mean), mean, self._plain(expr)
+        )
 
     def _plain(self, expr: sp.Basic) -> Value:
         return self.block.expression(expr, self.bound.get)

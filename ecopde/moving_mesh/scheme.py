@@ -63,6 +63,9 @@ class MovingScheme:
         self._profiles = np.zeros((codes.PLANES, species, cells))
         self._state, self._rate, self._out = np.zeros((3, len(self.is_free)))
         positions = [last_seen[name] for name in physics.fronts.names]
+        constants = np.array([*positions, *physics.values.values(), *np.zeros(species)], float)
+        #: What each species is held at under a root or logarithm: see `compiler/floors.py`.
+        self.floors = constants[-species:]
         self._inputs = np.zeros(codes.HEAD + codes.ROWS * species + fluxes)
         self._fill_residual = residual_function().bind(
             state=self._state,
@@ -87,7 +90,7 @@ class MovingScheme:
             flows=np.zeros((2, cells, fluxes)),
             scratch=np.zeros((codes.SCRATCH_ROWS, cells + 1)),
             inputs=self._inputs,
-            constants=np.array([*positions, *physics.values.values()], float),
+            constants=constants,
             outputs=np.zeros(species + fluxes),
         )
 

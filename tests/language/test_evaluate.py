@@ -6,14 +6,15 @@ import pytest
 import sympy as sp
 
 from ecopde.compiler import printer
+from ecopde.language.calculus import Magnitude
 from ecopde.language.evaluate import RULES, Program, evaluate, real_value
 from ecopde.language.functions import FUNCTIONS
 from ecopde.language.operators import Operator
 
 A, B = sp.symbols("a b")
 POINTS = [(0.3, 1.7), (2.5, 0.4), (1.0, 1.0), (-0.6, 2.0)]
-#: Only derivatives and Fourier symbols hold these, so the printer has no need of them.
-NEVER_COMPILED = {sp.DiracDelta, sp.sign, sp.besselj}
+#: Only Fourier symbols hold these, so the printer has no need of them.
+NEVER_COMPILED = {sp.besselj}
 
 CONDITIONS = [
     *(relation(A, B) for relation in (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)),
@@ -32,10 +33,13 @@ COMPILED = [
     sp.Piecewise((A, A > B), (2, A < 0), (B**2, True)),
     sp.Heaviside(A - B),
     sp.log(B),
+    sp.sign(A - B),
+    sp.DiracDelta(B),
+    Magnitude(A),
     *(f(A) for f in (sp.Abs, sp.floor, sp.exp, sp.erf, sp.atan, sp.cot)),
     *(f(A) for f in (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)),
 ]
-OTHERS = [sp.sign(A - B), sp.DiracDelta(B), *(sp.besselj(order, A) for order in (0, 1, 2))]
+OTHERS = [sp.besselj(order, A) for order in (0, 1, 2)]
 
 
 def node_types(expressions):

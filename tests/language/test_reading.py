@@ -78,6 +78,14 @@ def test_typeset_operators(typeset, plain):
         ("u + grad(v)", "grad(v)", "vector is added to a scalar"),
         ("grad(v) + u", "grad(v)", "vector is added to a scalar"),
         ("r u(1 - u(t - 1))", "u(t - 1)", "delays"),
+        *(
+            (f"u*(1 - {delayed})", delayed, "delays")
+            for delayed in (
+                *("u(-r + t)", "u((t - 1))", "u (t - r)", "u[t - 1]", "u(t/2)", "u((t))"),
+                *("u(0.5*t - 1)", "u(t - v)", "u^2(t - 1)", "Δu(t - 1)", "u(max(t - 1, 0))"),
+                *("u(1 + x)", "u(K - x)", "u(-x)", "u(x - r*t)"),
+            )
+        ),
         ("v(x + r)^2", "v(x + r)", "shifts"),
         ("diff(u, x, 2)", "diff", "laplace"),
         ("1 - |u|", "|", "abs"),

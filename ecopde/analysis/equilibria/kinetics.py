@@ -41,7 +41,7 @@ class Kinetics:
 
     @cached_property
     def _rates(self) -> Program:
-        return Program(self.rates)
+        return Program(self.rates, self.species)
 
     @cached_property
     def _jacobian(self) -> Program:

@@ -10,8 +10,9 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from ...language.calculus import derivative, terms
+from ...language.calculus import derivative
 from ...language.evaluate import Program, Values
+from ...language.limits.removable import finite_terms
 from ...language.system import System
 from ..batches import rows_of
 from ..eigenvalues import TINY
@@ -48,7 +49,9 @@ class NewtonSolver:
         self.kinetics = kinetics = kinetics_of(system)
         species = kinetics.species
         self._totals = [(sp.Dummy("total"), sp.Dummy("known")) for _ in kinetics.conservation_laws]
-        equations = [terms(rate, frozenset(species)) or [sp.S.Zero] for rate in kinetics.rates]
+        equations = [
+            finite_terms(rate, frozenset(species)) or [sp.S.Zero] for rate in kinetics.rates
+        ]
         for law, (total, known) in zip(kinetics.conservation_laws, self._totals, strict=True):
             parts = [known * float(w) * u for w, u in zip(law, species, strict=True) if w]
             equations.append([*parts, -total])

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from ...compiler.floors import floor_of, has_roots
 from ...errors import warn
 from ...grids.faces import patches
+from ...language.calculus import substituted
 from ...language.system import Equation, System
 from ..methods.workspace import NEW, NEW_RATE, STATE, A, B, Workspace
 from ..runtime.statistics import Moments
@@ -28,12 +30,29 @@ class Positivity:
     def __init__(self, work: Workspace) -> None:
         self._work, self._problem = work, work.operator.problem
         self.densities = [moments.deficit == 0 for moments in work.moments(STATE)]
-        equations = self._problem.system.equations
+        system, conditions = self._problem.system, self._problem.definition.boundary_conditions
+        expressions = [
+            *map(system.written_out, system.expressions()),
+            *(c.expr for c in conditions),
+        ]
+        self._rooted = [i for i, s in enumerate(system.species) if has_roots(expressions, [s])]
+        equations = system.equations
         self._watched = {
             index
             for index, equation in enumerate(equations)
             if self.densities[index] and _must_stay_positive(equation, self._problem.system)
         }
+
+    def set_floors(self, peaks: Sequence[float]) -> bool:
+        """Let a root of a species that is clearly negative be NaN. Say if that is anything new."""
+        floors, is_new = self._work.operator.floors, False
+        for index in self._rooted:
+            floor = (
+                0.0 if self.densities[index] else floor_of(self._work[STATE][index], peaks[index])
+            )
+            is_new |= floor < floors[index]
+            floors[index] = floor
+        return is_new
 
     def prepare(self, t: float, step: Sequence[Moments]) -> bool:
         """Look at NEW. If it needs clipping, leave the clipped state in A and its rate in B."""
@@ -98,7 +117,7 @@ class Positivity:
 def _must_stay_positive(equation: Equation, system: System) -> bool:
     """Whether the equations read as if this species were a population."""
     species = equation.species
-    if equation.source != 0 and equation.source.xreplace({species: sp.S.Zero}) == 0:
+    if equation.source != 0 and substituted(equation.source, {species: sp.S.Zero}) == 0:
         return True
     powers = (power for expr in system.expressions() for power in expr.atoms(sp.Pow))
     return any(power.base.has(species) and not power.exp.is_Integer for power in powers)

@@ -75,6 +75,7 @@ class Integrator:
         first = work.moments(STATE)
         self._first_sizes = [float(np.abs(field).max()) for field in work[STATE]]
         self._tolerance, self._positivity = ErrorNorm(problem, rtol, atol, first), Positivity(work)
+        self._check_roots()
         self._stiffness, self._age, self._slow_steps = Stiffness(0.0, 0.0, 0.0), 0, 0
         self._last_ratio = 1.0
         seed_probe(work)
@@ -131,6 +132,7 @@ class Integrator:
         self.steps, self.rejections, work.operator.evaluations, self._age = counts
         self._tolerance.peaks = snapshot["peaks"].tolist()
         self._positivity.densities = snapshot["densities"].astype(bool).tolist()
+        self._positivity.set_floors(self._tolerance.peaks)
         self.method.restore(snapshot)
 
     def _evaluate(self) -> None:
@@ -138,6 +140,10 @@ class Integrator:
         self.work.evaluate(self.t, STATE, RATE)
         if not np.isfinite(self.work[RATE]).all():
             raise failures.undefined(self._problem, self.t, self.work[RATE])
+
+    def _check_roots(self) -> None:
+        if self._positivity.set_floors(self._tolerance.peaks):
+            self._evaluate()
 
     def _refresh(self) -> None:
         previous, is_fixed = self._stiffness.radius, self._dt is not None
@@ -234,6 +240,7 @@ class Integrator:
         )
         self._tolerance.record(step)
         self._positivity.watch(t_new, step)
+        self._check_roots()
 
     def _instability(self, dt: float) -> str | None:
         limit = min(self.method.limit(self._stiffness), self._stiffness.flow_limit)

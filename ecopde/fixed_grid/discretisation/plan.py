@@ -16,7 +16,7 @@ from ...compiler.printer import IMPORTS, Value
 from ...compiler.signature import def_line
 from ...language.flux_form import velocity
 from ...language.nonlocal_operators.base import NonlocalOperator
-from ...language.operators import Divergence, Partial, Term
+from ...language.operators import Divergence, Operator, Partial, Term
 from ...language.system import Auxiliary
 from ..runtime import abi
 from . import fluxes
@@ -95,9 +95,9 @@ class _Planner:
         def found_in(expr: sp.Basic) -> list[sp.Expr]:
             if expr.is_Atom or stencil.is_static(expr):
                 return []
-            return (
-                [expr] if stencil.is_material(expr) else [m for a in expr.args for m in found_in(a)]
-            )
+            if stencil.is_material(expr) and not isinstance(expr, Operator):
+                return [expr]
+            return [material for argument in expr.args for material in found_in(argument)]
 
         if any(found_in(term.coefficient) for terms, _ in self.flows for term in terms):
             self.cell_loop([m for expr in self.scheme.system.expressions() for m in found_in(expr)])

@@ -2,11 +2,14 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import sympy as sp
 
 from ...compiler.printer import Block, Lookup, Value
 from ...definition.boundary_conditions import BoundaryCondition
+from ...language.limits.zeros import has_no_minus
+from ...language.nonlocal_operators.base import NonlocalOperator
 from ...language.operators import COORDINATES, CURVATURE, TIME, Partial
 from ...language.system import System
 from ..runtime import abi
@@ -46,12 +49,32 @@ class Slots:
         return self.numbers.setdefault(key, len(self.numbers))
 
 
+def first_floor(system: System) -> int:
+    """The place of the first species' floor among the `constants`."""
+    return abi.PARAMETER + len(system.constants)
+
+
+@lru_cache(maxsize=64)
+def _floors(system: System) -> dict[sp.Symbol, str]:
+    """A nonlocal mean of densities is one too. A derivative never is."""
+    places = enumerate(system.species, first_floor(system))
+    floors = {species: f"constants[{place}]" for place, species in places}
+    for auxiliary in system.auxiliaries:
+        operand = auxiliary.operator.operand
+        if isinstance(auxiliary.operator, NonlocalOperator) and has_no_minus(operand):
+            signed = [a.symbol for a in system.auxiliaries if a.symbol not in floors]
+            inner = [floor for symbol, floor in floors.items() if operand.has(symbol)]
+            if inner and not operand.has(*signed):
+                floors[auxiliary.symbol] = " + ".join(inner)
+    return floors
+
+
 class Stencil:
     """Reads for one loop. A place is `shift` cells along `axis` from the cell at `index`."""
 
     def __init__(self, scheme: FiniteVolumeScheme, slots: Slots, prefix: str = "v") -> None:
         self.scheme, self.slots, system = scheme, slots, scheme.system
-        self.block = Block(prefix, [*system.species, *(a.symbol for a in system.auxiliaries)])
+        self.block = Block(prefix, _floors(system))
         #: If this is a list, faces skip the limiter, and enter here whether they needed it.
         self.needs_limiter: list[Value] | None = None
         self.spatial = {*COORDINATES, CURVATURE, *system.fields}
@@ -107,7 +130,7 @@ class Stencil:
                 offset = self.register_offset(abi.SOURCE, system.species.index(node))
                 return self.load(offset, axis, shift, index)
             if node in series:
-                start = abi.PARAMETER + len(system.constants) + series.index(node)
+                start = first_floor(system) + len(system.species) + series.index(node)
                 elapsed = self.given("weights", abi.TIME) - self.given("constants", start)
                 first, slope = (
                     self.slot((k, node), axis, shift, index) for k in ("first", "slope")

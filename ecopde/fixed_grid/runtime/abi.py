@@ -45,7 +45,8 @@ REGISTER_ROW: Final = OPERAND + MAX_OPERANDS
 TIME, RATE, KEEP, OPERAND_WEIGHT = range(4)
 WEIGHT_ROW: Final = OPERAND_WEIGHT + MAX_OPERANDS
 
-# `constants`: 1/width for each axis, the parameters, then the start time of each series.
+# `constants`: 1/width for each axis, the parameters, the floor of each species, then the start
+# time of each series.
 INVERSE_WIDTH, PARAMETER = 0, 3
 
 # A row of the boundary table, one for each face of a wall. A flag for each condition follows.
