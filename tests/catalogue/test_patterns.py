@@ -97,3 +97,24 @@ def test_the_kernel_tames_strong_taxis(scenario, side, cells, t_end):
         wavelengths.append(result.report().wavelength.measured)
     assert result.report().pattern.measured == "spots"  # as the model file says
     assert wavelengths[0] == pytest.approx(wavelengths[1], rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::ecopde.EcopdeWarning")
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("pattern", ["spots", "mixed", "stripes"])
+def test_the_preys_taxis_turns_spots_to_stripes(pattern, seed):
+    result = ecopde.load("fitness-taxis-kernel", pattern).simulate(seed=seed)
+    assert result.report().pattern.measured == pattern
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::ecopde.EcopdeWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_reach_straightens_the_stripes(seed):
+    result = ecopde.load("fitness-taxis-kernel", "straight-stripes").simulate(seed=seed)
+    assert result.report().wavelength.measured == pytest.approx(11, rel=0.06)
+    # One plane wave, which is a pair of modes, holds nearly all of the variance.
+    prey = result["u"][-1].values
+    power = np.abs(np.fft.fft2(prey - prey.mean())) ** 2
+    assert 2 * power.max() > 0.9 * power.sum()
