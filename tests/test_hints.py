@@ -51,7 +51,10 @@ def test_only_a_close_word_is_guessed(word, choices, guess):
         ("interp(x, 1, 2)", "pandas Series"),
         ("log2(x)", r"write log\(e\)/log\(2\)"),
         ("rand(1)", "noise"),
-        *((text, "value at one place") for text in ("u(0)", "1 - u(x, 0)", "u[0]", "u(0, t)^2")),
+        *(
+            (text, "value at one place")
+            for text in ("u(0)", "1 - u(x, 0)", "u[0]", "u(0, t)^2", "u(pi)")
+        ),
         *(
             (text, "name of a file.*raster.*read_csv")
             for text in ("start.csv", "2020.CSV", r"C:\my data\u0.xlsx", "~/maps/sea-ice.tif")
@@ -119,6 +122,11 @@ def test_a_wrong_keyword_is_told_where_it_belongs(method, keyword, words):
 def test_an_entry_given_as_a_table_is_told_where_it_belongs():
     with pytest.raises(ModelError, match="cells belongs under domain"):
         MODEL.with_tables(cells=8)
+
+
+def test_a_number_in_the_place_of_the_grid():
+    with pytest.raises(ModelError, match="t_end=100"):
+        MODEL.with_tables(run={"t_end": 1}).simulate(100)
 
 
 def test_methods_keep_their_signatures_and_help():

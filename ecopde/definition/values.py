@@ -32,7 +32,7 @@ def table(value: object, place: str, keys: Iterable[str] | None = None) -> Mappi
 
 
 def brief(value: object) -> str:
-    text = repr(value)
+    text = " ".join(line.strip() for line in repr(value).splitlines())
     return text if len(text) < _BRIEF else text[: _BRIEF - len("...")] + "..."
 
 

@@ -81,6 +81,11 @@ class MeshGeometry(Geometry):
 @singledispatch
 def geometry_of(grid: GridBase) -> Geometry:
     """The geometry of a py-pde grid. A new kind of grid registers itself here."""
+    if isinstance(grid, int | float):
+        raise ModelError(
+            f"grid: expected a grid, not the number {grid}. For the end of a run write "
+            f't_end={grid}, and for the cells, with_tables(domain={{"cells": {grid}}}).'
+        )
     raise ModelError(
         f"grid: cannot simulate on {type(grid).__name__}. Use pde.CartesianGrid, pde.UnitGrid, "
         "pde.PolarSymGrid, pde.SphericalSymGrid, pde.CylindricalSymGrid or ecopde.HabitatGrid."

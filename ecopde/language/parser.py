@@ -174,7 +174,8 @@ class _Parser:
         elif left.kind == "name" and self.looks_like_arguments(base):
             message = (
                 f"'{a}' is not a function. Write {a}*{b} for a product, or just {a} "
-                f"if it is defined in terms of {self.text(base)[1:-1]}."
+                f"if it is defined in terms of {self.text(base)[1:-1]}. An expression cannot take "
+                "a value at one place."
             )
         elif left.kind == "power" and left.end == right.start and self.runs_on(left):
             message = f"it is unclear where the exponent ends. Write {a}*{b}, or bracket it."
