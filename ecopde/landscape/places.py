@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from pde import CartesianGrid, CylindricalSymGrid
 from pde.grids.base import GridBase
 
 from ..definition.rasters import read_point
@@ -81,6 +82,9 @@ def _located(written: object, grid: GridBase, reader: Reader, place: str) -> np.
 
 
 def _distances(grid: GridBase, point: np.ndarray) -> np.ndarray:
+    if isinstance(grid, CylindricalSymGrid):
+        # py-pde does not measure round a periodic axis here. The section is a plane.
+        grid = CartesianGrid(grid.axes_bounds, grid.shape, grid.periodic)
     return np.asarray(grid.distance(grid.cell_coords, point))
 
 

@@ -22,6 +22,7 @@ from .panels import (
     height_to_width,
     limits,
     panel_grid,
+    space_label,
 )
 
 #: In inches: the side of a square map, and room for its title and the legend.
@@ -49,7 +50,8 @@ def plot_local(dataset: xarray.Dataset, names: Sequence[str]) -> Figure:
         else:
             low, high = limits(values)
             add_colour_bar(axes, _show(axes, dataset, values, COLOUR_MAP, low, high))
-        axes.set(title=dataset[name].attrs.get("long_name", name), xlabel="x", box_aspect=shape)
+        title = dataset[name].attrs.get("long_name", name)
+        axes.set(title=title, xlabel=space_label(dataset), box_aspect=shape)
         if is_map(dataset):
             draw_coast(axes, dataset, edges(dataset, "x"), edges(dataset, "y"))
     return figure
@@ -66,7 +68,7 @@ def _show(
     across, up = edges(dataset, "x"), np.array([0, 1])
     if values.ndim == 2:
         up = edges(dataset, "y")
-        axes.set_ylabel("y")
+        axes.set_ylabel(space_label(dataset, "y"))
     else:
         axes.set_yticks([])
     return axes.imshow(

@@ -167,7 +167,12 @@ def local_analysis(
         **{n: mapped(v, f"{n} at coexistence") for n, v in zip(names, found.state.T, strict=True)},
         **figures,
     }
-    attributes = {"species": " ".join(names), "t": t, "grid": landscape.store_grid(grid)}
+    attributes = {
+        "species": " ".join(names),
+        "t": t,
+        "grid": landscape.store_grid(grid),
+        "geometry": geometry.name,
+    }
     coordinates = dict(zip(dims, geometry.centres, strict=True))
     return LocalAnalysis(
         landscape.georeference(xarray.Dataset(variables, coordinates, attributes), grid)

@@ -18,11 +18,14 @@ taxis = ecopde.Model(
     initial={"u": "1 + noise/2", "v": "1 + noise/2"},
 )
 walled = taxis.with_tables(boundary={"u": {"value": 1}, "v": {"flux": 0.2}})
-patchy = walled.with_parameters(K=np.random.default_rng(0).random((31, 20)))
+patchy = walled.with_parameters(K=np.random.default_rng(0).random((41, 40)))
+tensor = walled.with_tables(equations={"u": "div(dot([1, 2], grad(u))*[1, 2])"})
 cases = [
-    (patchy, pde.UnitGrid([31, 20], periodic=[True, False]), [2, 1]),
-    (patchy, pde.UnitGrid([31, 20]), [1, 2]),
+    (patchy, pde.UnitGrid([41, 40], periodic=[True, False]), [2, 1]),
+    (patchy, pde.UnitGrid([41, 40]), [1, 2]),
     (walled, pde.PolarSymGrid(30, 30), [2]),
+    (patchy, pde.CylindricalSymGrid(41, (0, 40), (41, 40), periodic_z=True), [1, 2]),
+    (tensor, pde.UnitGrid([41, 40]), [2, 1]),
 ]
 options = dict(t_range=0.1, dt=0.002, tracker=None)
 for model, grid, cut in cases:
@@ -47,7 +50,7 @@ def test_two_ranks_give_the_serial_answer_or_refuse_by_name(tmp_path):
     command = [MPIEXEC, "-n", "2", sys.executable, "-u", script]
     done = subprocess.run(command, capture_output=True, text=True, timeout=600, check=False)
     rows = [line.split()[1:] for line in done.stdout.splitlines() if line.startswith("difference")]
-    assert len(rows) == 3, done.stderr
+    assert len(rows) == 5, done.stderr
     for difference, change in rows:
         assert float(difference) < 1e-13
         assert float(change) > 0.1

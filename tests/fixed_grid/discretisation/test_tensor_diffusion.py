@@ -182,13 +182,13 @@ def test_second_order_up_to_a_wall(final, observed_order, wall):
         initial=exact,
     )
     errors = []
-    for cells in (32, 64):
+    for cells in (64, 128):
         grid = pde.CartesianGrid([[0, 1]] * 2, cells)
         points = np.moveaxis(grid.cell_coords, -1, 0)
         wanted = [sp.lambdify([t, x, y], field)(0.05, *points) for field in (u, v)]
         errors.append(np.abs(final(model, grid, t_end=0.05, rtol=1e-6) - wanted).max(axis=(1, 2)))
     for of_species in np.transpose(errors):
-        assert observed_order(of_species) > 1.8
+        assert observed_order(of_species) > 1.9
 
 
 @pytest.mark.slow
