@@ -160,7 +160,7 @@ class Equilibrium:
         ------
         ModelError
             If the domain is not a box, disc or ball, or if its boundary conditions do not let
-            the state stay uniform.
+            the state stay uniform, or differ between the species.
 
         Examples
         --------

@@ -105,7 +105,8 @@ class FrozenModel:
         if not len(newton.kinetics.conservation_laws):
             return values
         # Fronts and open walls let mass in and out.
-        is_closed = self.definition.fronts is None and not self.definition.boundary_conditions
+        walls = self.definition.boundary_conditions
+        is_closed = self.definition.fronts is None and all(wall.is_closed for wall in walls)
         return newton.conserving(values, self.start if is_closed else self.start * np.nan)
 
     @cached_property

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ..language import operators as op
 from .dispersion.linearisation import linearisation_of
-from .dispersion.modes import flows_along
+from .dispersion.walls import flows_along, open_sides
 from .equilibria.search import EXHAUSTIVE_UP_TO, MOST_EQUILIBRIA
 from .uniform_state import StateSet
 
@@ -35,8 +35,11 @@ def notes_on(found: StateSet) -> Iterator[str]:
         yield "A total is conserved, and only equilibria with the total of the start are listed."
     if definition.fronts is not None:
         yield "The model has fronts. These states apply far from them, where the species overlap."
-    elif definition.boundary_conditions:
-        yield "The walls are not all closed, so these states need not hold near them."
+    elif sides := open_sides(model):
+        yield (
+            f"The walls are not all closed ({', '.join(sides)}). The verdicts leave them out, and "
+            "these states need not hold near them; see modes()."
+        )
     if definition.fronts is None:
         yield from _flows_at_walls(found)
     if not model.has_dimension and (
@@ -60,11 +63,12 @@ def notes_on(found: StateSet) -> Iterator[str]:
 
 
 def _flows_at_walls(found: StateSet) -> Iterator[str]:
-    box, walls = found.model.box, found.model.definition.boundary_conditions
+    box, walls = found.model.box, open_sides(found.model)
     for axis, is_periodic in enumerate(box.periodic if box else ()):
         if not is_periodic and any(flows_along(state, axis) for state in found.states):
+            is_open = any(side[0] == op.AXES[axis] for side in walls)
             closed = " These are closed, so what flows piles up downstream; see [boundary]."
             yield (
                 f"The verdicts are for an endless domain, but the flow along {op.AXES[axis]} may "
-                f"wash out what grows, as it runs between walls.{'' if walls else closed}"
+                f"wash out what grows, as it runs between walls.{'' if is_open else closed}"
             )

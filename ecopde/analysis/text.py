@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from ..errors import ModelError
 from .dispersion.modes import admitted_modes
+from .dispersion.walls import open_sides
 from .notes import notes_on
 from .uniform_state import StateSet, UniformState
 
@@ -55,8 +56,13 @@ def _details(state: UniformState, is_main: bool) -> Iterator[str]:
         pairs = [_interaction(pair, name) for pair, name in state.interactions.items()]
         if 0 < len(pairs) <= _MOST_INTERACTIONS:
             yield "; ".join(pairs)
-        if state.verdict in ("turing", "wave"):
-            yield from _outlook(state)
+    has_outlook = is_main and state.verdict in ("turing", "wave")
+    if has_outlook or open_sides(state.model):
+        # Asked for by name, modes() says why there are none.
+        with suppress(ModelError):
+            yield str(admitted_modes(state))
+    if has_outlook:
+        yield from _outlook(state)
 
 
 def _where(state: UniformState) -> str:
@@ -80,11 +86,8 @@ def _interaction(pair: tuple[str, str], name: str) -> str:
 
 
 def _outlook(state: UniformState) -> Iterator[str]:
-    """Each of these says why it does not apply when it is asked for by name."""
     from .amplitude.equations import amplitude_equations
 
-    with suppress(ModelError):
-        yield str(admitted_modes(state))
     with suppress(ModelError):
         equations = amplitude_equations(state, None)
         first = next(iter(state.values))

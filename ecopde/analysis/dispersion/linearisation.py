@@ -17,6 +17,7 @@ from ...language.system import System
 from ..batches import rows_of
 from ..equilibria.kinetics import kinetics_of
 from ..wave_expansion import WaveExpansion, WaveSet
+from ..wide_program import WideProgram
 
 #: These stand for -k·k and for i k along each axis. A nonlocal operator has its auxiliary's symbol.
 LAPLACE = sp.Symbol("#laplace")
@@ -115,7 +116,7 @@ class Linearisation:
         self.anisotropic_axes = [a for a, s in enumerate(SLOPES) if any(p[s] for p in powers)]
         self.has_drift = any(p[s] % 2 for p in powers for s in SLOPES)
         self.product_program = Program(self.products)
-        self._program = Program(entry for flat in entries.values() for entry in flat)
+        self._program = WideProgram(entry for flat in entries.values() for entry in flat)
         self._jump_program = Program(expansion.jumps)
         kinks = (node for expr in system.expressions() for node in expr.atoms(*NON_SMOOTH))
         fields = {*system.species, *self.kinetics.uniform}

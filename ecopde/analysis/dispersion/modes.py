@@ -2,19 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from ...definition.boundary_conditions import condition_at
 from ...definition.domain import Box
 from ...errors import ModelError
 from ...language import operators as op
-from ...language.evaluate import evaluate
+from ..eigenvalues import ROUNDING
 from ..uniform_state import UniformState
 from . import scan
-from .linearisation import SLOPES
 from .relation import ALONG_X
 from .verdicts import directions
+from .walls import flows_along, robin_coefficient
+from .wavenumbers import wavenumbers_between
 
 #: More modes than these lie so close together that the band says as much.
 MOST_MODES = 500_000
@@ -22,11 +23,6 @@ MOST_MODES = 500_000
 _PAST_BAND, _FEWEST = 2, 12
 #: Where directions differ, any of about this many lowest modes may be the last to leave the band.
 _LOWEST_MODES = 24
-#: A Dirichlet value that agrees with the state to this share is the state, rounded.
-_SAME_VALUE = 1e-4
-#: Radial modes are about π/width apart. Each such gap gets this many samples, from just above the
-#: pole at k = 0, and bisection then takes each zero to rounding.
-_SAMPLES_PER_MODE, _OFF_ZERO, _BISECTIONS = 8, 1e-3, 45
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +36,18 @@ class Modes:
     ----------
     index : numpy.ndarray
         Of shape (modes, axes): the number of half waves along each axis, or of whole waves along
-        a periodic one.
+        a periodic one. Robin walls count as closed ones here.
     k : numpy.ndarray
-        The wavenumber.
+        The wavenumber. It is negative for a mode with k² < 0, which falls off from a Robin wall
+        that feeds the population.
     growth_rate : numpy.ndarray
         The real part of the leading eigenvalue.
     frequency : numpy.ndarray
         The angular frequency; 0 for a stationary mode.
     smallest_domain : float or None
         The longest side, or the radius, of the smallest domain of this shape and with these
-        boundary conditions on which a pattern grows. It is None if none does.
+        boundary conditions on which a pattern grows. It is None if none does, or if a wall
+        feeds the population.
 
     Examples
     --------
@@ -87,11 +85,33 @@ class Modes:
 
 
 def admitted_modes(state: UniformState) -> Modes:
-    state.require_linearisation()
     box, dispersion = _plain_box(state), state.dispersion
-    highest = max(scan.band(dispersion, way, math.inf)[1] for way in directions(state.model))
-    reach = _PAST_BAND * (highest or dispersion.scales[1][0])
-    axes = [_along(state, box, axis, reach) for axis in range(len(box.bounds))]
+    walls, highest = _walls(state, box), _highest_growing(state)
+    index, k, units = _waves(state, box, walls, highest or dispersion.scales[1][0])
+    leading = dispersion.eigenvalues(k[None], units[None])[0, :, 0]
+    growth = dispersion.growth(k[None], units[None])[0]
+    frequency = np.where(np.abs(leading.imag) > ROUNDING * np.abs(leading), np.abs(leading.imag), 0)
+    smallest = _smallest(state, box, walls) if highest and np.min(walls) >= 0 else None
+    return Modes(index, k.real - k.imag, growth, frequency, smallest)
+
+
+def any_mode_grows(state: UniformState) -> bool:
+    box = _plain_box(state)
+    _, k, units = _waves(state, box, _walls(state, box), _highest_growing(state))
+    return bool((state.dispersion.growth(k[None], units[None]) > 0).any())
+
+
+def _highest_growing(state: UniformState) -> float:
+    return max(scan.band(state.dispersion, way, math.inf)[1] for way in directions(state.model))
+
+
+def _waves(
+    state: UniformState, box: Box, walls: np.ndarray, highest: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each mode's index, k and direction, to well beyond `highest`. k² < 0 makes k imaginary."""
+    # A wave that falls off along one axis leaves room for shorter ones along the others.
+    reach = _PAST_BAND * (highest - min(walls.min(), 0))
+    axes = [_along(state, box, axis, walls[axis], reach) for axis in range(len(box.bounds))]
     if math.prod(len(index) for index, _ in axes) > MOST_MODES:
         raise ModelError(
             f"The domain admits more than {MOST_MODES} modes of interest, so it is as good as "
@@ -101,32 +121,49 @@ def admitted_modes(state: UniformState) -> Modes:
         np.stack(np.meshgrid(*parts, indexing="ij"), axis=-1).reshape(-1, len(axes))
         for parts in zip(*axes, strict=True)
     )
-    k = np.linalg.norm(vectors, axis=1)
+    squares = (vectors**2).real.sum(axis=1)
     # A wave and its mirror image are one mode.
-    is_first = index[np.arange(len(k)), (index != 0).argmax(axis=1)] >= 0
-    order = np.flatnonzero(is_first)[np.argsort(k[is_first], kind="stable")]
-    index, k, vectors = index[order], k[order], np.pad(vectors[order], ((0, 0), (0, 3 - len(axes))))
-    units = np.where(k[:, None] > 0, vectors / np.where(k > 0, k, 1)[:, None], ALONG_X)
-    leading = dispersion.eigenvalues(k[None], units[None])[0, :, 0]
-    growth = dispersion.growth(k[None], units[None])[0]
-    smallest = _smallest(state, box, k, units) if highest else None
-    return Modes(index, k, growth, np.abs(leading.imag), smallest)
+    is_first = index[np.arange(len(index)), (index != 0).argmax(axis=1)] >= 0
+    order = np.flatnonzero(is_first)[np.argsort(squares[is_first], kind="stable")]
+    k = np.sqrt(squares[order].astype(vectors.dtype))
+    vectors = np.pad(vectors[order], ((0, 0), (0, 3 - len(axes))))
+    units = np.where(k[:, None] != 0, vectors / np.where(k != 0, k, 1)[:, None], ALONG_X)
+    return index[order], k, units
 
 
-def _smallest(state: UniformState, box: Box, k: np.ndarray, units: np.ndarray) -> float | None:
-    """Shrinking the domain raises every k alike, until the last mode leaves the band."""
-    lowest = np.flatnonzero(k)[: _LOWEST_MODES if state.dispersion.linear.anisotropic_axes else 1]
-    room = max(
-        (scan.band(state.dispersion, units[i], math.inf)[1] / k[i] for i in lowest), default=0
-    )
+def _smallest(state: UniformState, box: Box, walls: np.ndarray) -> float | None:
+    """Shrinking the domain raises every k, until the last mode leaves the band."""
+    from scipy.optimize import brentq
+
+    dispersion = state.dispersion
+    top = cache(lambda unit: scan.band(dispersion, np.array(unit), math.inf)[1])
+
+    def room(scale: float) -> float:
+        """How far within the band the lowest mode is, in a domain `scale` times as large."""
+        _, k, units = _waves(state, box, walls * scale, 0)
+        if not dispersion.linear.anisotropic_axes:
+            return (
+                float(scale * top(tuple(ALONG_X)) / k[k > 0].min(initial=math.inf))
+                if k.any()
+                else 0.0
+            )
+        lowest = np.flatnonzero(k)[:_LOWEST_MODES]
+        return max((scale * top(tuple(units[i])) / k[i] for i in lowest), default=0)
+
     size = max(
         upper if box.is_radius(axis) else upper - lower
         for axis, (lower, upper) in enumerate(box.bounds)
     )
-    return float(size / room) if room else None
+    is_robin = bool(((walls > 0) & (walls < math.inf)).any())
+    if not (own := room(1.0)) or math.isinf(own) or not is_robin:
+        return float(size / own) if own else None
+    # With Robin walls the lowest k goes as the size to a power from -1/2 to -1.
+    reach = 3 * abs(math.log(own)) + 1
+    return float(size * math.exp(brentq(lambda s: math.log(room(math.exp(s))), -reach, reach)))
 
 
 def _plain_box(state: UniformState) -> Box:
+    state.require_linearisation()
     model = state.model
     if model.definition.fronts is not None:
         raise ModelError("A domain with moving fronts has no fixed modes.")
@@ -139,8 +176,8 @@ def _plain_box(state: UniformState) -> Box:
             "Along a radius, d_dx(d_dx(...)) lacks the curvature, so Bessel functions are not its "
             "modes. Write laplace(...) or div(...), or simulate instead."
         )
-    operators = state.dispersion.linear.nonlocal_operators.values()
-    is_open = any(node.has_open_edge for node in operators)
+    operators = state.dispersion.linear.nonlocal_operators.items()
+    is_open = any(node.has_open_edge and state.dispersion.feels(s)[0] for s, node in operators)
     if is_open and not all(model.box.periodic):
         raise ModelError(
             "A kernel that loses mass over the edge mixes the modes. Simulate instead."
@@ -148,76 +185,36 @@ def _plain_box(state: UniformState) -> Box:
     return model.box
 
 
-def flows_along(state: UniformState, axis: int) -> bool:
-    products = state.dispersion.linear.products
-    odd = [product.as_powers_dict()[SLOPES[axis]] % 2 == 1 for product in products]
-    return bool(state.dispersion.matrices[0, odd].any())
+def _walls(state: UniformState, box: Box) -> np.ndarray:
+    """The h at both ends of each axis; 0 where there is no wall."""
+    walls = np.zeros((len(box.bounds), 2))
+    for axis, name in enumerate(op.AXES[: len(box.bounds)]):
+        if box.periodic[axis]:
+            continue
+        if flows_along(state, axis):
+            raise ModelError(
+                f"A flow along {name} meets a wall, so no mode is a wave of one wavenumber. "
+                "Make that axis periodic to have modes."
+            )
+        if not (box.is_radius(axis) and box.bounds[axis][0] == 0):
+            walls[axis, 0] = robin_coefficient(state, name + "-")
+        walls[axis, 1] = robin_coefficient(state, name + "+")
+    return walls
 
 
-def _along(state: UniformState, box: Box, axis: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+def _along(
+    state: UniformState, box: Box, axis: int, walls: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The indices and wavenumbers on one axis, up to `reach` or to what the cells can hold."""
     (lower, upper), cells = box.bounds[axis], box.cells[axis]
-    linear = state.dispersion.linear
     count = int(min(cells, reach * (upper - lower) / math.pi + _FEWEST))
     if box.periodic[axis]:
-        index = np.arange(-((count - 1) // 2) if linear.has_drift else 0, count // 2 + 1)
+        has_drift = state.dispersion.linear.has_drift
+        index = np.arange(-((count - 1) // 2) if has_drift else 0, count // 2 + 1)
         return index, 2 * math.pi * index / (upper - lower)
-    if flows_along(state, axis):
-        raise ModelError(
-            f"A flow along {op.AXES[axis]} meets a wall, where no uniform state stays uniform. "
-            "Make that axis periodic to have modes."
-        )
-    has_centre = box.is_radius(axis) and lower == 0
-    first = not has_centre and _is_dirichlet(state, op.AXES[axis] + "-")
-    last = _is_dirichlet(state, op.AXES[axis] + "+")
-    halves = np.arange(count) + (first + last) / 2
-    if not box.is_radius(axis):
-        return halves, math.pi * halves / (upper - lower)
-    return np.ceil(halves), _radial(box, (first, last), count)
-
-
-def _is_dirichlet(state: UniformState, side: str) -> bool:
-    """Whether the densities are fixed at `side` (Dirichlet), rather than closed in (Neumann)."""
-    model, kinds = state.model, set()
-    for equation, value in zip(model.system.equations, state.root.state, strict=True):
-        wall = condition_at(model.definition.boundary_conditions, equation.species, side)
-        if wall is not None:
-            is_number = wall.expr.free_symbols <= model.values.keys()
-            given = evaluate(wall.expr, model.values) if is_number else math.nan
-            if wall.kind == "flux" or not math.isclose(given, value, rel_tol=_SAME_VALUE):
-                raise ModelError(
-                    f"The wall at {side} does not hold {equation.species} at this state's "
-                    f"{value:.6g}, so the steady state is not uniform. Simulate instead."
-                )
-        if wall is not None or equation.transport:
-            kinds.add(wall is not None)
-    if len(kinds) > 1 or (True in kinds and model.system.auxiliaries):
-        raise ModelError(
-            f"At {side} some fields are fixed and others closed in, so they share no modes. "
-            "Simulate instead."
-        )
-    return True in kinds
-
-
-def _radial(box: Box, fixed: tuple[bool, bool], count: int) -> np.ndarray:
-    """The wavenumbers of the Bessel functions that meet both walls."""
-    from scipy.special import jv, yv
-
-    inner, outer = box.bounds[0]
-    # The slope of the radial wave of one order is the wave of the next.
-    near, far = (box.radial_dimension / 2 - is_fixed for is_fixed in fixed)
-
-    def mismatch(k: np.ndarray) -> np.ndarray:
-        if inner == 0:
-            return jv(far, k * outer)
-        return jv(far, k * outer) * yv(near, k * inner) - yv(far, k * outer) * jv(near, k * inner)
-
-    samples = np.arange(_SAMPLES_PER_MODE * (count + 2)) + _OFF_ZERO
-    k = samples * math.pi / (_SAMPLES_PER_MODE * (outer - inner))
-    crossings = np.flatnonzero(np.diff(np.signbit(mismatch(k))))
-    low, high = k[crossings], k[crossings + 1]
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        is_below = np.signbit(mismatch(middle)) == np.signbit(mismatch(low))
-        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-    return np.concatenate([[] if any(fixed) else [0.0], low])[:count]
+    dimension = box.radial_dimension if box.is_radius(axis) else 1
+    k = wavenumbers_between((lower, upper), dimension, tuple(walls), count)
+    halves = np.arange(count) + np.isinf(walls).sum() / 2
+    if (k < 0).any():
+        k = np.where(k < 0, -1j * k, k)
+    return np.ceil(halves) if box.is_radius(axis) else halves, k

@@ -16,6 +16,7 @@ from ..frozen_model import PLACES, FrozenModel
 from .newton import newton_solver_of
 from .search import Root, distinct, nearby_factors, same, wide_starts
 from .states import SADDLE, SINK, coexistence, instability, named_root, preferred, roots_of
+from .switches import AROUND, CENTRE
 
 #: The number of sample cells, which are searched from scratch; the others start from their roots.
 _SAMPLE_CELLS = 96
@@ -114,6 +115,8 @@ class Branches:
         for count in np.unique(counts[counts > 0]):
             able = np.flatnonzero(counts >= count)
             starts.append(found[able[distances[able].argmin(axis=0)], :count])
+        if self.newton.switches.exist:
+            starts.append(self._in_switches(values, starts[0][:, 0], CENTRE))
         roots = _without_repeats(self.solve(values, chosen, np.concatenate(starts, axis=1)))
         return (roots if roots.shape[1] == 1 else self._propagate(values, chosen, place, roots))[
             which
@@ -160,8 +163,14 @@ class Branches:
         # A branch that one sample stumbled on may well exist for the others.
         shared = distinct(found.reshape(-1, species))
         shared = np.tile(shared[:: 1 + len(shared) // _SHARED_STARTS], (count, 1, 1))
-        more = self.solve(values, chosen, np.concatenate([nearby, shared], axis=1))
+        steep = self._in_switches(values, found[:, 0], AROUND)
+        more = self.solve(values, chosen, np.concatenate([nearby, shared, steep], axis=1))
         return _without_repeats(np.concatenate([found, more], axis=1))
+
+    def _in_switches(self, values: Values, states: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Starts near each cell's switches, with the same species present as on this branch."""
+        bases = np.where(np.isfinite(states), states, self.signs)
+        return self.signs * np.abs(self.newton.switches.starts(values, bases, distances))
 
     def instabilities(self, values: Values, candidates: np.ndarray) -> np.ndarray:
         """Each candidate's `instability`, by which the lowest is chosen. Padding comes last."""

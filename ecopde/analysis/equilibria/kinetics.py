@@ -8,6 +8,7 @@ import sympy as sp
 from ...language.calculus import derivative, terms
 from ...language.evaluate import Program, Values
 from ...language.system import System
+from ..wide_program import WideProgram
 
 
 class Kinetics:
@@ -45,7 +46,7 @@ class Kinetics:
 
     @cached_property
     def _jacobian(self) -> Program:
-        return Program(self.jacobian)
+        return WideProgram(self.jacobian)
 
     @cached_property
     def conservation_laws(self) -> np.ndarray:

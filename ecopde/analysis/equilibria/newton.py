@@ -11,12 +11,14 @@ import numpy as np
 import sympy as sp
 
 from ...language.calculus import derivative
-from ...language.evaluate import Program, Values
+from ...language.evaluate import Values
 from ...language.limits.removable import finite_terms
 from ...language.system import System
 from ..batches import rows_of
 from ..eigenvalues import TINY
+from ..wide_program import WideProgram
 from .kinetics import kinetics_of
+from .switches import Switches
 
 #: Enough to cross the range of the starts, and then to reach a double root, which is slow.
 _ITERATIONS = 60
@@ -28,6 +30,8 @@ _FIRST_STEP_LIMIT, _STEP_LIMIT_DECAY = 7, 0.93
 #: A root has a residual at the level of rounding; or, where terms cancel and that cannot be
 #: reached, a small residual and a negligible step.
 _ROUNDING_RESIDUAL, _SMALL_RESIDUAL, _NEGLIGIBLE_STEP = 1e-14, 1e-9, 1e-11
+#: The rounding of a density, and the steepest slope at which that may excuse a residual.
+_LAST_DIGIT, _STEEPEST = 1e-15, 1e10
 #: A species with less effect than this is on its way to zero or infinity, not at a root.
 _LEAST_EFFECT = 1e-10
 #: A residual that changes by less than this share has reached a minimum that is no root.
@@ -47,6 +51,7 @@ class NewtonSolver:
 
     def __init__(self, system: System) -> None:
         self.kinetics = kinetics = kinetics_of(system)
+        self.switches = Switches(kinetics)
         species = kinetics.species
         self._totals = [(sp.Dummy("total"), sp.Dummy("known")) for _ in kinetics.conservation_laws]
         equations = [
@@ -62,7 +67,7 @@ class NewtonSolver:
             for index, (row, term) in enumerate(flat)
             if symbol in term.free_symbols
         ] or [(0, 0, 0, sp.S.Zero)]
-        self.program = Program([term for _, term in flat] + [slope[3] for slope in slopes])
+        self.program = WideProgram([term for _, term in flat] + [slope[3] for slope in slopes])
         self._term_row = np.array([row for row, _ in flat])
         self._row, self._column, self._term = np.array([slope[:3] for slope in slopes]).T
         self._sum_terms = np.equal.outer(range(len(equations)), self._term_row) * 1.0
@@ -136,9 +141,14 @@ class NewtonSolver:
             length = np.sqrt(np.einsum("ms,ms->m", step, step))
             done = error < _ROUNDING_RESIDUAL
             done |= (error < _SMALL_RESIDUAL) & (length < _NEGLIGIBLE_STEP)
+            # In a steep switch, the last digit of a density leaves a residual.
+            done |= error < _LAST_DIGIT * influence.max(axis=1).clip(max=_STEEPEST)
             found = done.copy()
             effect = np.abs(jacobian[done, : len(free)]).max(axis=1)
             found[done] = ~((effect > 0) & (effect < _LEAST_EFFECT)).any(axis=1)
+            found[found] = ~self.switches.only_underflows(
+                rows_of(values, rows), state, np.flatnonzero(found)
+            )
             limit = _FIRST_STEP_LIMIT * _STEP_LIMIT_DECAY**iteration
             state = state * np.exp(step * np.minimum(1, limit / length)[:, None])
             roots[rows[found]] = state[found]

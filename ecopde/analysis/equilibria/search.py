@@ -8,6 +8,7 @@ import numpy as np
 
 from ...language.evaluate import Values
 from .newton import NewtonSolver
+from .switches import AROUND
 
 #: With more species than this, not every set of them is tried.
 EXHAUSTIVE_UP_TO = 8
@@ -18,6 +19,8 @@ MOST_EQUILIBRIA = 300
 _SHARED_STARTS, _FEWEST_STARTS, _COEXISTENCE_STARTS = 96, 6, 64
 #: Each round after the first searches around the newest roots, at most this many of them.
 _ROUNDS, _MOST_NEW_ROOTS = 4, 40
+#: In each round, this many states have their species moved into each switch.
+_MOST_BASES = 16
 #: Starts span these many decades to either side of 1, for a species of unknown units.
 _DECADES = 12
 #: Successive starts take these in turn: the decades by which the species differ from one another,
@@ -65,7 +68,9 @@ def find_roots(newton: NewtonSolver, values: Values, start: np.ndarray) -> list[
     starts += [supports[:1] * 1.0, wide_starts(_COEXISTENCE_STARTS, len(start))]
     roots: list[Root] = []
     known = np.empty((0, len(start)))
+    bases = supports[-_MOST_BASES:] * 1.0
     for _ in range(_ROUNDS):
+        starts.append(newton.switches.starts(values, bases, AROUND).reshape(-1, len(start)))
         found = newton.solve(values, np.concatenate(starts))
         fresh = []
         for state in distinct(np.concatenate([known, found]))[len(known) :]:
@@ -83,6 +88,7 @@ def find_roots(newton: NewtonSolver, values: Values, start: np.ndarray) -> list[
             break
         # Roots come in clusters, such as the three of a bistable model.
         starts = [state * nearby_factors(len(start)) for state in fresh[-_MOST_NEW_ROOTS:]]
+        bases = np.array(fresh[-_MOST_BASES:])
         # They also tell the units of the species in them.
         largest, scattered = known.max(axis=0), _low_discrepancy(2 * share, len(start))
         near_largest = largest * 10 ** (scattered - _BELOW_LARGEST)

@@ -10,11 +10,11 @@ import sympy as sp
 from ...definition.values import source, table
 from ...errors import ModelError
 from ...language.calculus import derivative
-from ...language.evaluate import Program
 from ..dispersion.relation import DispersionRelation
 from ..eigenvalues import ROUNDING
 from ..equilibria.kinetics import kinetics_of
 from ..frozen_model import FrozenModel
+from ..wide_program import WideProgram
 from .births import Slopes, births_among
 from .resident import SAME_LIMIT, TRACES
 from .written_terms import WrittenTerm, without_space, written_terms
@@ -89,7 +89,7 @@ def _slopes_when_rare(model: FrozenModel, state: np.ndarray, group: np.ndarray) 
     def slopes(expr: sp.Expr) -> np.ndarray:
         # A name that cancels from the equations has no value, and any will do.
         known = dict.fromkeys(expr.free_symbols, 1.0) | dict(values)
-        program = Program(derivative(expr, kinetics.species[member]) for member in group)
+        program = WideProgram(derivative(expr, kinetics.species[member]) for member in group)
         rare, rarer = np.einsum("gtg->tg", program(known, near.shape[:2]))
         return np.where(np.abs(rarer) < (1 - SAME_LIMIT) * np.abs(rare), 0, rarer)
 

@@ -59,5 +59,5 @@ def _modes_up_to(state: UniformState, k_end: float) -> tuple[np.ndarray, np.ndar
         modes = admitted_modes(state)
     except ModelError:
         return None
-    shown = modes.k <= k_end
+    shown = (modes.k >= 0) & (modes.k <= k_end)
     return modes.k[shown], modes.growth_rate[shown]

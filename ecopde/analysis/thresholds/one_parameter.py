@@ -11,6 +11,7 @@ from ..dispersion import peaks
 from ..dispersion.verdicts import VERDICTS
 from ..equilibria.branches import Branches, branches_for
 from ..frozen_model import FrozenModel
+from .on_domain import change_on_domain, walls_left_out
 from .stability_boundaries import VerdictGrid
 
 #: Values tried along a range; odd, so that its middle is one. A narrower window may be missed.
@@ -72,6 +73,8 @@ def nearest_onset(branches: Branches, parameter: str) -> tuple[float, np.ndarray
     constants = branches.model.definition.constants
     if (parameter := canonical_name(str(parameter))) not in constants:
         raise unknown("constant parameter", parameter, constants)
+    if walls := walls_left_out(branches.model, [parameter]):
+        warn(walls)
     own = constants[parameter]
     factors = np.exp(np.sinh(np.linspace(-_SINH_END, _SINH_END, _SAMPLES)) / _SINH_SCALE)
     alike = np.sort((own or 1) * factors)
@@ -106,7 +109,11 @@ def _between(
     samples = np.linspace(first, last, _SAMPLES)
     if 0 <= first < last / _WIDE_RANGE:
         samples = np.union1d(samples, np.geomspace(first or _NEAR_ZERO * last, last, _SAMPLES))
-    return _intervals(branches_for(model, [parameter], state), parameter, samples)
+    branches = branches_for(model, [parameter], state)
+    intervals = _intervals(branches, parameter, samples)
+    if walls := walls_left_out(branches.model, [parameter]):
+        warn(f"{walls} {change_on_domain(branches, parameter, samples)}")
+    return intervals
 
 
 def _intervals(branches: Branches, parameter: str, samples: np.ndarray) -> list[_Interval]:

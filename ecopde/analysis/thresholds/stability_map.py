@@ -14,6 +14,7 @@ from ..dispersion.linearisation import LAPLACE, linearisation_of
 from ..dispersion.verdicts import ILL_POSED, NONE, VERDICTS
 from ..equilibria.branches import branches_for
 from ..frozen_model import FrozenModel
+from .on_domain import change_on_domain, walls_left_out
 from .stability_boundaries import Crossings, VerdictGrid
 
 if TYPE_CHECKING:
@@ -56,6 +57,11 @@ class StabilityMap:
         self._grid = VerdictGrid(branches_for(model, axes, state), axes, peaks.COARSE)
         if (self._grid.verdicts.verdict == NONE).all():
             warn("The state exists nowhere on this map. Move it, or name another with state=.")
+        elif walls := walls_left_out(self._grid.branches.model, axes):
+            advice = "threshold() and modes() say what holds on this domain."
+            if len(axes) == 1:
+                advice = change_on_domain(self._grid.branches, *next(iter(axes.items())))
+            warn(f"{walls} {advice}")
 
     @cached_property
     def _crossings(self) -> Crossings:
