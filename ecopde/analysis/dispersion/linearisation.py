@@ -68,6 +68,14 @@ class _FirstOrder(WaveExpansion[_Polynomial]):
         super().__init__(system, _Polynomial())
         self._uniform = kinetics_of(system).uniform
         self.jumps: list[sp.Expr] = []
+        # One kernel has one symbol, whatever it averages, so that its terms can cancel.
+        first: dict[tuple[object, ...], sp.Symbol] = {}
+        self._shared = {
+            each.symbol: first.setdefault(
+                (type(each.operator), *each.operator.args[1:]), each.symbol
+            )
+            for each in system.auxiliaries
+        }
 
     def uniform(self, expr: sp.Expr) -> _Polynomial:
         return _monomial(weight=expr.xreplace(self._uniform))
@@ -79,7 +87,7 @@ class _FirstOrder(WaveExpansion[_Polynomial]):
         return _monomial(LAPLACE)
 
     def nonlocal_symbol(self, auxiliary: sp.Symbol, waves: WaveSet) -> _Polynomial:
-        return _monomial(auxiliary)
+        return _monomial(self._shared[auxiliary])
 
     def slope(self, expr: sp.Expr, field: sp.Symbol, coefficient: sp.Expr) -> sp.Expr:
         slope = super().slope(expr, field, coefficient)

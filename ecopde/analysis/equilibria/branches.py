@@ -115,7 +115,7 @@ class Branches:
         for count in np.unique(counts[counts > 0]):
             able = np.flatnonzero(counts >= count)
             starts.append(found[able[distances[able].argmin(axis=0)], :count])
-        if self.newton.switches.exist:
+        if self.newton.switches.move_with(values):
             starts.append(self._in_switches(values, starts[0][:, 0], CENTRE))
         roots = _without_repeats(self.solve(values, chosen, np.concatenate(starts, axis=1)))
         return (roots if roots.shape[1] == 1 else self._propagate(values, chosen, place, roots))[

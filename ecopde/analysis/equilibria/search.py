@@ -35,6 +35,8 @@ _DISTANCES, _DIRECTIONS = [0.01, 0.1, 0.4, 1, 2, 4, 8], 3
 _SAME_ROOT, _SAME_MULTIPLE_ROOT = 1e-6, 1e-3
 #: The residual between two copies of a multiple root is no more than rounding.
 _FLAT_RESIDUAL = 1e-13
+#: It is tried this far from one to the other: not midway, where a third root may well lie.
+_BETWEEN = 0.382
 #: The slopes are of order 1, so a singular value below half of their digits counts as zero.
 _SINGULAR = 1e-8
 #: The ways of choosing a family's free species grow combinatorially; only these many are tried.
@@ -193,7 +195,7 @@ def _belongs(state: np.ndarray, root: Root, newton: NewtonSolver, values: Values
     """Whether `state` is `root` again, or lies in its family or on that family's edge."""
     if not root.is_family:
         # A multiple root is found less precisely, and then the point between is a root too.
-        between = newton.linearise(values, (state + root.state)[None] / 2)[0]
+        between = newton.linearise(values, (state + _BETWEEN * (root.state - state))[None])[0]
         return bool(np.abs(between).max() < _FLAT_RESIDUAL)
     inside = (root.state != 0) | root.held
     if state[~inside].any():

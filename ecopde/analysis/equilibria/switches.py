@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from ...language.calculus import derivative
+from ...language.calculus import Magnitude, derivative
 from ...language.evaluate import Program, Values
 from ...language.limits.removable import finite_terms
-from ..batches import rows_of
+from ..batches import distinct_rows, rows_of
 from ..wide_program import SAFE_POWER, WideProgram
 from .kinetics import Kinetics
 
@@ -21,6 +21,8 @@ _ZOOM, _ZOOM_ROUNDS = 4, 18
 #: Its width is not known, so starts lie at these distances to either side, in log density.
 _DISTANCES = np.geomspace(1e-7, 1, 22)
 AROUND, CENTRE = np.concatenate([[0], _DISTANCES, -_DISTANCES]), np.zeros(1)
+#: Each switch doubles the number of their combinations, up to this.
+_MOST_TOGETHER = 32
 #: Powers up to this one make no steep switch.
 _GENTLE_POWER = 2
 #: Beyond these arguments each function is within about 1e-7 of its limit, or of 0 and infinity.
@@ -48,18 +50,31 @@ class Switches:
                 slopes = [derivative(part, symbol) for symbol in species for part in parts]
                 self._saturating.append(WideProgram([*eased, *parts, *slopes]))
 
-    @property
-    def exist(self) -> bool:
-        return bool(self._sums)
+    def move_with(self, values: Values) -> bool:
+        """Whether a switch lies in different places for the rows of `values`."""
+        inputs = (symbol for _, program, _ in self._sums for symbol in program.inputs)
+        return any(np.ndim(values.get(symbol, 0)) for symbol in inputs)
 
     def starts(self, values: Values, states: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        """Each row of `states`, with one species moved into a switch: (rows, starts, species)."""
+        """Each row of `states`, with species moved into their switches: (rows, starts, species)."""
         found = [np.empty((len(states), 0, states.shape[1]))]
+        together = states[:, None]
         for index, program, varies in self._sums:
             moved = np.repeat(states[:, None], len(distances), axis=1)
-            centre = self._centre(values, states, index, program, varies)
+            inputs = program.inputs.keys() - {self._kinetics.species[index]}
+            known = self._kinetics.with_state(values, states)
+            rows, which = distinct_rows(known, inputs, len(states))
+            centre = self._centre(rows_of(values, rows), states[rows], index, program, varies)[
+                which
+            ]
             moved[..., index] = np.exp(centre + distances)
             found.append(moved)
+            # Species that switch each other may have a root inside several switches at once.
+            also = together[:, : _MOST_TOGETHER - together.shape[1]].copy()
+            also[..., index] = np.exp(centre)
+            together = np.concatenate([together, also], axis=1)
+        if len({index for index, _, _ in self._sums}) > 1:
+            found.append(together)
         return np.concatenate(found, axis=1)
 
     def _centre(
@@ -111,11 +126,11 @@ def _inner_sums(
         return
     if isinstance(expr, sp.Min | sp.Max | sp.Rel):
         yield from (other - expr.args[0] for other in expr.args[1:])
-    if expr.is_Add and (is_inside or _has_steep_term(expr, species)):
+    if expr.is_Add and is_inside:
         yield expr
     if expr.is_Pow:
         has_pole = any(term.could_extract_minus_sign() for term in sp.Add.make_args(expr.base))
-        is_inside |= expr.exp != -1 or has_pole
+        is_inside |= expr.exp != -1 or has_pole or _has_steep_term(expr.base, species)
     elif not (expr.is_Add or expr.is_Mul):
         is_inside = True
     for argument in expr.args:
@@ -132,7 +147,7 @@ def _shares(inner: sp.Expr, symbol: sp.Symbol) -> tuple[Program, np.ndarray]:
 
 
 def _has_steep_term(expr: sp.Expr, species: tuple[sp.Symbol, ...]) -> bool:
-    factors = (factor for term in expr.args for factor in sp.Mul.make_args(term))
+    factors = (factor for term in sp.Add.make_args(expr) for factor in sp.Mul.make_args(term))
     return any(_is_power(factor, species, _GENTLE_POWER) for factor in factors)
 
 
@@ -153,7 +168,9 @@ def _unsaturated(expr: sp.Expr, species: tuple[sp.Symbol, ...]) -> sp.Expr:
             return node.base ** sp.sign(node.exp)
         bound = _SATURATION[type(node)]
         clipped = sp.Max(sp.Min(node.args[0], bound, evaluate=False), -bound, evaluate=False)
-        return type(node)(clipped, evaluate=False)
+        # An infinite argument, as in exp(-1/u) at 0, does give the limit.
+        is_finite = sp.Lt(Magnitude(node.args[0]), np.finfo(float).max, evaluate=False)
+        return sp.Piecewise((type(node)(clipped, evaluate=False), is_finite), (node, True))
 
     def saturates(node: sp.Basic) -> bool:
         is_function = type(node) in _SATURATION and node.has(*species)

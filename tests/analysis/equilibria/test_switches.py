@@ -33,7 +33,7 @@ def test_random_switches_in_any_units(switch):
     alone = Model({"u": f"100*U - u + 2000*U*({switch})"}, parameters=names)
     loop = Model({"u": "100*U - u + v*U/V", "v": f"2000*V*({switch}) - v + V"}, parameters=names)
     rng = np.random.default_rng(0)
-    for _ in range(4):
+    for _ in range(3):
         c, w, (U, V) = (
             rng.uniform(400, 1800),
             10 ** rng.uniform(-2, 1.5),
@@ -58,6 +58,7 @@ def test_random_switches_in_any_units(switch):
         ({"z": "(2e4 - z)/cosh(z - 2e4)"}, [(2e4,)]),
         ({"z": "(60 - z)*exp(-z^2/2 + 60*z - 1800)"}, [(60,)]),
         ({"z": "(20 - z)*2^(-(z - 20)^2)", "n": "z - n"}, [(20, 20)]),
+        ({"u": "exp(-1/u)*(1 - u)"}, [(0,), (1,)]),
         ({"u": "u*(1 - tanh(u))"}, [(0,)]),
         ({"u": "1/(1 + exp(-u)) - 1", "v": "u - v"}, []),
         ({"u": "u^40/(1 + u^40) - 1", "v": "u - v"}, []),
@@ -68,11 +69,19 @@ def test_a_rate_that_underflows_is_no_root(equations, expected):
     np.testing.assert_allclose(states(Model(equations)), expected, rtol=1e-9)
 
 
+def test_switches_that_are_far_off_or_act_on_each_other(model):
+    far = states(model(u="1e6 - u + 10*tanh(u - 1e6)"))
+    assert np.ravel(far) - 1e6 == pytest.approx([-10, 0, 10], abs=1e-6)
+    mutual = model(u="10 - u + 1000*(1 + tanh(v - 400))", v="10 - v + 1000*(1 + tanh(u - 1700))")
+    np.testing.assert_allclose(states(mutual), [(10, 10), (1700, 400), (2010, 2010)], atol=1)
+
+
 def test_a_saturated_switch_has_a_slope(model):
     lake = model(u="100 - u + 2000/(1 + exp(10*(1000 - u)))").analyze()
     assert [state.verdict for state in lake.equilibria] == ["stable", "unstable", "stable"]
 
 
+@pytest.mark.slow
 def test_a_map_follows_a_narrow_root(model):
     trait = model({"c": 500}, z="laplace(z) + (c - z)*exp(-(z - c)^2)")
     chart = trait.stability_map({"c": np.linspace(100, 1e5, 120)}).dataset

@@ -105,6 +105,7 @@ def test_bad_requests():
         "u*(1 - conv(u, tophat(1e4)))",
         "u*(1 - conv(u, gaussian(1e9)))",
         "u*(1 - u) - 0.1*div(u*grad(smooth(u, 25)))",
+        "u*(1 - u) + conv(a*u, exponential(10)) - a*conv(u, exponential(10))",
         "u*(1 - u) + (0.1*a - b)*conv(u, exponential(10))",
     ],
 )
