@@ -106,7 +106,7 @@ def invade(found: StateSet, species: str | None, births: object = None) -> Invas
     elif births is not None:
         raise ModelError("births: name the species that invades as well.")
     # Species that only follow the others, or decay by themselves, have no say in the speed.
-    parts = {tuple(part) for part in linked_groups(matrices.any(axis=(0, 1)))}
+    parts = {tuple(part) for part in linked_groups(np.abs(matrices[0]).sum(axis=0) > 0)}
     fronts = [whole]
     if index is None and len(parts) > 1:
         fronts = [LinearFront(dispersion.of_block(matrices, np.array(p))) for p in sorted(parts)]
