@@ -11,7 +11,7 @@ from operator import add, mul
 import sympy as sp
 
 from ..language.calculus import Magnitude
-from ..language.limits.removable import Limit, absorbs, is_switch, limits_of
+from ..language.limits.removable import MOST_NESTED, Limit, absorbs, is_switch, limits_of
 from ..language.limits.zeros import has_no_minus, singular_argument
 
 #: What source that holds printed lines must start with.
@@ -77,6 +77,7 @@ class Block:
         self.body: list[str] = []
         self._prefix, self._floors = prefix, floors or {}
         self._written: dict[str, Value] = {}
+        self._nesting = 0
 
     def define(self, text: str, *, invariant: bool) -> Value:
         if text not in self._written:
@@ -124,8 +125,10 @@ class Block:
 
     def _with_limits(self, node: sp.Basic, walk: _Walk) -> Value:
         value = self._node(node, walk)
-        for limit in limits_of(node):
+        for limit in limits_of(node) if self._nesting < MOST_NESTED else ():
+            self._nesting += 1
             value = self.select(self._applies(limit, value, walk), walk(limit.value), value)
+            self._nesting -= 1
         return value
 
     def _applies(self, limit: Limit, plain: Value, walk: _Walk) -> Value:
@@ -140,7 +143,7 @@ class Block:
         if node in (sp.true, sp.false):
             return Value(self, str(bool(node)), True)
         if node is sp.zoo:
-            return self.number(sp.nan)
+            return self.number(float("nan"))
         if node.is_Number or node.is_NumberSymbol:
             return self.number(float(node))
         if isinstance(node, sp.Mul):

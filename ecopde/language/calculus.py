@@ -32,6 +32,10 @@ class Magnitude(sp.Function):
         return rf"\left|{printer.doprint(self.args[0])}\right|{power}"
 
 
+class FlatSlope(sp.Symbol):
+    """A derivative that is zero. It stays a symbol so that the evaluator can take limits in it."""
+
+
 #: Functions with a kink or a jump.
 NON_SMOOTH = (Magnitude, sp.Min, sp.Max, sp.Piecewise, sp.Heaviside, sp.floor)
 #: A product with more terms than this stays in its brackets, since their number multiplies.
@@ -66,6 +70,13 @@ def substituted(expr: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     except (TypeError, ValueError):  # sympy refuses to compare what is not real
         return sp.nan
     return sp.nan if found.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) else found
+
+
+def flattened(expr: sp.Expr, uniform: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """`expr` with the values that its auxiliaries have on a uniform state."""
+    if (found := substituted(expr, uniform)) is not sp.nan:
+        return found
+    return expr.xreplace({s: FlatSlope(s.name) if e == 0 else e for s, e in uniform.items()})
 
 
 def terms(expr: sp.Expr, symbols: frozenset[sp.Symbol]) -> list[sp.Expr]:

@@ -12,8 +12,8 @@ import numpy as np
 import sympy as sp
 
 from ..aliases import Numbers
-from .calculus import Magnitude
-from .limits.removable import absorbs, is_switch, limits_of
+from .calculus import FlatSlope, Magnitude
+from .limits.removable import MOST_NESTED, absorbs, is_switch, limits_of
 
 #: For each symbol, a number or an array. The arrays broadcast against each other.
 Values = Mapping[sp.Symbol, Numbers]
@@ -113,7 +113,7 @@ class Program:
         self, expressions: Iterable[sp.Basic], species: Collection[sp.Symbol] = ()
     ) -> None:
         """Where a factor that holds one of `species` is zero, 0/0 is zero, as it is in a run."""
-        self._species = species
+        self._species, self._nesting = species, 0
         self._slots: dict[sp.Basic, int] = {}
         self._memory: list[object] = []
         self._steps: list[tuple[int, Callable[..., object], list[int]]] = []
@@ -125,7 +125,9 @@ class Program:
         slot = self._slots.get(node)
         if slot is not None:
             return slot
-        if node.is_Symbol:
+        if isinstance(node, FlatSlope):
+            slot = self._reserve(0.0)
+        elif node.is_Symbol:
             slot = self.inputs[node] = self._reserve()
         elif node.is_Atom:
             slot = self._reserve(_constant(node))
@@ -136,13 +138,16 @@ class Program:
             slot = self._step(rule, node.args)
             if node.is_Mul and (zeros := self._absorbing(node)):
                 slot = self._step(_absorbed, zeros, slot)
-            for limit in limits_of(node):
+            for limit in limits_of(node) if self._nesting < MOST_NESTED else ():
+                self._nesting += 1
                 slot = self._step(_overridden, (limit.value, *limit.conditions), slot)
+                self._nesting -= 1
         self._slots[node] = slot
         return slot
 
     def _absorbing(self, product: sp.Mul) -> list[sp.Expr]:
-        candidates = (f for f in product.args if is_switch(f) or f.has(*self._species))
+        fields = (*self._species, FlatSlope) if self._species else ()
+        candidates = (f for f in product.args if is_switch(f) or f.has(*fields))
         return [factor for factor in candidates if absorbs(factor, product)]
 
     def _reserve(self, constant: complex | None = None) -> int:

@@ -13,6 +13,7 @@ from ..definition.definition import Definition
 from ..definition.domain import Box
 from ..errors import ModelError, warn
 from ..language import operators as op
+from ..language.calculus import substituted
 from ..language.evaluate import evaluate
 from .boundary_conditions import SIDES, Walls
 from .compiled import codes
@@ -132,7 +133,7 @@ class Physics:
 
     def _is_active(self, expr: sp.Expr) -> bool:
         """Whether `expr` is anything but zero with these parameter values."""
-        return expr.xreplace({s: sp.S.Zero for s, v in self.values.items() if v == 0}) != 0
+        return substituted(expr, {s: sp.S.Zero for s, v in self.values.items() if v == 0}) != 0
 
     def _sample(self, x: float) -> dict[sp.Symbol, float]:
         """Unit densities and slopes at `x`."""

@@ -130,9 +130,10 @@ def test_the_root_of_a_negative_field_is_an_error_but_dying_out_is_not(final, bu
 
 def test_a_coefficient_that_does_not_vanish_with_its_species_moves_it_into_empty_cells(rates):
     ones = ["(x < 0)", "max(-w, 0)", "heaviside(-a)", "-min(u, w)", "(w < 0) + u", "min(1/u, 1)"]
+    ones.append("u^m")
     equations = {f"f{i}": f"div(({c})*grad(v))".replace("u", f"f{i}") for i, c in enumerate(ones)}
     grid = pde.CartesianGrid([[-1, 1]], 10)
-    model = Model({"v": 0, "w": 0, **equations}, parameters=PARAMETERS)
+    model = Model({"v": 0, "w": 0, **equations}, parameters={**PARAMETERS, "m": 0})
     found = rates(model, grid, grid.axes_coords[0] ** 2, -1, *[0] * len(ones))
     np.testing.assert_allclose(found[2:, 1:4], 2)
 

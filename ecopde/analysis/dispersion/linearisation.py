@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from ...language.calculus import NON_SMOOTH
+from ...language.calculus import NON_SMOOTH, flattened
 from ...language.evaluate import Program, Values
 from ...language.nonlocal_operators.base import NonlocalOperator
 from ...language.system import System
@@ -78,7 +78,7 @@ class _FirstOrder(WaveExpansion[_Polynomial]):
         }
 
     def uniform(self, expr: sp.Expr) -> _Polynomial:
-        return _monomial(weight=expr.xreplace(self._uniform))
+        return _monomial(weight=flattened(expr, self._uniform))
 
     def partial(self, waves: WaveSet, axis: int) -> _Polynomial:
         return _monomial(SLOPES[axis])
@@ -94,7 +94,7 @@ class _FirstOrder(WaveExpansion[_Polynomial]):
         # A gradient is zero at a uniform state, which is just where abs() of it has its kink.
         if self._uniform.get(field) == 0 and slope.has(*NON_SMOOTH):
             sides = (sp.Float(sign * _TRACES[0]) for sign in (1, -1))
-            up, down = (slope.xreplace({**self._uniform, field: side}) for side in sides)
+            up, down = (flattened(slope, {**self._uniform, field: side}) for side in sides)
             self.jumps.append(up - down)
         return slope
 

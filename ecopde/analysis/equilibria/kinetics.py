@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import sympy as sp
 
-from ...language.calculus import derivative, terms
+from ...language.calculus import derivative, flattened, terms
 from ...language.evaluate import Program, Values
 from ...language.system import System
 from ..wide_program import WideProgram
@@ -19,8 +19,10 @@ class Kinetics:
         self.uniform: dict[sp.Symbol, sp.Expr] = {}
         for auxiliary in system.auxiliaries:
             value = auxiliary.operator.on_uniform_state()
-            self.uniform[auxiliary.symbol] = value.xreplace(self.uniform)
-        self.rates = tuple(equation.source.xreplace(self.uniform) for equation in system.equations)
+            self.uniform[auxiliary.symbol] = flattened(value, self.uniform)
+        self.rates = tuple(
+            flattened(e.source, self.uniform) for e in system.equations
+        )
 
     def with_state(self, values: Values, state: np.ndarray) -> Values:
         """`values`, and the species' from the last axis of `state`."""

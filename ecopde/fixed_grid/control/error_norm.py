@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
+from ...language.calculus import substituted
 from ..problem import GridProblem
 from ..runtime.statistics import Moments
 
@@ -43,7 +44,7 @@ class ErrorNorm:
         self.peaks = [moments.size for moments in start]
         # A species that others feed inherits their rounding.
         equations = problem.system.equations
-        self._is_fed = [e.source.xreplace({e.species: sp.S.Zero}) != 0 for e in equations]
+        self._is_fed = [substituted(e.source, {e.species: sp.S.Zero}) != 0 for e in equations]
         self._least_spread = _FORCED_SPREAD if problem.has_changing_boundary else 0.0
 
     def ratios(

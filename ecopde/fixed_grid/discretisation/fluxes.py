@@ -10,6 +10,7 @@ from functools import partial, reduce
 import sympy as sp
 
 from ...compiler.printer import Lookup, Value
+from ...language.calculus import substituted
 from ...language.flux_form import velocity
 from ...language.operators import Term
 from .stencil import Stencil
@@ -54,6 +55,7 @@ def transport(
         per_individual = velocity(term, species) if stencil.scheme.order == 2 else None
         if per_individual is not None:
             drifts.append(Term(per_individual, term.potential))
+            central += face.between_empty_cells(term, species)
         else:
             central.append(face.term(term))
             if species is not None and term.potential == species:
@@ -257,6 +259,15 @@ class Face:
             for flux in system.equations[system.species.index(species)].weighted
             if flux.term.potential == species and flux.term.acts_along(self.axis)
         ]
+
+    def between_empty_cells(self, term: Term, species: sp.Symbol | None) -> list[Value]:
+        """What `carried` leaves out of a `term` such as u^m grad(v), should m be zero."""
+        left = substituted(term.coefficient, {species: sp.S.Zero})
+        if left in (0, sp.nan):
+            return []
+        cells = (self.cell(species, offset) for offset in (-1, 0))
+        is_empty = self.block.write("({} == 0.0) & ({} == 0.0)", *cells)
+        return [self.block.select(is_empty, self.term(Term(left, term.potential)), 0)]
 
     def carried(self, species: sp.Symbol, drifts: Sequence[Term], diffusivity: Value) -> Value:
         """The speed of `drifts` times the density, such that no cell is drained below zero.

@@ -15,7 +15,7 @@ from itertools import product
 import sympy as sp
 
 from ...compiler.printer import Block, Value
-from ...language.calculus import derivative
+from ...language.calculus import derivative, substituted
 from ...language.flux_form import Flux
 from ...language.operators import TIME, Partial, Term
 from ...language.system import Equation, System
@@ -80,12 +80,12 @@ def _is_proportional(term: Term, slope: sp.Symbol) -> bool:
     if term.potential is not None or not term.coefficient.has(slope):
         return False
     is_linear = not derivative(term.coefficient, slope).has(slope)
-    return is_linear and term.coefficient.xreplace({slope: sp.S.Zero}) == 0
+    return is_linear and substituted(term.coefficient, {slope: sp.S.Zero}) == 0
 
 
 def _is_own_potential(system: System, potential: sp.Expr, species: sp.Symbol) -> bool:
     """The slope of a sum such as u + v moves u for the sake of v, which is taxis."""
-    vanishes = potential.xreplace({species: sp.S.Zero}) == 0
+    vanishes = substituted(potential, {species: sp.S.Zero}) == 0
     return potential.has(species) and (vanishes or _is_of_density_alone(system, potential, species))
 
 

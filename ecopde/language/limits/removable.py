@@ -23,6 +23,8 @@ _FEW_TERMS, _ALL_TERMS, _RADIUS = 2, 7, sp.Float(0.005)
 _TINY = sp.Float(1e-300)
 #: No limit is sought of more nodes than this, or through more nested choices.
 _MOST_NODES, _MOST_CHOICES = 400, 3
+#: A limit may be singular in another variable. So many are followed, which ends any cycle.
+MOST_NESTED = 3
 _CHOICES = (sp.Piecewise, sp.Min, sp.Max)
 #: Of a pole, these grow more slowly than any power.
 _SLOW = (sp.log, sp.sin, sp.cos, sp.atan, sp.tanh, sp.erf)
@@ -126,7 +128,8 @@ def _involved(node: sp.Expr, zero: Zero) -> list[sp.Expr]:
     factors = [factor for factor in node.args if factor.has(zero.part)]
     if len(factors) < 2 or next(islice(sp.preorder_traversal(node), _MOST_NODES, None), None):
         return []
-    return [factor for factor in factors if not _is_regular(factor, zero)]
+    smooth = (factor for factor in factors if not isinstance(factor, sp.Heaviside | sp.floor))
+    return [factor for factor in smooth if not _is_regular(factor, zero)]
 
 
 def _is_regular(expr: sp.Expr, zero: Zero) -> bool:

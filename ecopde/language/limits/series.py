@@ -77,8 +77,7 @@ class Expansion:
         return self._known[node]
 
     def _expand(self, node: sp.Expr) -> PowerSeries:
-        # A step keeps the value that it has at the point itself.
-        if not node.has(*self._given) or isinstance(node, sp.Heaviside | sp.floor):
+        if not node.has(*self._given):
             return monomial(node)
         if node.is_Add:
             return self._sum([self.of(term) for term in node.args])

@@ -118,3 +118,18 @@ def test_the_analysis_finds_a_state_at_a_removable_singularity():
     (state,) = [e for e in model.analyze().equilibria if e.values == {"N": 1, "P": 0}]
     np.testing.assert_allclose(state.jacobian, [[-1, -1], [0, -1]], atol=1e-12)
     assert state.verdict == "stable"
+
+
+def test_the_analysis_takes_limits_in_a_slope():
+    flux = "tanh(abs(d_dx(u)))/abs(d_dx(u))*grad(u)"
+    model = Model({"u": f"div({flux}) + u*(1 - u)*sin(d_dx(u))/d_dx(u)"})
+    state = model.analyze().equilibria[-1]
+    assert state.values == {"u": 1}
+    np.testing.assert_allclose(state.dispersion([0, 2]), [-1, -5])
+
+
+def test_limits_in_two_variables_at_once_and_beside_steps():
+    u, v = sp.symbols("u v")
+    assert evaluate(read("(1 - exp(-u))*sin(2*v)/(u*v)"), {u: 0, v: 0}) == 2
+    assert evaluate(read("heaviside(u)*sin(u)/u"), {u: 0}) == 0.5
+    assert evaluate(read("u*mod(v, u)/floor(u)"), {u: 2, v: 5}) == 1
