@@ -70,6 +70,11 @@ class Operator(sp.Function):
     def _eval_evalf(self, prec: int) -> None:
         return None
 
+    def has(self, *patterns: object) -> bool:
+        # Asked this in a condition, sympy would move a choice out of the operand: it would turn
+        # integral(u*(x < 1)) into a choice between integral(u) and integral(0).
+        return patterns != (sp.Piecewise,) and bool(super().has(*patterns))
+
     def _sympystr(self, printer: Printer) -> str:
         # sympy picks a printer by the name of the class, and has an Integral of its own.
         return f"{type(self).__name__}({', '.join(map(printer.doprint, self.args))})"

@@ -163,7 +163,18 @@ class _Interpreter:
             self.check_finite(node, value)
             if value.has(sp.Abs):  # which sympy makes of sqrt(x^2)
                 value = value.replace(sp.Abs, Magnitude)
+        elif _type_of(value) == "condition":
+            self.check_choices(node, value)
         return value
+
+    def check_choices(self, node: Node, condition: sp.Basic) -> None:
+        """sympy unfolds a choice within a condition, and fails beside these operators."""
+        operators = condition.atoms(op.Operator)
+        if any(o.atoms(sp.Piecewise) or not o.free_symbols for o in operators):
+            outside = condition.xreplace({operator: sp.Dummy() for operator in operators})
+            if outside.has(sp.Piecewise):
+                message = "this condition nests too many others. Write an inner one with heaviside."
+                raise self.error(node, message)
 
     def grow(self, node: Node, part: Meaning) -> None:
         self.size += part.size

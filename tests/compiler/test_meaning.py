@@ -149,12 +149,13 @@ def test_derivatives_of_a_material_that_changes_in_time(rates):
 def test_sympy_leaves_operators_alone(rates):
     cases = {
         "laplace(u) - d_dx(u*log(2 - tanh(integral(u))))": 0,
+        "ifelse(integral(u*(x < 2)) > 3, 5, 7)": 7,
         "integral(sin(t))": 4 * np.sin(0.4),
         "max(integral(1), 3) + (integral(2) > 7) + floor(integral(0.3))": 6,
         "abs(integral(-1))*sqrt(integral(t)^2)": 6.4,
         "sqrt((t - 1)^2) + tan(u + pi/2)": 0.6 - 1 / np.tan(1),
     }
-    equations = dict(zip("uvwpq", cases, strict=True))
+    equations = dict(zip("uvwpqr", cases, strict=True))
     found = rates(Model(equations), pde.UnitGrid([4]), *[1] * len(cases), t=0.4)
     np.testing.assert_allclose(found[:, 1], list(cases.values()), atol=1e-14)
 

@@ -86,6 +86,7 @@ def test_typeset_operators(typeset, plain):
                 *("u(1 + x)", "u(K - x)", "u(-x)", "u(x - r*t)"),
             )
         ),
+        ("u*(integral(x < 1) > (t > 1))", "integral(x < 1) > (t > 1)", "heaviside"),
         ("v(x + r)^2", "v(x + r)", "shifts"),
         ("diff(u, x, 2)", "diff", "laplace"),
         ("1 - |u|", "|", "abs"),

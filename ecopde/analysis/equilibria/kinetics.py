@@ -20,9 +20,7 @@ class Kinetics:
         for auxiliary in system.auxiliaries:
             value = auxiliary.operator.on_uniform_state()
             self.uniform[auxiliary.symbol] = flattened(value, self.uniform)
-        self.rates = tuple(
-            flattened(e.source, self.uniform) for e in system.equations
-        )
+        self.rates = tuple(flattened(e.source, self.uniform) for e in system.equations)
 
     def with_state(self, values: Values, state: np.ndarray) -> Values:
         """`values`, and the species' from the last axis of `state`."""
