@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ModelError, warn
 
 if TYPE_CHECKING:
     import pandas
@@ -39,10 +39,21 @@ def is_labelled(value: object) -> bool:
     return is_pandas(value) or any(coordinate.ndim for coordinate in coordinates.values())
 
 
-def from_pandas(data: "pandas.Series | pandas.DataFrame", place: str) -> "xarray.DataArray":
-    """The same values over named axes, if the labels leave no doubt of where they lie."""
+def from_pandas(
+    data: "pandas.Series | pandas.DataFrame", place: str
+) -> "xarray.DataArray | np.ndarray":
+    """The same values over named axes, if the labels leave no doubt of where they lie.
+
+    An object whose rows and columns are merely numbered has no labels, and is a plain array.
+    """
     import pandas
 
+    if all(a.name is None and a.equals(pandas.RangeIndex(len(a))) for a in data.axes):
+        warn(
+            f"{place}: the index only numbers the rows, so these are taken as one value to each "
+            f'cell. If it holds positions, name it with .rename_axis("x"). {_IN_ORDER}'
+        )
+        return np.array(data)
     series = _as_series(data, place) if isinstance(data, pandas.DataFrame) else data
     if series.dtype.kind not in "biuf" or series.empty:
         raise ModelError(f"{place}: expected real numbers, but the table holds {_sample(series)}.")

@@ -12,7 +12,7 @@ from ..definition.definition import Definition
 from ..definition.labelled import is_labelled
 from ..definition.rasters import read_layer
 from ..definition.values import brief
-from ..errors import ModelError
+from ..errors import ModelError, warn
 from ..grids.habitat import crs_of, mask_of
 from ..grids.series import Series
 from .places import cell_text, distance_field, release_field
@@ -123,13 +123,13 @@ def _in_axis_order(array: "xarray.DataArray", grid: GridBase, place: str) -> "xa
     for names in (axes, grid.axes):
         if set(array.dims) == set(names):
             return array.transpose(*names)
-    if all(str(dim).startswith("dim_") for dim in array.dims):  # xarray's word for no name
-        return array
-    raise ModelError(
-        f"{place}: the array's dimensions are {', '.join(map(str, array.dims))}, but the grid's "
-        f"axes are {', '.join(axes)}. Rename them; or, for one value to each cell, in order, give "
-        ".to_numpy()."
-    )
+    if not all(str(dim).startswith("dim_") for dim in array.dims):  # xarray's word for no name
+        warn(
+            f"{place}: the array's dimensions are {', '.join(map(str, array.dims))}, and are taken "
+            f"as the grid's {', '.join(axes)}, one value to each cell. If that is meant, rename "
+            "them or give .to_numpy()."
+        )
+    return array
 
 
 def _is_table(value: object) -> TypeGuard[Mapping[str, object]]:

@@ -76,7 +76,7 @@ class StreamingRecorder(Recorder):
         self._output = output
         self._checkpoint = work_folder(output) / "checkpoint.npz"
         self._file = GrowingFile(output, work_folder(output), frames=0)
-        self._fingerprint = fingerprint(problem, *self.frames.record)
+        self._fingerprint = fingerprint(problem, *problem.identity())
         self.frames.record[0]["fingerprint"] = self._fingerprint
         self._saved_at, self._wait, self._save_seconds = monotonic(), 0.0, 0.0
         self._checkpointed, self._broken = 0, False

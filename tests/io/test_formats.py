@@ -1,7 +1,7 @@
 """Files of every format that has been released must still open, rerun and resume.
 
 `samples/format-1.nc` is a run that was interrupted at t = 0.6, with its checkpoint beside it.
-`python tests/runs/test_formats.py NAME.nc` makes such a pair for a new format.
+`python tests/io/test_formats.py NAME.nc` makes such a pair for a new format.
 """
 
 import shutil

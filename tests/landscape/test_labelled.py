@@ -114,7 +114,6 @@ ONES = np.ones(12)
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (pd.Series(ONES), "numbers of rows.*to_numpy"),
         (pd.Series(ONES).sample(frac=1, random_state=0), "numbers of rows"),
         (pd.Series(ONES, pd.RangeIndex(1, 13, name="month")), "'month'.*expression in t"),
         (pd.Series(ONES, pd.date_range("2020", periods=12, freq="MS")), "not positions"),
@@ -129,12 +128,11 @@ ONES = np.ones(12)
         (pd.Series([1, 1, 1], [0, np.nan, 12]), "distinct numbers"),
         (pd.Series(ONES, pd.MultiIndex.from_product([range(3), range(4)])), "levels"),
         (pd.DataFrame({"x": range(12), "a": ONES, "b": ONES}), "which field"),
-        (pd.DataFrame(np.ones((12, 12))), "rename_axis"),
+        (pd.DataFrame(np.ones((12, 12)), columns=range(1, 13)), "rename_axis"),
         (pd.DataFrame({"x": range(999), "y": range(999), "n": 1}), "scattered"),
         ([pd.Series([1, 2], [0, 12])] * 2, "lose the labels"),
         (xr.DataArray(ONES, {"month": range(12)}), "dimensions month"),
         (xr.DataArray(ONES, {"month": ("i", np.arange(12))}, "i"), "cannot tell"),
-        (xr.DataArray(ONES, dims="time"), "dimensions are time"),
         (xr.DataArray(np.ones((2, 2)), {"time": [0, 1], "x": [0, 12]}), "select"),
         ({"raster": xr.DataArray(ONES, {"x": range(12)}), "bounds": [[0, 1]] * 2}, "Leave out"),
         (pde.ScalarField(pde.CartesianGrid([[1, 13]], 12)), "lives on"),
@@ -143,6 +141,13 @@ ONES = np.ones(12)
 def test_labels_are_never_dropped(data, words):
     with pytest.raises(ModelError, match=f"^initial.u.*{words}"):
         start(data, pde.UnitGrid([12]))
+
+
+@pytest.mark.parametrize("kind", [pd.Series, lambda values: xr.DataArray(values, dims="i")])
+def test_data_without_labels_fill_the_cells_in_order_with_a_warning(kind):
+    with pytest.warns(ecopde.EcopdeWarning, match="one value to each cell"):
+        found = start(kind([3.0, 1.0, 2.0]), pde.CartesianGrid([[0, 30]], 3))
+    assert found.data.tolist() == [3, 1, 2]
 
 
 def test_masks_and_regions_follow_their_labels():

@@ -102,6 +102,10 @@ class Problem(ABC):
     def georeference(self, dataset: "xarray.Dataset") -> "xarray.Dataset":
         """`dataset` with the habitat and the map coordinates of these cells, if they have any."""
 
+    def identity(self) -> tuple[dict[str, object], Variables]:
+        """The record by which a run knows its own checkpoint. It must never change for a model."""
+        return self.record()
+
     def record(self) -> tuple[dict[str, object], Variables]:
         """The attributes and variables from which a run can be repeated."""
         attributes, inputs = model_record(self.definition, self.data)

@@ -88,6 +88,9 @@ class MovingMeshProblem(Problem):
     def georeference(self, dataset: "xarray.Dataset") -> "xarray.Dataset":
         return dataset
 
+    def identity(self) -> tuple[dict[str, object], Variables]:
+        return Problem.record(self)
+
     def record(self) -> tuple[dict[str, object], Variables]:
         # A start that is data is stored with its positions, so that it needs no grid or file.
         starts = {
