@@ -117,7 +117,8 @@ def _radial(grid: pde.PolarSymGrid | pde.SphericalSymGrid) -> Geometry:
 
 @geometry_of.register(pde.CylindricalSymGrid)
 def _cylindrical(grid: pde.CylindricalSymGrid) -> Geometry:
-    radii = np.linspace(*grid.axes_bounds[0], grid.shape[0] + 1)[:, None]
+    inner, outer = grid.axes_bounds[0]
+    radii = np.linspace(inner, outer, grid.shape[0] + 1)[:, None]
     widths = tuple(map(float, grid.discretization))
     rings = np.pi * (radii[1:] + radii[:-1]) * widths[0]
     areas = (2 * np.pi * radii * widths[1], rings)
