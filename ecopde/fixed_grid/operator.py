@@ -9,7 +9,8 @@ from ..aliases import Numbers
 from ..compiler.binding import address_of
 from ..compiler.native import native_function
 from ..grids.faces import habitat
-from .discretisation.coefficients import boundary_table, in_habitat, write_inputs
+from .discretisation.boundary_table import boundary_table
+from .discretisation.coefficients import in_habitat, write_inputs
 from .discretisation.nonlocal_terms.primitives import FixedGridPrimitives
 from .discretisation.plan import Loop, NonlocalStep, plan_rates
 from .discretisation.stencil import INSIDE, first_floor

@@ -80,6 +80,7 @@ class GridProblem:
             definition.settings.order,
             tuple(self.series),
             operands,
+            geometry.edge is not None,
         )
 
     def breakpoints(self, start: float, end: float, *, pulses: bool) -> Breakpoints:

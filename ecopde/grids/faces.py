@@ -72,6 +72,38 @@ def wall_faces(geometry: Geometry) -> Iterator[WallFaces]:
                 yield WallFaces(side, axis, direction, cells, inner, further, area, widths[cells])
 
 
+def diagonal_conductances(geometry: Geometry) -> np.ndarray:
+    """For each diagonal face of a cut edge and each axis, its area over the cells' width."""
+    assert geometry.edge is not None
+    return np.asarray(np.abs(geometry.edge.diagonals.areas) / geometry.spacings)
+
+
+def paces(geometry: Geometry) -> np.ndarray:
+    """The factor on each cell's rate, under a fixed value at a cut edge.
+
+    A centre close to the edge would be far stiffer than the rest. It is slowed until its bound by
+    Gershgorin's theorem is that of a whole cell, along each axis. It then still follows its
+    neighbours to second order, and steady states do not change.
+    """
+    assert geometry.edge is not None
+    facets, diagonals = geometry.edge.facets, geometry.edge.diagonals
+    cells, factors = facets.cells, np.ones(geometry.shape)
+    for axis, width in enumerate(geometry.spacings):
+        faces = np.multiply(*links(geometry, axis))
+        if not geometry.periodic[axis]:
+            walls = np.moveaxis(np.asarray(geometry.areas[axis]), axis, 0)[[0, -1]]
+            np.moveaxis(faces, axis, 0)[[0, -1]] = walls / width
+        bound = 2 * (np.delete(faces, 0, axis) + np.delete(faces, -1, axis)).ravel()
+        for ends in (diagonals.cells, diagonals.others):
+            np.add.at(bound, ends, 2 * diagonal_conductances(geometry)[:, axis])
+        np.add.at(bound, cells, facets.areas * facets.normals[:, axis] ** 2 / facets.distances)
+        whole = 4 * geometry.weights.flat[cells] / width**2
+        factors.flat[cells] = np.minimum(
+            factors.flat[cells], whole / np.maximum(bound[cells], whole)
+        )
+    return factors
+
+
 def _moved(cells: _Cells, axis: int, steps: np.ndarray | int, count: int) -> _Cells:
     return (*cells[:axis], (cells[axis] + steps) % count, *cells[axis + 1 :])
 

@@ -14,6 +14,47 @@ from ..errors import ModelError
 
 
 @dataclass(frozen=True, eq=False)
+class Facets:
+    """Flat pieces of a curved edge, one in each row. Cells are given by their flat index.
+
+    `areas` times the outward `normals` close each cell. `true_areas` are larger where a piece
+    bends. `centroids` are seen from the cell's centre, and `distances` are along the normal.
+    Along each axis, the difference over one of `pairs` of cells times `inverse_spans` is the slope.
+    """
+
+    cells: np.ndarray
+    areas: np.ndarray
+    true_areas: np.ndarray
+    normals: np.ndarray
+    centroids: np.ndarray
+    distances: np.ndarray
+    pairs: np.ndarray
+    inverse_spans: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Diagonals:
+    """Faces from `cells` to `others` that share only a corner with them, with vector `areas`.
+
+    A path of single steps leads round the corner. `pairs` has the lower and the upper cell of its
+    step along each axis, or the same cell twice.
+    """
+
+    cells: np.ndarray
+    others: np.ndarray
+    areas: np.ndarray
+    pairs: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class CutEdge:
+    """The faces that cells gain when they are fitted to a habitat's true edge."""
+
+    facets: Facets
+    diagonals: Diagonals
+
+
+@dataclass(frozen=True, eq=False)
 class Geometry:
     """A rectangular array of cells with true lengths.
 
@@ -21,6 +62,8 @@ class Geometry:
     `widths[a]` and `volumes` broadcast to `shape`. `areas[a]` broadcasts to `shape` with one
     more entry along `a`. A measure that is the same everywhere is a plain float.
     `mask` marks the habitat, or is None if every cell belongs to it.
+    With an `edge`, `volumes` and `areas` are those of cells fitted to it. A mask that is a raster
+    has a `pixel` instead, which is the number of cells across each of the raster's own.
     `dimension` exceeds the number of axes in radial symmetry, where x is the radius.
     """
 
@@ -31,6 +74,8 @@ class Geometry:
     volumes: Numbers
     dimension: int
     mask: np.ndarray | None = None
+    edge: CutEdge | None = None
+    pixel: int | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -66,6 +111,11 @@ class Geometry:
     def coordinates(self) -> tuple[np.ndarray, ...]:
         """The centres, shaped to broadcast against each other."""
         return tuple(np.meshgrid(*self.centres, indexing="ij", sparse=True))
+
+    @property
+    def whole_volumes(self) -> Numbers:
+        """The cells' volumes before they were fitted to an edge."""
+        return self.volumes if self.edge is None else math.prod(self.spacings)
 
     @cached_property
     def weights(self) -> np.ndarray:

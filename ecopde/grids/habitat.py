@@ -1,11 +1,13 @@
 """A grid on which only some cells can be lived in, and which may lie on the globe."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 import numpy as np
 import pde
+import sympy as sp
 from numpy.typing import ArrayLike
 from pde.grids.base import GridBase
 
@@ -14,10 +16,20 @@ from ..definition.labelled import is_pandas
 from ..definition.units import read_length
 from ..definition.values import brief
 from ..errors import ModelError
+from ..language.evaluate import evaluate
+from ..language.operators import COORDINATES
 from .crs import DEGREE_ROUNDING, LONLAT, Crs, read_crs
 from .faces import patches
 from .geometry import Geometry, geometry_of
 from .ground import CellSizes, box_sizes, map_sizes
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A formula in the coordinates alone that is 1 in the habitat, and the text that gives it."""
+
+    text: str
+    formula: sp.Basic
 
 
 class MaskedGrid(GridBase):
@@ -28,6 +40,8 @@ class MaskedGrid(GridBase):
     """
 
     cell_volume_data = None
+    _outline: Outline | None = None
+    _pixel = 1
 
     def __init__(
         self,
@@ -71,7 +85,7 @@ class MaskedGrid(GridBase):
     @property
     def cell_volumes(self) -> np.ndarray:
         """Each cell's true area, and zero outside the habitat."""
-        return np.where(self._mask, self._sizes.volumes, 0.0)
+        return np.where(self._mask, self._geometry.volumes, 0.0)
 
     @property
     def volume(self) -> float:
@@ -178,7 +192,7 @@ class MaskedGrid(GridBase):
         return f"HabitatGrid({cells} over {ends}; size {self.volume:.6g}{where})"
 
     def _cache_hash(self) -> int:
-        return hash((self._identity(), self._mask.tobytes()))
+        return hash((self._identity(), self._mask.tobytes(), self._outline, self._pixel))
 
     def _identity(self) -> tuple[object, ...]:
         return self.shape, self.axes_bounds, tuple(self.periodic), self.crs, self.unit
@@ -219,6 +233,39 @@ class MaskedGrid(GridBase):
                 raise ModelError(f"periodic: the map's two ends in {'xy'[axis]} differ in length.")
         return sizes
 
+    @cached_property
+    def _geometry(self) -> Geometry:
+        widths, areas, volumes, _ = self._sizes
+        box = Geometry(self.axes_coords, tuple(self.periodic), widths, areas, volumes, self.dim)
+        staircase = box if self._mask.all() else replace(box, mask=self._mask)
+        if self._outline is None:
+            return replace(staircase, pixel=self._pixel)
+        from .edges.cut_cells import cut_geometry
+
+        return cut_geometry(box, self._mask, self._contains) or staircase
+
+    def _contains(self, points: np.ndarray) -> np.ndarray:
+        assert self._outline is not None
+        places = {
+            COORDINATES[axis]: centres[0] + points[..., axis] * self.discretization[axis]
+            for axis, centres in enumerate(self.axes_coords)
+        }
+        return np.broadcast_to(evaluate(self._outline.formula, places) == 1, points.shape[:-1])
+
+
+_Grid = TypeVar("_Grid", bound=MaskedGrid)
+
+
+def with_edge(grid: _Grid, outline: Outline | None = None, pixel: int = 1) -> _Grid:
+    """Tell a new grid its `outline`, or how many of its cells span a `pixel` of its raster."""
+    grid._outline, grid._pixel = outline, pixel
+    return grid
+
+
+def outline_of(grid: GridBase) -> Outline | None:
+    """The formula that a grid's mask came from, if it did."""
+    return grid._outline if isinstance(grid, MaskedGrid) else None
+
 
 def crs_of(grid: GridBase) -> Crs | None:
     """What the grid's coordinates mean on the ground, or None if it is no map."""
@@ -254,9 +301,7 @@ def worst_skew(grid: MaskedGrid) -> float:
 
 @geometry_of.register(MaskedGrid)
 def _habitat(grid: MaskedGrid) -> Geometry:
-    widths, areas, volumes, _ = grid._sizes
-    mask = None if grid.mask.all() else grid.mask
-    return Geometry(grid.axes_coords, tuple(grid.periodic), widths, areas, volumes, grid.dim, mask)
+    return grid._geometry
 
 
 def _checked_mask(mask: ArrayLike) -> np.ndarray:

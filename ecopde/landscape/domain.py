@@ -6,6 +6,7 @@ from ..definition.definition import Definition
 from ..definition.domain import Box
 from ..errors import ModelError
 from ..grids.geometry import grid_of
+from ..grids.habitat import outline_of
 from .habitat_grid import HabitatGrid, habitat_grid
 
 
@@ -26,6 +27,7 @@ def domain_table(grid: HabitatGrid) -> dict[str, object]:
     bounds, periodic = [list(ends) for ends in grid.axes_bounds], list(grid.periodic)
     if grid.crs is None:
         ends = dict(zip("xyz", bounds, strict=False))
-        return {**ends, "cells": list(grid.shape), "periodic": periodic, "mask": grid.mask}
+        mask = outline.text if (outline := outline_of(grid)) else grid.mask
+        return {**ends, "cells": list(grid.shape), "periodic": periodic, "mask": mask}
     placing = {"bounds": bounds, "crs": grid.crs, "unit": grid.unit, "periodic": periodic}
     return {"raster": grid.mask, "mask": "value > 0", **placing}

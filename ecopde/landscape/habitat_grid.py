@@ -15,9 +15,9 @@ from ..definition.definition import Definition, define
 from ..definition.domain import Box
 from ..definition.values import brief
 from ..errors import ModelError
-from ..grids.geometry import grid_of
-from ..grids.habitat import MaskedGrid
-from .masks import mask_on
+from ..grids.geometry import geometry_of, grid_of
+from ..grids.habitat import MaskedGrid, Outline, outline_of, with_edge
+from .masks import mask_on, outline_in, read_outline
 
 if TYPE_CHECKING:
     from pde.tools.plotting import PlotReference
@@ -110,7 +110,8 @@ class HabitatGrid(MaskedGrid):
         Parameters
         ----------
         mask : str
-            A condition on `x`, `y` and `z`, which is tested at each cell's centre.
+            A condition on `x`, `y` and `z`, which is tested at each cell's centre. The cells
+            along the edge are then fitted to the true edge.
         grid : pde.CartesianGrid
             The box, which gives the bounds, the cells and the periodic axes.
 
@@ -124,7 +125,7 @@ class HabitatGrid(MaskedGrid):
         >>> import ecopde, pde
         >>> box = pde.CartesianGrid([[-2, 2], [-2, 2]], 4)
         >>> ecopde.HabitatGrid.from_expression("x^2 + y^2 < 4", box)
-        HabitatGrid(12 of 4 × 4 cells over [-2, 2], [-2, 2]; size 12)
+        HabitatGrid(12 of 4 × 4 cells over [-2, 2], [-2, 2]; size 12.5652)
         """
         if not isinstance(grid, pde.CartesianGrid):
             raise ModelError(f"grid: expected a pde.CartesianGrid, not {brief(grid)}.")
@@ -272,6 +273,7 @@ class HabitatGrid(MaskedGrid):
     def state(self) -> dict[str, object]:
         """All that defines the grid, with the mask packed as text. `from_state` reads it back."""
         packed = base64.b64encode(zlib.compress(np.packbits(self._mask).tobytes())).decode()
+        outline = outline_of(self)
         return {
             "bounds": self.axes_bounds,
             "shape": self.shape,
@@ -279,6 +281,7 @@ class HabitatGrid(MaskedGrid):
             "crs": self.crs,
             "unit": self._unit,
             "mask": packed,
+            **({} if outline is None else {"outline": outline.text}),
         }
 
     @classmethod
@@ -306,7 +309,8 @@ class HabitatGrid(MaskedGrid):
         packed = zlib.decompressobj().decompress(base64.b64decode(state["mask"]), size // 8 + 1)
         mask = np.unpackbits(np.frombuffer(packed, np.uint8))[:size].reshape(state["shape"])
         options = {key: state[key] for key in ("periodic", "crs", "unit")}
-        return cls(mask, state["bounds"], **options)
+        outline = read_outline(state["outline"]) if "outline" in state else None
+        return with_edge(cls(mask, state["bounds"], **options), outline)
 
 
 def habitat_grid(definition: Definition) -> HabitatGrid:
@@ -315,12 +319,31 @@ def habitat_grid(definition: Definition) -> HabitatGrid:
     assert domain is not None
     if isinstance(domain, Box):
         box = grid_of(domain)
+        if outline := outline_in(domain.mask, definition, box.dim):
+            return _outlined(outline, box)
         mask = mask_on(domain.mask, box, definition)
         return HabitatGrid(mask, domain.bounds, periodic=box.periodic)
 
     from .terrain import landscape_grid
 
     return landscape_grid(domain, definition, HabitatGrid)
+
+
+def refined_habitat(grid: HabitatGrid, factor: int) -> HabitatGrid:
+    """The same habitat on finer cells: a formula is cut anew, and a raster keeps its coast."""
+    if outline := outline_of(grid):
+        cells = [count * factor for count in grid.shape]
+        return _outlined(outline, pde.CartesianGrid(grid.axes_bounds, cells, grid.periodic))
+    mask = np.kron(grid.mask, np.ones((factor,) * grid.dim, bool))
+    finer = HabitatGrid(
+        mask, grid.axes_bounds, periodic=grid.periodic, crs=grid.crs, unit=grid.unit or "km"
+    )
+    return with_edge(finer, pixel=factor * (geometry_of(grid).pixel or 1))
+
+
+def _outlined(outline: Outline, box: pde.CartesianGrid) -> HabitatGrid:
+    mask = mask_on(outline.formula, box, define({"equations": {"_": "0"}}))
+    return with_edge(HabitatGrid(mask, box.axes_bounds, periodic=box.periodic), outline)
 
 
 def _from_table(domain: Mapping[str, object]) -> HabitatGrid:

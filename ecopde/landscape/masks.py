@@ -7,13 +7,15 @@ import sympy as sp
 from pde.grids.base import GridBase
 
 from ..aliases import Numbers
-from ..definition.definition import Definition
+from ..definition.definition import Definition, define
+from ..definition.domain import Box
 from ..definition.labelled import is_labelled
 from ..definition.rasters import VALUE
-from ..errors import ModelError
-from ..grids.habitat import mask_of
+from ..errors import ModelError, warn
+from ..grids.habitat import Outline, mask_of
 from ..language.evaluate import evaluate
-from ..language.operators import X, Y, Z
+from ..language.from_sympy import to_text
+from ..language.operators import COORDINATES, X, Y, Z
 from .values import on_grid_at_start
 
 
@@ -47,6 +49,25 @@ def mask_on(
         )
         raise ModelError(f"{place}: it holds in no cell.{held}")
     return kept == 1
+
+
+def outline_in(mask: object, definition: Definition, axes: int) -> Outline | None:
+    """The mask with its parameters filled in; None if it needs data, and so is a raster."""
+    known = {*definition.values, *COORDINATES[:axes]}
+    if not isinstance(mask, sp.Basic) or mask.free_symbols - known:
+        return None
+    numbers = {symbol: sp.Float(value) for symbol, value in definition.values.items()}
+    try:
+        return read_outline(to_text(mask.xreplace(numbers), "domain.mask"))
+    except ModelError:  # such as a text that is too long once its names are spelled out
+        warn("domain.mask: this formula cannot be stored, so its edge is that of a raster.")
+        return None
+
+
+def read_outline(text: str) -> Outline:
+    domain = define({"equations": {"_": "0"}, "domain": {"x": [0, 1], "mask": text}}).domain
+    assert isinstance(domain, Box)
+    return Outline(text, domain.mask)
 
 
 def _evaluated(

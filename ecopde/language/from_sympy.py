@@ -64,6 +64,9 @@ class _Printer(StrPrinter):
     def _print_Not(self, expr: sp.Not) -> str:
         return f"(not ({self._print(expr.args[0])}))"
 
+    def _print_ITE(self, expr: sp.ITE) -> str:
+        return f"({self._print(expr.to_nnf())})"
+
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         text = self._print(expr.expr)
         for variable in expr.variables:

@@ -49,6 +49,10 @@ def run(
     path = None if output is None else output_path(output, overwrite=overwrite or resume)
     tracking = Tracking(trackers)
     problem = prepare(definition, grid, frames_in_memory=frames if path is None else 0)
+    if resume and path is not None and path.exists():
+        from .streaming import as_begun
+
+        problem = as_begun(problem, path)
     require_memory(FLOAT_BYTES * frames)
     problem.require_free_names()
     problem.require_well_posed()

@@ -11,13 +11,16 @@ import numpy as np
 import xarray
 
 from ..errors import ModelError, SimulationError, warn
+from ..grids.habitat import outline_of
 from ..io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from ..io.growing_file import GrowingFile
 from ..io.result_file import open_dataset
+from ..landscape import load_grid
 from ..result import Result, open_result
 from .fingerprint import describe_changes, fingerprint
 from .memory import size_text
 from .problem import Problem
+from .problem.fixed_grid import FixedGridProblem
 from .recorder import Outcome, Recorder
 from .resolution.monitor import ResolutionMonitor
 from .tracking import Tracking
@@ -61,6 +64,17 @@ def output_lock(output: Path) -> Iterator[None]:
         with suppress(OSError):
             (folder / "lock").unlink(missing_ok=True)
             folder.rmdir()
+
+
+def as_begun(problem: Problem, output: Path) -> Problem:
+    """A run whose mask was stored without its formula goes on with that staircase of cells."""
+    if not isinstance(problem, FixedGridProblem) or outline_of(problem.grid) is None:
+        return problem
+    with output_lock(output), open_dataset(output) as dataset:
+        grid = load_grid(dataset.attrs["grid"]) if "grid" in dataset.attrs else None
+    if grid is None or outline_of(grid) or grid != problem.grid:
+        return problem
+    return problem.prepare(problem.definition, grid)
 
 
 class StreamingRecorder(Recorder):

@@ -39,7 +39,7 @@ class BoundaryFace(BoundaryValues):
         given = self._zero
         for holds, condition in conditions:
             if condition.kind == "flux":
-                given = block.select(holds, self.value(condition.expr, self.in_condition), given)
+                given = block.select(holds, self.given(condition), given)
             elif condition.kind == "outflow":
                 given = block.select(holds, self._outflow(equation), given)
         inflow = self._under_total_flux(equation, given)
@@ -72,7 +72,7 @@ class BoundaryFace(BoundaryValues):
             if condition.kind in ("value", "derivative"):
                 entering = block.select(holds, self.value(species, self.at_wall), entering)
             elif condition.kind == "flux" and not condition.is_closed:
-                carried = self.value(condition.expr, self.in_condition) / speed
+                carried = self.given(condition) / speed
                 entering = block.select(
                     block.write("{} & {}", holds, carried * cell > 0), carried, entering
                 )
@@ -93,15 +93,13 @@ class BoundaryFace(BoundaryValues):
             term, own = flux.term, diffusivity_of(flux.term, species)
             is_ready = not sp.Tuple(flux.factor, *term.expressions).has(*waiting)
             if is_ready and own != 0:
-                across = block.write("abs({})", self._normal(term))
+                across = self._normal(term) * self._normal(term)
                 diffusivity += self.value(flux.factor * own, self.in_cell) * across
             elif is_ready and term not in off_diagonals(stencil.scheme):
                 lacking -= self.value(flux.factor, self.at_wall) * self._transport(term)
         for holds, condition in self.conditions_in(species, "flux", "outflow"):
             given = (
-                self._outflow(equation)
-                if condition.kind == "outflow"
-                else self.value(condition.expr, self.in_condition)
+                self._outflow(equation) if condition.kind == "outflow" else self.given(condition)
             )
             lacking += block.select(holds, given, 0)
         secant = self.secant(species)
@@ -183,6 +181,10 @@ class BoundaryFace(BoundaryValues):
         leaving = block.select(block.total(speeds) < 0, block.total(carried), 0)
         return leaving + block.minimum(block.total(driven), 0)
 
+    def _slope_along(self, term: Term, *, by_secant: bool) -> Value:
+        """The slope of the potential along the term's axis, over that part of the normal."""
+        return self.secant(term.potential) if by_secant else self.slope(term.potential)
+
     def _normal(self, term: Term) -> Value:
         return self.block.number(1) if term.axis is None else self.entry(abi.NORMAL + term.axis)
 
@@ -203,10 +205,10 @@ class BoundaryFace(BoundaryValues):
         normal = self._normal(term)
         if term.potential is None:
             return self._limited(term, coefficient(self.at_wall) * normal)
-        flow = coefficient(self.at_wall) * self.slope(term.potential)
+        flow = coefficient(self.at_wall) * self._slope_along(term, by_secant=False)
         fixed = [holds for holds, _ in self.conditions_in(term.potential, "value")]
         if fixed and by_secant:
-            secant = coefficient(self.half_way) * self.secant(term.potential)
+            secant = coefficient(self.half_way) * self._slope_along(term, by_secant=True)
             flow = self.block.select(self.either(fixed), secant, flow)
         # Not a product with zero: a term along the wall may be undefined on it.
         is_across = self.block.write("{} != 0.0", normal)

@@ -22,6 +22,8 @@ class BoundaryValues:
     `at_wall`, `half_way`, `in_cell` and `in_condition` are lookups for `value`.
     """
 
+    kind = abi.WALL
+
     def __init__(self, stencil: Stencil) -> None:
         self.stencil, self.block, self.system = stencil, stencil.block, stencil.scheme.system
         self._conditions = stencil.scheme.boundary_conditions
@@ -31,12 +33,21 @@ class BoundaryValues:
 
     def header(self) -> list[str]:
         table = self.stencil.given("layout", abi.BOUNDARY_TABLE).text
+        columns = self._cut_columns + abi.CUT_COLUMNS * self.stencil.scheme.is_cut
         return [
-            f"row = {table} + face * {abi.CONDITION + len(self._conditions)}",
+            f"row = {table} + face * {columns}",
             f"i = int(memory[row + {abi.CELL}])",
             f"inner = int(memory[row + {abi.INNER}])",
             f"further = int(memory[row + {abi.FURTHER}])",
         ]
+
+    def test_of_kind(self) -> str:
+        """Source that says whether a row of a table with a cut edge is of this kind."""
+        return f"memory[row + {self._cut_columns + abi.KIND}] == {self.kind}"
+
+    @property
+    def _cut_columns(self) -> int:
+        return abi.CONDITION + len(self._conditions)
 
     def entry(self, column: int) -> Value:
         return self.block.define(f"memory[row + {column}]", invariant=False)
@@ -55,15 +66,18 @@ class BoundaryValues:
     def either(self, flags: Iterable[Value]) -> Value:
         return reduce(lambda a, b: self.block.write("{} | {}", a, b), flags)
 
+    def given(self, condition: BoundaryCondition) -> Value:
+        """What a condition says. A flux or a derivative is spread over the face's own area."""
+        value = self.value(condition.expr, self.in_condition)
+        return value if condition.is_dirichlet else value * self.entry(abi.TRUE_SHARE)
+
     def at_wall(self, node: sp.Basic) -> Value | None:
         value = self.continued(node)
         if value is not None and node.is_Symbol:
             for holds, condition in self.conditions_in(node, "value", "derivative"):
-                given = self.value(condition.expr, self.in_condition)
+                given = self.given(condition)
                 if not condition.is_dirichlet:
-                    given = self.value(node, self.in_cell) + given / self.entry(
-                        abi.INVERSE_DISTANCE
-                    )
+                    given = self._under_derivative(node, given)
                 value = self.block.select(holds, given, value)
         return value
 
@@ -129,6 +143,9 @@ class BoundaryValues:
         if flags := [holds for holds, _ in self.conditions_in(expr, "value")]:
             slope = self.block.select(self.either(flags), self.secant(expr), slope)
         return slope
+
+    def _under_derivative(self, node: sp.Expr, slope: Value) -> Value:
+        return self.value(node, self.in_cell) + slope / self.entry(abi.INVERSE_DISTANCE)
 
     def _per_length(self, rise: Value) -> Value:
         return rise * self.entry(abi.INVERSE_DISTANCE) * 0.5

@@ -24,7 +24,7 @@ from .tensor_diffusion import (
 )
 
 #: Values at a face that take the place of the mean.
-_Given = Mapping[sp.Symbol, Value] | None
+FaceValues = Mapping[sp.Symbol, Value] | None
 #: Off-diagonal terms may undo this share of the diagonal's flux. With all of it, a cell could stay
 #: far emptier than its neighbours, and following its growth would take several times the steps.
 _MOST_UNDONE = 0.9
@@ -62,7 +62,7 @@ def transport(
                 diffusivities.append(face.coefficient(term))
     if drifts:
         assert species is not None
-        diffusivities += face.weighted_diffusivities(species)
+        diffusivities += face.weighted_diffusivities(species, axis)
         central.append(face.carried(species, drifts, block.total(diffusivities)))
     sideways = [tensor[term] for term in terms if term in tensor]
     for owner in dict.fromkeys(term.species for term in sideways):
@@ -194,13 +194,13 @@ class Face:
             return near * 0.5
         return near * (9 / 16) - (self.cell(expr, -2) + self.cell(expr, 1)) * (1 / 16)
 
-    def term(self, term: Term, given: _Given = None) -> Value:
+    def term(self, term: Term, given: FaceValues = None) -> Value:
         coefficient = self.coefficient(term, given)
         if term.potential is None:
             return coefficient
         return self.step(term.potential) * (coefficient * self.inverse_distance())
 
-    def coefficient(self, term: Term, given: _Given = None) -> Value:
+    def coefficient(self, term: Term, given: FaceValues = None) -> Value:
         """The coefficient at the mean state, with the two cells' materials acting in series."""
         stencil, block = self.stencil, self.block
         is_layered = term.coefficient.free_symbols & stencil.spatial
@@ -250,14 +250,14 @@ class Face:
         total = ease_below + ease_above
         return block.select(total > 0, (below * ease_above + above * ease_below) / total, mean)
 
-    def weighted_diffusivities(self, species: sp.Symbol) -> list[Value]:
+    def weighted_diffusivities(self, species: sp.Symbol, axis: int) -> list[Value]:
         """Those of terms such as D*laplace(u), with the lesser D of the two cells."""
         system = self.stencil.scheme.system
         return [
             self.block.minimum(self.cell(flux.factor, -1), self.cell(flux.factor, 0))
             * self.coefficient(flux.term)
             for flux in system.equations[system.species.index(species)].weighted
-            if flux.term.potential == species and flux.term.acts_along(self.axis)
+            if flux.term.potential == species and flux.term.acts_along(axis)
         ]
 
     def between_empty_cells(self, term: Term, species: sp.Symbol | None) -> list[Value]:
@@ -284,17 +284,7 @@ class Face:
         if self.stencil.needs_limiter is not None:
             self.stencil.needs_limiter.append(block.write("abs({}) > {}", speed, safe))
             return block.select(is_empty, 0, speed * self.mean(species))
-        behind = [below - self.cell(species, -2), above - self.cell(species, 1)]
-        if self.stencil.scheme.weighted:
-            behind = [
-                block.select(self.inverse_distance(offset) > 0, step, 0)
-                for offset, step in zip((-1, 1), behind, strict=True)
-            ]
-        if (key := ("step_from_wall", (species, self.axis))) in self.stencil.slots.numbers:
-            behind = [
-                step + self.stencil.slot(key, self.axis, self.shift + offset)
-                for offset, step in zip((-1, 0), behind, strict=True)
-            ]
+        behind = self.behind(species)
         rises = speed < 0  # the flux is minus the transport
         upwind = block.select(rises, below, above)
         ahead = block.select(rises, above, below) - upwind
@@ -312,6 +302,22 @@ class Face:
         flow = central * self.mean(species) + (speed - central) * limited
         return block.select(is_empty, 0, flow)
 
+    def behind(self, species: sp.Symbol) -> list[Value]:
+        """The steps towards the face, into the cell below it and into the one above."""
+        block, below, above = self.block, self.cell(species, -1), self.cell(species, 0)
+        behind = [below - self.cell(species, -2), above - self.cell(species, 1)]
+        if self.stencil.scheme.weighted:
+            behind = [
+                block.select(self.inverse_distance(offset) > 0, step, 0)
+                for offset, step in zip((-1, 1), behind, strict=True)
+            ]
+        if (key := ("step_from_wall", (species, self.axis))) in self.stencil.slots.numbers:
+            behind = [
+                step + self.stencil.slot(key, self.axis, self.shift + offset)
+                for offset, step in zip((-1, 0), behind, strict=True)
+            ]
+        return behind
+
     def _koren(self, behind: Value, ahead: Value) -> Value:
         """The third-order step from the upwind cell to the face, kept within both differences."""
         block = self.block
@@ -319,7 +325,7 @@ class Face:
         least = block.minimum(block.maximum(behind, ahead), 0)
         return block.maximum(block.minimum(behind * (1 / 6) + ahead * (1 / 3), most), least)
 
-    def _lookup(self, side: int | None, given: _Given) -> Lookup:
+    def _lookup(self, side: int | None, given: FaceValues) -> Lookup:
         """Fields averaged onto the face; but the material is that of cell `side`, if given."""
         stencil = self.stencil
 

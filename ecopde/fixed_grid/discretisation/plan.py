@@ -14,18 +14,23 @@ import sympy as sp
 
 from ...compiler.printer import IMPORTS, Value
 from ...compiler.signature import def_line
+from ...definition.boundary_conditions import condition_at, lets_pass
 from ...language.flux_form import velocity
 from ...language.nonlocal_operators.base import NonlocalOperator
 from ...language.operators import Divergence, Operator, Partial, Term
-from ...language.system import Auxiliary
+from ...language.system import Auxiliary, Equation
 from ..runtime import abi
 from . import fluxes
 from .boundary_conditions import BoundaryFace
-from .stencil import INSIDE, FiniteVolumeScheme, Slots, Stencil
+from .boundary_values import BoundaryValues
+from .cut_faces import DiagonalFace, EdgeFacet
+from .stencil import INSIDE, PACE, FiniteVolumeScheme, Slots, Stencil
 from .tensor_diffusion import off_diagonals, room_keys
 
 #: A sum of terms whose divergence is wanted, and the species that it moves, if it is one's flux.
 _Flow = tuple[tuple[Term, ...], sp.Symbol | None]
+#: For each kind of face in the boundary table, what it adds to which place.
+_Gains = dict[BoundaryValues, dict[Value, Value]]
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,30 @@ class _Planner:
     def stencil(self) -> Stencil:
         return Stencil(self.scheme, self.slots)
 
+    def table_faces(self) -> list[BoundaryFace | DiagonalFace]:
+        return [BoundaryFace(self.stencil()), *self.cut_faces()]
+
+    def cut_faces(self) -> list[EdgeFacet | DiagonalFace]:
+        """Their lines share a function with those of the walls, and so have other names."""
+        if not self.scheme.is_cut:
+            return []
+        facets, diagonals = (Stencil(self.scheme, self.slots, prefix) for prefix in ("e", "d"))
+        return [EdgeFacet(facets), DiagonalFace(diagonals)]
+
+    def pace(self, stencil: Stencil, equation: Equation) -> Value:
+        """The factor on a rate that a fixed value at a cut edge would make stiff."""
+        system, conditions = self.scheme.system, self.scheme.boundary_conditions
+        at_edge = [condition_at(conditions, species, "edge") for species in system.species]
+        is_stiff = self.scheme.is_cut and any(
+            flux.term.potential.has(fixed.species)
+            and (fixed.species == equation.species or lets_pass(system, fixed, equation, flux.term))
+            for fixed in at_edge
+            if fixed and fixed.is_dirichlet
+            for flux in equation.fluxes
+            if flux.term.potential is not None
+        )
+        return stencil.slot(PACE) if is_stiff else stencil.block.number(1)
+
     def materials(self) -> None:
         """Store what varies in space and time, if faces would work it out again and again."""
         stencil = self.stencil()
@@ -139,8 +168,13 @@ class _Planner:
                 additions[symbol] = boundary.divergence(term)
             stores = {stencil.slot_offset(key): stencil.inside(v) for key, v in values.items()}
             gains = {boundary.stencil.slot_offset(key): value for key, value in additions.items()}
+            cut: _Gains = {
+                face: {face.stencil.slot_offset(s): face.divergence(t) for s, t in terms.items()}
+                for face in self.cut_faces()
+            }
             # Fourth-order stencils take their walls from the mirrored ghost cells alone.
-            boundary_source = _boundary_source(boundary, gains) if self.scheme.order == 2 else None
+            is_open = self.scheme.order == 2
+            boundary_source = _boundary_source({boundary: gains, **cut}) if is_open else None
             outputs = tuple((self.slots[key], None) for key in values)
             self.steps.append(Loop(_source(stencil, stores), boundary_source, outputs))
         for auxiliary, operand in zip(others, operands, strict=True):
@@ -195,19 +229,22 @@ class _Planner:
         """Store what limits the off-diagonal terms among `flows`, unless an earlier loop has."""
         tensor = off_diagonals(self.scheme)
         owners = {tensor[term].species for terms, _ in flows for term in terms if term in tensor}
-        stencil, boundary = self.stencil(), BoundaryFace(self.stencil())
-        stores, gains, outputs = {}, {}, []
+        stencil, stores, outputs = self.stencil(), {}, []
+        walls = [face for face in self.table_faces() if isinstance(face, BoundaryFace)]
+        gains: _Gains = {wall: {} for wall in walls}
         for equation in self.scheme.system.equations:
             keys = room_keys(equation.species)
             if equation.species not in owners or keys[0] in self.slots.numbers:
                 continue
             in_cell = fluxes.room_in_cell(stencil, equation.species)
-            for key, room, more in zip(keys, in_cell, boundary.room(equation), strict=True):
+            for key, room in zip(keys, in_cell, strict=True):
                 stores[stencil.slot_offset(key)] = stencil.inside(room)
-                gains[boundary.stencil.slot_offset(key)] = more
                 outputs.append((self.slots[key], None))
+            for wall in walls:
+                places = map(wall.stencil.slot_offset, keys)
+                gains[wall] |= zip(places, wall.room(equation), strict=True)
         if stores:
-            sources = _source(stencil, stores), _boundary_source(boundary, gains)
+            sources = _source(stencil, stores), _boundary_source(gains)
             self.steps.append(Loop(*sources, tuple(outputs)))
 
     def inflow_loop(self) -> None:
@@ -229,7 +266,7 @@ class _Planner:
             gains = {boundary.stencil.slot_offset(key): step for key, step in steps.items()}
             outputs = tuple((self.slots[key], None) for key in steps)
             self.steps.append(
-                Loop(_source(stencil, zeros), _boundary_source(boundary, gains), outputs)
+                Loop(_source(stencil, zeros), _boundary_source({boundary: gains}), outputs)
             )
 
     def divergence(self, stencil: Stencil, flow: _Flow) -> Value:
@@ -243,15 +280,18 @@ class _Planner:
         self.cell_loop(_potentials(self.flows))
         self.inflow_loop()
         self.face_loop(self.flows)
-        stencil, boundary = self.stencil(), BoundaryFace(self.stencil())
-        rates, gains = [], {}
+        stencil, faces, rates = self.stencil(), self.table_faces(), []
+        gains: _Gains = {face: {} for face in faces}
         for index, equation in enumerate(self.scheme.system.equations):
             movement = self.divergence(stencil, self.flows[index])
-            rates.append(stencil.inside(stencil.at(equation.source) + movement))
-            if self.scheme.order == 2 and boundary.is_open_to(equation):
-                gain = boundary.gain(equation) * boundary.stencil.given("weights", abi.RATE)
-                gains[boundary.stencil.register_offset(abi.OUT, index)] = gain
-        self.steps.append(Loop(self.update(stencil, rates), _boundary_source(boundary, gains)))
+            rate = stencil.inside(stencil.at(equation.source) + movement)
+            rates.append(rate * self.pace(stencil, equation))
+            for face in faces:
+                if self.scheme.order == 2 and face.is_open_to(equation):
+                    gain = face.gain(equation) * self.pace(face.stencil, equation)
+                    target = face.stencil.register_offset(abi.OUT, index)
+                    gains[face][target] = gain * face.stencil.given("weights", abi.RATE)
+        self.steps.append(Loop(self.update(stencil, rates), _boundary_source(gains)))
 
     def outflow(self) -> str | None:
         if all(velocity(t, species) is None for terms, species in self.flows for t in terms):
@@ -288,14 +328,22 @@ def _over_cells(stencil: Stencil, stores: Mapping[Value, Value], *more: str) -> 
     return [*stencil.block.prologue, "for i in range(start, stop):", *_indented(body)]
 
 
-def _boundary_source(boundary: BoundaryFace, gains: Mapping[Value, Value]) -> str | None:
-    if not gains:
+def _boundary_source(gains: _Gains) -> str | None:
+    """A loop that adds the gains of each kind of face to their places. The walls come first."""
+    if not any(gains.values()):
         return None
-    writes = [f"memory[{at.text} + i] += {value.text}" for at, value in gains.items()]
-    body = [*boundary.header(), *boundary.block.body, *writes]
-    return _function(
-        [*boundary.block.prologue, "for face in range(start, stop):", *_indented(body)]
-    )
+    wall = next(iter(gains))
+    body = wall.header()
+    for face, own in gains.items():
+        lines = [] if face is wall else face.header()
+        lines += face.block.body
+        lines += [f"memory[{at.text} + i] += {value.text}" for at, value in own.items()]
+        if not wall.stencil.scheme.is_cut:
+            body += lines
+        elif own:
+            body += [f"if {face.test_of_kind()}:", *_indented(lines)]
+    prologue = [line for face in gains for line in face.block.prologue]
+    return _function([*prologue, "for face in range(start, stop):", *_indented(body)])
 
 
 def _indented(lines: Sequence[str]) -> list[str]:

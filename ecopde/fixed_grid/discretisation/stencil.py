@@ -16,6 +16,8 @@ from ..runtime import abi
 
 #: The slot that is 1 in the habitat, and 0 outside it and in the padding.
 INSIDE = ("inside", None)
+#: The slot of `grids.faces.paces`.
+PACE = ("pace", None)
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class FiniteVolumeScheme:
 
     A `weighted` grid has a mask or unequal cells. `series` are the fields that change in time.
     `operands` is how many registers a stage may add in, besides its own source.
+    `is_cut` says that the cells are fitted to a curved edge.
     """
 
     system: System
@@ -33,6 +36,7 @@ class FiniteVolumeScheme:
     order: int
     series: tuple[sp.Symbol, ...]
     operands: int
+    is_cut: bool = False
 
 
 @dataclass

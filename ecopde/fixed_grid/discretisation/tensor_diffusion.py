@@ -25,6 +25,8 @@ from .stencil import FiniteVolumeScheme, Stencil
 #: in fewer cells around a peak, but makes those cells stiffer than diffusion itself.
 _ALLOWANCE = 2.0
 
+_Place = int | str | None
+
 
 @dataclass(frozen=True)
 class OffDiagonal:
@@ -130,18 +132,24 @@ def bounds(
     term: OffDiagonal,
     size: Value,
     axis: int,
-    cells: tuple[int | None, int | None],
+    cells: tuple[_Place, _Place],
 ) -> tuple[Value, Value]:
     """The most that may pass from the first of two `cells` to the second, and the most back.
 
-    Each is a shift along `axis`, or None beyond a wall. `size` is that of the diffusivities.
+    Each is a shift along `axis`, the name of an index, or None beyond a wall. `size` is that of
+    the diffusivities.
     """
     block, (fall, rise) = stencil.block, room_keys(term.species)
 
-    def most(giver: int | None, taker: int | None) -> Value:
-        room = block.number(math.inf) if giver is None else stencil.slot(fall, axis, giver)
+    def read(key: Hashable, cell: int | str) -> Value:
+        if isinstance(cell, str):
+            return stencil.slot(key, index=cell)
+        return stencil.slot(key, axis, cell)
+
+    def most(giver: _Place, taker: _Place) -> Value:
+        room = block.number(math.inf) if giver is None else read(fall, giver)
         if taker is not None and keeps_extremes(stencil.scheme, term.species):
-            room = block.minimum(stencil.slot(rise, axis, taker), room)
+            room = block.minimum(read(rise, taker), room)
         allowed = room * size * _ALLOWANCE
         # Either factor may be infinite where the other is zero.
         return block.select(allowed > 0, allowed, 0)

@@ -9,18 +9,21 @@ import numpy as np
 from ...aliases import Numbers
 from ...compiler.binding import address_of
 from ...compiler.native import native_file_function
-from ...grids.faces import either_side, habitat, links, wall_faces
+from ...grids.faces import diagonal_conductances, either_side, habitat, links, paces, wall_faces
 from ...grids.geometry import Geometry
 from ...language.nonlocal_operators.base import FieldMap
 
 if TYPE_CHECKING:
-    from scipy.sparse import csc_array
+    from scipy.sparse import coo_array, csc_array
 
 LOOPS = Path(__file__).with_name("loops.py")
 #: Beyond this many cells in three dimensions, a factorisation fills in too much.
 _MAX_FACTORED_3D = 8_000
 #: Conjugate gradients stand in for a direct solve there, so they go on to near rounding.
 _CG_TOLERANCE = 1e-13
+#: A diagonal face conducts at most this many times what its weakest axis does. It suffices for
+#: cells twice as long as wide, and leaves the faces on the way round it some conductance.
+_MOST_DIAGONAL = 2.5
 
 
 class Diffusion(Protocol):
@@ -90,12 +93,19 @@ class SparseDiffusion:
             below, above = (side[is_open] for side in either_side(geometry, numbers, axis))
             mean = np.add(*either_side(geometry, value, axis))[is_open] / 2
             joined += sparse.coo_array((conductance[is_open] * mean, (below, above)), joined.shape)
-        joined = joined + joined.T
+        if geometry.edge is not None:
+            joined += _across_diagonals(geometry, coefficients, numbers.ravel())
+        joined = (joined + joined.T).maximum(0)
         losses = joined.sum(axis=1)
         for faces in wall_faces(geometry) if dirichlet else ():
-            if faces.side in dirichlet:
+            if faces.side in dirichlet and (faces.side != "edge" or geometry.edge is None):
                 value = coefficients[faces.axis][faces.cells]
                 losses[numbers[faces.cells]] += 2 * value * faces.area / faces.width
+        if geometry.edge is not None and "edge" in dirichlet:
+            facets = geometry.edge.facets
+            across = np.sum(_in_cells(coefficients, facets.cells) * facets.normals**2, axis=1)
+            np.add.at(losses, numbers.flat[facets.cells], across * facets.areas / facets.distances)
+            self._volumes = self._volumes / paces(geometry)[inside]
         self._stiffness = sparse.diags_array(losses) - joined
         self.matrix = (sparse.diags_array(-1 / self._volumes) @ self._stiffness).tocsr()
 
@@ -125,6 +135,35 @@ class SparseDiffusion:
             return np.asarray(solution)
 
         return self.on_habitat(iterate)
+
+
+def _in_cells(coefficients: Sequence[Numbers], cells: np.ndarray) -> np.ndarray:
+    return np.transpose([np.asarray(value).flat[cells] for value in coefficients])
+
+
+def _across_diagonals(
+    geometry: Geometry, coefficients: Sequence[Numbers], numbers: np.ndarray
+) -> "coo_array":
+    """The conductances of a cut edge's diagonal faces, between cells with these `numbers`.
+
+    Where the axes conduct unequally, as in oblong cells, the flux depends on the path round the
+    corner too. This is then its symmetric part, as far as the faces on that path can bear it.
+    """
+    from scipy import sparse
+
+    assert geometry.edge is not None
+    diagonals = geometry.edge.diagonals
+    mean = (
+        _in_cells(coefficients, diagonals.cells) + _in_cells(coefficients, diagonals.others)
+    ) / 2
+    rates = diagonal_conductances(geometry) * mean
+    lower, upper = np.moveaxis(diagonals.pairs, -1, 0)
+    is_used = lower != upper
+    least = np.min(rates, axis=1, where=is_used, initial=np.inf)
+    direct = np.minimum(np.mean(rates, axis=1, where=is_used), _MOST_DIAGONAL * least)
+    entries = np.concatenate([direct, (rates - direct[:, None])[is_used]])
+    ends = np.hstack([[diagonals.cells, diagonals.others], [lower[is_used], upper[is_used]]])
+    return sparse.coo_array((entries, tuple(numbers[ends])), (numbers[-1] + 1,) * 2)
 
 
 def _factorised(matrix: "csc_array") -> FieldMap:

@@ -50,10 +50,16 @@ WEIGHT_ROW: Final = OPERAND_WEIGHT + MAX_OPERANDS
 INVERSE_WIDTH, PARAMETER = 0, 3
 
 # A row of the boundary table, one for each face of a wall. A flag for each condition follows.
-CELL, INNER, FURTHER, AREA_PER_VOLUME, INVERSE_DISTANCE = range(5)
-NORMAL = 5  # *
-POSITION = 8  # *
-CONDITION = 11
+# TRUE_SHARE is the area of the edge that the face stands for, over the face's own.
+CELL, INNER, FURTHER, AREA_PER_VOLUME, INVERSE_DISTANCE, TRUE_SHARE = range(6)
+NORMAL = 6  # *
+POSITION = 9  # *
+CONDITION = 12
+
+# With a cut edge these columns come after the flags. KIND is one of the three below.
+CENTROID, INVERSE_SPAN, LOWER, UPPER, KIND = range(0, 15, 3)  # * but for KIND
+CUT_COLUMNS = KIND + 1
+WALL, FACET, DIAGONAL = range(3)
 
 # A job for a thread fills two cache lines, and starts with its state; see `threads.py`.
 JOB_FUNCTION, JOB_ARGUMENTS = 1, 2

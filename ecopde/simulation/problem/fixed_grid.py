@@ -19,7 +19,8 @@ from ...engine import Engine, Variables
 from ...errors import ModelError, warn
 from ...grids.faces import sides
 from ...grids.geometry import Geometry, geometry_of
-from ...landscape.habitat_grid import HabitatGrid
+from ...grids.habitat import mask_of, outline_of
+from ...landscape.habitat_grid import HabitatGrid, refined_habitat
 from ...language.operators import AXES
 from ..memory import FLOAT_BYTES, require_memory
 from ..resolution.observation import Observation
@@ -114,18 +115,27 @@ class FixedGridProblem(Problem):
         return pde.FieldCollection([pde.ScalarField(self.grid, v, label=n) for n, v in pairs])
 
     def varied(self, *, refinement: int = 1, **settings: float) -> "FixedGridProblem":
-        """Masks, arrays and noise keep their value over each coarse cell."""
+        """Rasters, arrays and noise keep their value over each coarse cell."""
         definition = self.definition.overridden(run=settings)
         if refinement == 1:
             return self.prepare(definition, self.grid)
         initial = {
-            name: _split(values, refinement)
+            name: self._split(values, refinement)
             for name, values in zip(definition.system().names, self.start, strict=True)
             if not isinstance(start := definition.initial.get(name), sp.Expr) or start.has(NOISE)
         }
-        data = {name: _split(v, refinement) for name, v in self._data_of("parameters").items()}
+        data = {name: self._split(v, refinement) for name, v in self._data_of("parameters").items()}
         definition = definition.overridden(initial=initial, parameters=data)
         return self.prepare(definition, _refined_grid(self.grid, refinement))
+
+    def _split(self, values: np.ndarray, factor: int) -> np.ndarray:
+        if outline_of(self.grid):
+            from scipy.ndimage import distance_transform_edt
+
+            # Some of the finer cells inside the edge are parts of coarse ones outside it.
+            nearest = distance_transform_edt(~mask_of(self.grid), None, False, True)
+            values = values[*nearest]
+        return np.kron(values, np.ones((factor,) * values.ndim, values.dtype))
 
     def predicted_state(self) -> "Equilibrium | None":
         from ...trackers.prediction import uniform_state
@@ -192,17 +202,9 @@ def with_grid(definition: Definition, grid: GridBase) -> Definition:
     return define({**definition.tables, "domain": domain}, definition.directory)
 
 
-def _split(values: np.ndarray, factor: int) -> np.ndarray:
-    return np.kron(values, np.ones((factor,) * values.ndim, values.dtype))
-
-
 def _refined_grid(grid: GridBase, factor: int) -> GridBase:
     if isinstance(grid, HabitatGrid):
-        mask, bounds = _split(grid.mask, factor), grid.axes_bounds
-        if not grid.crs:
-            return HabitatGrid(mask, bounds, periodic=grid.periodic)
-        assert grid.unit is not None
-        return HabitatGrid(mask, bounds, periodic=grid.periodic, crs=grid.crs, unit=grid.unit)
+        return refined_habitat(grid, factor)
     cells = [count * factor for count in grid.shape]
     if isinstance(grid, pde.CartesianGrid):
         return pde.CartesianGrid(grid.axes_bounds, cells, grid.periodic)

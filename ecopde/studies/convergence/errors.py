@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pde
@@ -54,6 +55,8 @@ class PointValues(Solution):
 
     def restricted(self, fine: pde.ScalarField, order: int) -> np.ndarray:
         values, finer = fine.data, geometry_of(fine.grid)
+        if finer.mask is not None and finer.pixel is None:
+            values = _continued(np.where(finer.mask, values, np.nan))
         centres = zip(self.geometry.centres, finer.centres, strict=True)
         for axis, (here, there) in enumerate(centres):
             if len(here) == len(there):
@@ -86,6 +89,20 @@ class CellMeans(Solution):
         mass_below = CubicSpline(edges, np.append(0, np.cumsum(masses)))
         own_edges = self.fields.grid.edges.clip(edges[0], edges[-1])
         return np.diff(mass_below(own_edges)) / self.geometry.volumes
+
+
+def _continued(values: np.ndarray) -> np.ndarray:
+    """With NaN near a habitat filled in, since a coarse cell's parts may lie beyond its edge.
+
+    Straight lines keep the second order. Where no line can be drawn, a neighbour's value serves.
+    """
+    for slope in (1, 1, 0, 0):
+        for axis, way in product(range(values.ndim), (1, -1)):
+            values = values.copy()
+            line = np.moveaxis(values, axis, 0)[::way]
+            guess = line[1:-1] + (line[1:-1] - line[:-2] if slope else 0)
+            line[2:] = np.where(np.isnan(line[2:]), guess, line[2:])
+    return values
 
 
 def solution_of(fields: pde.FieldCollection, steps: int) -> Solution:

@@ -39,11 +39,11 @@ def on_box(kernel: SampledKernel, geometry: Geometry, *, is_open: bool) -> Field
 def over_gaps(kernel: SampledKernel, geometry: Geometry, *, is_open: bool) -> FieldMap:
     """On a habitat, flying over its gaps. What would land outside is lost, or stays at home."""
     widths = geometry.spacings
-    box = replace(geometry, widths=widths, volumes=math.prod(widths), mask=None)
+    box = replace(geometry, widths=widths, volumes=math.prod(widths), mask=None, edge=None)
     spread, inside = on_box(kernel, box, is_open=True), habitat(geometry)
     # Weighting both ends by the root of their volume makes the exchange symmetric.
-    roots = np.sqrt(geometry.weights)
-    scale = inside / np.where(inside, roots, 1.0)
+    scale = inside / np.sqrt(np.where(inside, geometry.whole_volumes, 1.0))
+    roots = geometry.weights * scale
     staying = 0.0 if is_open else 1 - spread(roots) * scale
     return lambda field: spread(field * roots) * scale + staying * field
 

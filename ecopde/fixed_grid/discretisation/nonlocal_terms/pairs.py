@@ -48,7 +48,8 @@ def by_pairs(kernel: SampledKernel, geometry: Geometry, edge: str) -> FieldMap:
 
     own = neighbour((0,) * inside.ndim)
     table = _CellWeights(kernel, [width[inside] for width in widths], radii)
-    rows, columns, entries = [own], [own], [table.weights((0,) * inside.ndim) / weights[own] / 2]
+    whole = np.broadcast_to(geometry.whole_volumes, inside.shape)[inside]
+    rows, columns, entries = [own], [own], [table.weights((0,) * inside.ndim) / whole / 2]
     for offset in product(*(range(-radius, radius + 1) for radius in radii)):
         share = table.weights(offset) if any(offset) else np.zeros(1)
         if np.abs(share).max() > _NEGLIGIBLE:
@@ -56,7 +57,7 @@ def by_pairs(kernel: SampledKernel, geometry: Geometry, edge: str) -> FieldMap:
             joined = np.all([neighbour(step) >= 0 for step in path], axis=0)
             rows.append(own[joined])
             columns.append(neighbour(offset)[joined])
-            entries.append(share[joined] / weights[own[joined]] / 2)
+            entries.append(share[joined] / whole[joined] / 2)
     where = (np.concatenate(rows), np.concatenate(columns))
     half = sparse.coo_array((np.concatenate(entries), where), (inside.size,) * 2).tocsr()
     return _exchange(half + half.T, weights, conserves=edge != "open")
