@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -11,6 +11,7 @@ import sympy as sp
 from ...definition.definition import Definition
 from ...definition.domain import Box
 from ...grids.geometry import Geometry
+from ..resolution.remedy import Advice
 from .start import varying_in_habitat
 
 if TYPE_CHECKING:
@@ -23,13 +24,6 @@ _ADVISED_CELLS_PER_WAVELENGTH = 10
 #: A domain of length L admits wavenumbers at most 2π/L apart. An unstable band this many such
 #: gaps wide surely holds one, so the modes need not be listed.
 _GAPS_IN_A_WIDE_BAND = 2
-
-
-class Advice(NamedTuple):
-    """A warning, and how many times finer the cells that it asks for are; 0 if it asks for none."""
-
-    words: str
-    refinement: float = 0.0
 
 
 def pattern_advice(

@@ -23,9 +23,10 @@ from ...grids.habitat import mask_of, outline_of
 from ...landscape.habitat_grid import HabitatGrid, refined_habitat
 from ...language.operators import AXES
 from ..memory import FLOAT_BYTES, require_memory
+from ..resolution.narrow import narrow_source
 from ..resolution.observation import Observation
-from ..resolution.remedy import more_cells
-from .advice import Advice, pattern_advice
+from ..resolution.remedy import Advice, more_cells
+from .advice import pattern_advice
 from .base import CellValues, Problem
 from .start import local_values, start_on, varying_in_habitat
 
@@ -154,9 +155,11 @@ class FixedGridProblem(Problem):
             words, refinement = front
             remedy = more_cells(geometry, [refinement if n > 1 else 1 for n in self.shape])
             advice.append(Advice(f"{words} {remedy}", refinement))
+        if source := narrow_source(definition, geometry):
+            advice.append(source)
         coarse = max(advice, key=lambda entry: entry.refinement, default=None)
         for entry in advice:
-            if entry is coarse or not entry.refinement:
+            if entry is coarse or entry is source or not entry.refinement:
                 warn(entry.words)
         return coarse.refinement if coarse else 0.0
 

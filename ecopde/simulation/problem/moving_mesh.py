@@ -10,10 +10,12 @@ import sympy as sp
 from ...definition.definition import Definition
 from ...definition.domain import Box
 from ...engine import Engine, Variables
+from ...errors import warn
 from ...grids.faces import sides
 from ...grids.geometry import geometry_of
 from ...landscape.profiles import line_data
 from ..memory import FLOAT_BYTES, require_memory
+from ..resolution.narrow import narrow_source
 from ..resolution.observation import Observation
 from .base import CellValues, Problem
 
@@ -72,8 +74,10 @@ class MovingMeshProblem(Problem):
         """With a front, no state is uniform."""
 
     def warn_of_poor_grid(self) -> float:
-        """The mesh adapts to the solution, so nothing is sure before the run."""
-        return 0.0
+        """The mesh adapts to the solution, but not to the formulas."""
+        if source := narrow_source(self.definition, self.observe().geometry):
+            warn(source.words)
+        return source.refinement if source else 0.0
 
     def observe(self) -> Observation:
         assert isinstance(self.definition.domain, Box)

@@ -14,6 +14,7 @@ from ...grids.geometry import Geometry
 from ...grids.series import Series
 from ...language.evaluate import evaluate
 from ...language.operators import AXES, TIME, X, Y, Z
+from ..resolution.narrow import narrow_start
 
 
 def local_values(
@@ -54,15 +55,24 @@ def start_on(
         for axis in sorted(map(str, formulas[name].free_symbols - own.keys())):
             raise ModelError(f"initial.{name}: this uses {axis}, but the grid has no {axis} axis.")
         state[...] = evaluate(formulas[name], own)
-        if formulas[name].has(X, Y, Z) and not state[habitat(geometry)].any():
-            warn(
-                f"initial.{name}: this is 0 at the centre of every cell, so {name} starts absent. "
-                "If a patch is meant, put it inside the domain and make it wider than a cell."
-            )
+        if formulas[name].has(X, Y, Z):
+            _warn_if_lost(definition, geometry, name, state)
     if geometry.mask is not None:
         start[:, ~geometry.mask] = 0.0
     _require_finite(start, names, geometry)
     return start
+
+
+def _warn_if_lost(definition: Definition, geometry: Geometry, name: str, state: np.ndarray) -> None:
+    """Warn of a patch that the centres of the cells miss or miscount."""
+    is_absent = not state[habitat(geometry)].any()
+    if narrow := narrow_start(definition, geometry, name):
+        warn(narrow.words + (f" As it is, {name} starts absent." if is_absent else ""))
+    elif is_absent:
+        warn(
+            f"initial.{name}: this is 0 at the centre of every cell, so {name} starts absent. "
+            "If a patch is meant, put it inside the domain and make it wider than a cell."
+        )
 
 
 def varying_in_habitat(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ...grids.geometry import Geometry
 
@@ -9,6 +10,13 @@ from ...grids.geometry import Geometry
 _MOST_CELLS = 1e9
 #: Numbers of cells are rounded up to so many digits.
 _DIGITS = 2
+
+
+class Advice(NamedTuple):
+    """A warning, and how many times finer the cells that it asks for are; 0 if it asks for none."""
+
+    words: str
+    refinement: float = 0.0
 
 
 def more_cells(geometry: Geometry, refinements: Sequence[float]) -> str:

@@ -37,6 +37,6 @@ def smeared_share(found: Finding, variance: float | None) -> Finding:
     """A finding of smearing with the refinement that it needs, or 0. Others stay as they are."""
     if found.what != _WHAT or not variance:
         return found
-    lost = found.refinement / variance
+    lost = min(found.refinement / variance, 1.0)
     # At a sharp edge the loss falls only as the cell's width to the power 3/4.
     return replace(found, refinement=(lost / _ADVISED_LOSS) ** (4 / 3) if lost > _MOST_LOST else 0)
