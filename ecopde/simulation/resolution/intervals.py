@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ...aliases import Numbers
+from ...language.calculus import Magnitude
 from ...language.evaluate import RULES, evaluate
 
 #: The least and the most of a value. A condition is 0 where false and 1 where true.
@@ -45,9 +46,7 @@ def _bounds_of(node: sp.Basic, of: Callable[[sp.Basic], Interval]) -> Interval:
     parts = [of(argument) for argument in node.args]
     if isinstance(node, _RISING):
         low, high = (RULES[type(node)](*ends) for ends in zip(*parts, strict=True))
-        least, most = np.multiply(low, 1.0), np.multiply(high, 1.0)  # type: ignore[call-overload]
-        is_absolute = isinstance(node, sp.Max) and sp.Add(*node.args) == 0
-        return (np.maximum(least, 0.0) if is_absolute else least), most
+        return np.asarray(low, float), np.asarray(high, float)
     rule = _RULES.get(type(node))
     return rule(*parts) if rule else _ANYTHING
 
@@ -108,6 +107,7 @@ _RULES: dict[type, Callable[..., Interval]] = {
     sp.Mul: _product,
     sp.Pow: _power,
     sp.Abs: _absolute,
+    Magnitude: _absolute,
     sp.cos: _cosine,
     sp.sin: lambda angle: _cosine((angle[0] - np.pi / 2, angle[1] - np.pi / 2)),
     sp.cosh: lambda value: _hull(*map(np.cosh, _absolute(value))),

@@ -105,6 +105,8 @@ class SampledFormula:
             return self._hidden() or self._miscounted()
 
     def _hidden(self) -> Feature | None:
+        if min(self._centres.shape) == 1:  # with no neighbours, any slope would count
+            return None
         least_excess = _HIDDEN * np.abs(self._centres).max()
         if not (self._high - self._low).max() > least_excess:
             return None
