@@ -7,6 +7,7 @@ import numpy as np
 import pde
 from pde.fields.base import FieldBase
 
+from ..compiler.floors import floor_of, has_roots
 from ..definition.definition import Definition
 from ..errors import ModelError
 from ..fixed_grid.discretisation.coefficients import in_habitat
@@ -18,6 +19,9 @@ from .mpi import Rates, shared_rates, whole_grid
 
 if TYPE_CHECKING:
     from pde.backends.base import BackendBase
+
+#: The size assumed of a species that has been empty so far, lest rounding count as a sign.
+_LEAST_PEAK = 1e-12
 
 
 class ModelPDE(pde.PDEBase):
@@ -132,12 +136,18 @@ class ModelPDE(pde.PDEBase):
 def rates_of(problem: GridProblem) -> Rates:
     # py-pde asks for the whole grid's rates even on a rank that will never call them.
     built = cache(lambda: DiscreteOperator(problem, operands=0))
-    shape = (-1, *problem.geometry.shape)
+    shape, system = (-1, *problem.geometry.shape), problem.system
+    rooted = [i for i, name in enumerate(system.species) if has_roots(system.expressions(), [name])]
+    peaks = dict.fromkeys(rooted, _LEAST_PEAK)
 
     def rates(data: np.ndarray, t: float) -> np.ndarray:
         operator = built()
         operator.load_series(t)
         operator.write(0, in_habitat(problem.geometry, data.reshape(shape)))
+        for index in rooted:
+            field = operator.view(0)[index]
+            peaks[index] = max(peaks[index], field.max())
+            operator.floors[index] = floor_of(field, peaks[index])
         operator.evaluate(t, 0, 1)
         return operator.view(1).reshape(data.shape).copy()
 

@@ -351,7 +351,7 @@ def _reads_as_place(bracket: Typed, species: tuple[sp.Symbol, ...]) -> bool:
             variable == op.TIME or not offset.has(*species)
         ):
             return True
-        is_scaled = offset == 0 or offset.could_extract_minus_sign() or slope == -1
+        is_scaled = offset == 0 or (variable == op.TIME and offset.could_extract_minus_sign())
         if is_scaled and slope != 0 and not slope.has(variable) and not bracket.has(*species):
             return True
     return False

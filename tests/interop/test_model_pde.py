@@ -57,3 +57,9 @@ def test_a_state_in_the_wrong_order_is_refused():
     u, v = MODEL.initial_state(GRID)
     with pytest.raises(ModelError, match="in that order"):
         MODEL.to_pde().evolution_rate(pde.FieldCollection([v, u]))
+
+
+def test_the_root_of_a_negative_field_shows_but_a_dip_is_forgiven(rates):
+    model, grid = Model({"u": "sqrt(u)"}), pde.UnitGrid([2])
+    assert np.isnan(rates(model, grid, [4, -1])[0, 1])
+    assert rates(model, grid, [4, -1e-9])[0].tolist() == [2, 0]

@@ -83,7 +83,7 @@ def test_typeset_operators(typeset, plain):
             for delayed in (
                 *("u(-r + t)", "u((t - 1))", "u (t - r)", "u[t - 1]", "u(t/2)", "u((t))"),
                 *("u(0.5*t - 1)", "u(t - v)", "u^2(t - 1)", "Δu(t - 1)", "u(max(t - 1, 0))"),
-                *("u(1 + x)", "u(K - x)", "u(-x)", "u(x - r*t)"),
+                *("u(1 + x)", "u(-x)", "u(x - r*t)"),
             )
         ),
         ("u*(integral(x < 1) > (t > 1))", "integral(x < 1) > (t > 1)", "heaviside"),
