@@ -95,13 +95,14 @@ def test_manufactured_solutions_converge_at_second_order(final, aspect):
         boundary={name: {"edge": case[2]} for name, case in cases.items()},
         initial=dict.fromkeys(cases, u),
     )
-    errors = []
-    for cells in (40, 160):
+    errors, levels = [], (30, 46, 70, 106, 160)
+    for cells in levels:
         grid = habitat([cells // aspect, cells])
         x, y = grid.coordinate_arrays
         missed = final(model, grid, t_end=0.5, rtol=1e-7) - 2 - np.exp(0.6 * x) * np.cos(y) - x * y
         errors.append(np.sqrt(grid.integrate(missed**2)))
-    orders = np.log2(errors[0] / errors[1]) / 2
+    # The edge falls differently on each grid, so the errors scatter about a line.
+    orders = -np.polyfit(np.log(levels), np.log(errors), 1)[0]
     assert (orders > 1.75).all(), orders
 
 
