@@ -34,6 +34,8 @@ _STEADY_GROWTH = 0.25
 _TAIL_ERRORS = {2: (1 / 12, 1 / 6), 4: (1 / 107, 1 / 36)}
 #: By order in space, the most (k h)² of a wave: with 6 and 3.5 cells, its k² is 9% too low.
 _ROUGHEST = {2: 1.0, 4: 2.4}
+#: The phase, in radians, by which a wave may fall behind.
+_MOST_LAG = 0.2
 #: Diffusion is even along a transect if its least is this share of its most, and a flow is
 #: negligible below this cell Péclet number.
 _EVEN, _STILL = 0.5, 0.2
@@ -113,6 +115,19 @@ def wiggles(balance: Balance, order: int) -> Finding | None:
         return None
     refinement = _MARGIN * np.sqrt(roughness / _ROUGHEST[order])
     return finding("varies from cell to cell", balance, int(is_free.argmax()), refinement)
+
+
+def lagging_waves(balance: Balance, order: int) -> Finding | None:
+    """Short waves are too slow on a grid. If nothing damps them, their lag adds up all run long."""
+    profile, is_open = balance.profile, balance.transects.is_open
+    flux = np.broadcast_to(sum(map(balance.flux, balance.fluxes)), is_open.shape)
+    rates = np.abs(flux[2] - flux[1]) / balance.width[1] * (is_open[1] & is_open[2])
+    frequency = rates.max() / (profile.scale / 2)
+    slowness = _TAIL_ERRORS[order][0] / 2 * (profile.roughness / profile.steepness) ** (order / 2)
+    if not (lag := frequency * profile.seen.t * slowness) > _MOST_LAG:
+        return None
+    refinement = _MARGIN * (lag / _MOST_LAG) ** (1 / order)
+    return finding("has waves that are too short", balance, int(rates.argmax()), refinement)
 
 
 def leading_edge(balance: Balance, order: int) -> Finding | None:

@@ -35,8 +35,8 @@ _FAINT, _EXTINCT = 0.05, 1e-9
 _FADING = 0.3
 #: The least e-folds in a cell of a tail that may be too thin: in still water, and in a flow.
 _STEEP_TAIL, _STEEP_TAIL_IN_FLOW = 0.7, 0.25
-#: What a flow has smeared bends by this share of what counts as sharp.
-_SMEARED = 0.25
+#: What a flow has smeared, and a wave that may lag, bend by these shares of what counts as sharp.
+_SMEARED, _WAVY = 0.25, 0.02
 #: The fields are level along an axis whose squared steps are below this share of another's.
 _LEVEL = 1e-6
 #: Advice given before the run stands, unless cells this much finer still are needed.
@@ -83,6 +83,10 @@ class ResolutionMonitor:
             any(velocity(flux.term, equation.species) is not None for flux in equation.fluxes)
             for equation in self._system.equations
         ]
+        self._is_undamped = not any(self._flows) and not any(
+            equation.diffuses or equation.species in self._system.species_in(equation.source)
+            for equation in self._system.equations
+        )
         self._notes = _Notes()
         self._cases: dict[str, _Case] = {}
         self._look()
@@ -180,6 +184,8 @@ class ResolutionMonitor:
             yield pile_up(balance, system, definition.boundary_conditions)
             yield criteria.thin_front(balance, order) or criteria.wiggles(balance, order)
             yield criteria.spike(balance, order) if flows else None
+        if self._is_undamped and (waves := profile.sharp_cells(_WAVY)):
+            yield criteria.lagging_waves(self._balance(profile, waves), order)
         # Only upwinding smooths what it cannot carry. Fourth order leaves wiggles instead.
         may_smear = flows and (is_fading or order == 4)
         if may_smear and (bent := profile.sharp_cells(_SMEARED)):

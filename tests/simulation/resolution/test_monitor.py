@@ -70,6 +70,13 @@ def test_a_pulse_that_a_flow_smears(as_advised):
     assert dataset.u[-1].max() == pytest.approx(0.5, rel=0.01)
 
 
+def test_waves_that_fall_behind(as_advised):
+    model = Model({"u": "v", "v": "laplace(u)"}, domain={"x": [0, 100]})
+    dataset = as_advised(model, "waves", initial={"u": "exp(-(x - 50)^2/4)", "v": 0}, t_end=40)
+    halves = [np.exp(-((dataset.x - middle) ** 2) / 4) / 2 for middle in (10, 90)]
+    np.testing.assert_allclose(dataset.u[-1], sum(halves), atol=0.005)
+
+
 def test_a_layer_at_a_closed_wall(as_advised):
     model = RIVER.with_parameters(D=0.1, w=1).with_tables(domain={"x": [0, 10], "cells": 20})
     dataset = as_advised(model, '"x+" = "outflow"', initial={"u": 1}, t_end=30)
