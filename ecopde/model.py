@@ -57,7 +57,9 @@ class Model:
         also hold `periodic`, `geometry` and `mask`, or name a `raster`. The analysis needs none.
     boundary : dict, optional
         Each species' boundary conditions: `{"u": {"value": 0}}` fixes the density (Dirichlet), and
-        `{"u": {"x-": {"flux": 0.5}}}` the inflow on one side. By default nothing crosses a wall.
+        `{"u": {"x-": {"flux": 0.5}}}` the inflow on one side. `{"derivative": 0}` gives the
+        outward slope (Neumann, Robin), and `"outflow"` lets a flow leave. By default nothing
+        crosses a wall.
     initial : dict, optional
         Each species' density at t = 0: a number, an expression, an array or a raster. By default
         the coexistence equilibrium with 1% of noise.
@@ -456,7 +458,8 @@ class Model:
         boundary : dict, optional
             The boundary conditions of some species. `{"u": {"value": 0}}` makes every wall lethal
             (Dirichlet), and `{"u": {"x-": {"flux": 0.5}}}` lets so much in at the lower end of x.
-            By default nothing crosses a wall (no flux).
+            `{"derivative": "-k*u"}` gives the outward slope (Neumann, Robin), and `"outflow"` lets
+            a flow leave. By default nothing crosses a wall (no flux).
         frames : int, default 51
             How many states to keep, at evenly spaced times that include 0 and `t_end`. This is
             not the number of time steps.

@@ -109,7 +109,7 @@ class ModelPDE(pde.PDEBase):
         if backend.name == "numpy":
             return rates
         if not backend.name.startswith("numba"):
-            raise NotImplementedError(f"ecopde's kernels do not run on {backend.name}.")
+            raise NotImplementedError(f"ecopde's compiled code cannot run on {backend.name}.")
         import numba
 
         array = numba.types.Array(numba.float64, state.data.ndim, "C")

@@ -4,11 +4,13 @@ A boundary condition on the flux must know which terms are fluxes. They are:
 
 - a divergence or a derivative times something uniform, which is a flux as it stands;
 - a flow in advective form, w·∂u, which is rewritten as ∂(w u) − u ∂w;
-- a divergence times something that varies, such as div(F)/A, whose flux is F/A.
+- a divergence times something that varies, such as div(F)/A, whose flux is F/A;
+- a divergence multiplied out, D∇²u + ∇D·∇u, which is put together again;
+- any of these in a branch of an ifelse, which is a factor of 0 or 1.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import sympy as sp
@@ -19,8 +21,7 @@ from .limits.zeros import has_no_minus
 from .operators import Term
 from .scope import Scope
 
-#: A higher power of the density in a velocity is no model of a flow.
-_HIGHEST_POWER = 8
+_DERIVATIVES = (op.Divergence, op.Partial)
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ class FluxForm:
     def split(self, rate: sp.Expr) -> Parts:
         parts = Parts()
         slopes: dict[op.Partial, list[sp.Expr]] = {}
-        for summand in op.summands(rate, op.Divergence, op.Partial):
+        divergences: list[Flux] = []
+        for summand in _summands(rate):
             node, factor = self._derivative_in(summand)
             if isinstance(node, op.Partial) and self._is_weighted_mixed(node, factor):
                 vector = op.along(node.operand, node.axis)
@@ -75,15 +77,19 @@ class FluxForm:
                 parts.weighted.extend(Flux(factor, term) for term in vector.terms)
             elif isinstance(node, op.Partial):
                 slopes.setdefault(node, []).append(factor)
-            elif node is not None and self._is_uniform(factor):
-                parts.transport.append(node.term.scaled(factor))
+            elif node is not None and (self._is_uniform(factor) or self._moves(node, factor)):
+                divergences.append(Flux(factor, node.term))
             else:
                 parts.sources.append(summand)
-                if node is not None and self._moves(node, factor):
-                    parts.weighted.append(Flux(factor, node.term))
+        for flux in (piece for whole in divergences for piece in self._joined(whole, slopes)):
+            if self._is_uniform(flux.factor):
+                parts.transport.append(flux.term.scaled(flux.factor))
+            else:
+                parts.sources.append(flux.factor * op.Divergence.of(flux.term))
+                parts.weighted.append(flux)
         fluxes = [*(Flux(sp.S.One, term) for term in parts.transport), *parts.weighted]
         for slope, factors in slopes.items():
-            velocities = self._apart_from_diffusion(slope, factors, fluxes)
+            velocities = self._apart_from_curvature(slope, factors, fluxes)
             parts.sources.append((sp.Add(*factors) - sp.Add(*velocities)) * slope)
             for velocity in velocities:
                 self._add_flow(slope, velocity, parts)
@@ -147,31 +153,104 @@ class FluxForm:
             for power, speed in powers:
                 yield speed.xreplace(restored), own ** (power + 1) / (power + 1)
 
-    def _apart_from_diffusion(
+    def _joined(self, flux: Flux, slopes: dict[op.Partial, list[sp.Expr]]) -> list[Flux]:
+        """`flux`, with D inside the divergence along each axis for which `slopes` hold ∂D·∂u.
+
+        Those terms are taken out of `slopes`. Apart, the two would not keep the total where D
+        jumps. Another factor may multiply both, as in (D∇²u + ∇D·∇u)/A.
+        """
+        term = flux.term
+        if term.potential is None or self._is_uniform(flux.factor):
+            return [flux]
+        own = [op.Partial(term.potential, axis) for axis in range(3) if term.acts_along(axis)]
+        written = sp.Tuple(*(factor for slope in own for factor in slopes.get(slope, ())))
+        operands = sorted({node.operand for node in written.atoms(op.Partial)}, key=str)
+        for inside in (flux.factor, *(e for e in operands if _divides(e, flux.factor))):
+            outside = flux.factor / inside
+            left = {
+                slope: self._less_gradient(
+                    slopes.get(slope, []),
+                    op.Partial(inside, slope.axis) * outside * term.coefficient,
+                    slope.axis,
+                )
+                for slope in own
+            }
+            found = {s: r for s, r in left.items() if r is not None and r != slopes.get(s, [])}
+            if not found:
+                continue
+            slopes.update(found)
+            joined = Flux(outside, term.scaled(inside))
+            if None not in left.values():
+                return [joined]
+            pieces = ((flux if left[slope] is None else joined, slope.axis) for slope in own)
+            return [Flux(f.factor, replace(f.term, axis=axis)) for f, axis in pieces]
+        return [flux]
+
+    def _less_gradient(
+        self, factors: list[sp.Expr], gradient: sp.Expr, axis: int
+    ) -> list[sp.Expr] | None:
+        """`factors` of a slope less `gradient`, or None if they do not hold it."""
+        chain = _ChainRule(axis, self._uniform)
+        written, once = chain.terms(sp.Add(*factors)), chain.terms(gradient)
+        if not once:
+            return factors
+        left, twice = _without(written, once), [2 * term for term in once]
+        # Of the 2∇D in ∇²(Du), one is diffusion and one a flow. A bare 2 is a speed, whatever D is.
+        if left == written and sp.Tuple(*factors).has(op.Partial) and {*twice} <= {*written}:
+            left = [*_without(written, twice), *once]
+        return None if left == written else [chain.restored(term) for term in left]
+
+    def _apart_from_curvature(
         self, slope: op.Partial, factors: list[sp.Expr], fluxes: list[Flux]
     ) -> list[sp.Expr]:
-        """`factors` of a slope, less those that only spell out diffusion.
-
-        They are ∇D in D∇²u + ∇D·∇u, and the curvature in ∂²u + ∂u/x. Neither is a flow.
-        """
-        own = [
-            flux
-            for flux in fluxes
-            if flux.term.potential == slope.operand and flux.term.acts_along(slope.axis)
-        ]
-        if not own:
+        """`factors` of a slope, less the curvature in ∂²u + ∂u/x, which is no flow."""
+        own = [f for f in fluxes if f.term.potential == slope.operand and f.term.acts_along(0)]
+        # A radial Laplacian has its curvature already. Only ∂²u, which takes it off, lacks one.
+        is_flat = not self._radial or sp.Tuple(*factors).has(op.CURVATURE)
+        if not own or slope.axis != 0 or not is_flat:
             return factors
         chain = _ChainRule(slope.axis, self._uniform)
         written = chain.terms(sp.Add(*factors))
         left = list(written)
         for flux in own:
-            factor, coefficient = flux.factor, flux.term.coefficient
-            left = _without(left, chain.terms(op.Partial(factor, slope.axis) * coefficient))
-            curved = chain.terms(factor * coefficient / op.X)
-            if curved and slope.axis == 0 and not self._radial:
+            if curved := chain.terms(flux.factor * flux.term.coefficient / op.X):
                 for multiple in filter(self._is_uniform, [term / curved[0] for term in left]):
                     left = _without(left, [multiple * term for term in curved])
         return factors if left == written else [chain.restored(term) for term in left]
+
+
+def _summands(rate: sp.Expr) -> Iterator[sp.Expr]:
+    """The terms of `rate`, with each derivative out of its brackets and out of its ifelse."""
+    for summand in op.summands(rate, *_DERIVATIVES):
+        outside, switch = summand.as_independent(*_DERIVATIVES, as_Add=False)
+        if not isinstance(switch, sp.Piecewise) or any(
+            where.has(*_DERIVATIVES) for _, where in switch.args
+        ):
+            yield summand
+            continue
+        staying = []
+        for piece, where in switch.args:
+            rest = []
+            for term in _summands(piece):
+                # An ifelse may be there to guard a factor, and 0 times NaN is not 0.
+                guarded, free = sp.sift(sp.Mul.make_args(term), _may_be_undefined, binary=True)
+                if not term.has(*_DERIVATIVES) or sp.Tuple(*guarded).has(*_DERIVATIVES):
+                    rest.append(term)
+                    continue
+                only_here = ((sp.Mul(*guarded) if w == where else 0, w) for _, w in switch.args)
+                yield outside * sp.Piecewise(*only_here) * sp.Mul(*free)
+            staying.append((sp.Add(*rest), where))
+        yield outside * sp.Piecewise(*staying)
+
+
+def _may_be_undefined(expr: sp.Expr) -> bool:
+    """Whether `expr` holds a quotient, a root or a logarithm."""
+    is_whole = (power.exp.is_Integer and power.exp > 0 for power in expr.atoms(sp.Pow))
+    return expr.has(sp.log) or not all(is_whole)
+
+
+def _divides(part: sp.Expr, product: sp.Expr) -> bool:
+    return {*sp.Mul.make_args(part)} <= {*sp.Mul.make_args(product)}
 
 
 def _without(summands: list[sp.Expr], part: list[sp.Expr]) -> list[sp.Expr]:
@@ -179,14 +258,14 @@ def _without(summands: list[sp.Expr], part: list[sp.Expr]) -> list[sp.Expr]:
     return [term for term in summands if term not in part] if {*part} <= {*summands} else summands
 
 
-def _powers_of(symbol: sp.Symbol, expr: sp.Expr) -> list[tuple[int, sp.Expr]]:
-    """Each power of `symbol` in `expr`, with its factor; none unless that is a polynomial."""
+def _powers_of(symbol: sp.Symbol, expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Each power of `symbol` in `expr`, with its factor; none unless it is a sum of such."""
     powers = []
     for term in terms(expr, frozenset([symbol])):
         factor, power = term.as_coeff_exponent(symbol)
-        if factor.has(symbol) or not (power.is_Integer and 0 <= power <= _HIGHEST_POWER):
+        if factor.has(symbol) or not (power == 0 or has_no_minus(power)):
             return []
-        powers.append((int(power), factor))
+        powers.append((power, factor))
     return powers
 
 
