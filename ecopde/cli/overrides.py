@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..definition.boundary_conditions import KINDS
 from ..definition.definition import Definition
 from ..definition.rasters import is_raster_path, with_raster
 from ..definition.run_settings import SETTINGS
@@ -26,6 +27,8 @@ def with_settings(definition: Definition, settings: Sequence[str]) -> Definition
             table.update(_raster(text, None))
             continue
         old = table.get(entry, definition.tables.get(key, {}).get(entry))
+        if key == "boundary":
+            old = _without_condition(old, inner, name)
         table[entry] = _replaced(old, inner, text)
     return definition.overridden(**changes)
 
@@ -60,6 +63,23 @@ def _path(name: str, definition: Definition, mentioned: set[str]) -> list[str]:
                 raise ModelError(f"--set: '{keys[1]}' is no parameter. Write {home}.{keys[1]}=...")
         raise unknown("parameter", keys[1], parameters, "--set")
     return keys
+
+
+def _without_condition(old: object, keys: list[str], name: str) -> object:
+    """A boundary entry less the condition that `keys` replace, since a wall takes only one."""
+    if not keys or old is None:
+        return old
+    key, *inner = keys
+    if not isinstance(old, dict):
+        if key in KINDS:
+            return None
+        raise ModelError(
+            f'--set {name}: "{old}" holds on every side, and would be lost. Set each side, as in '
+            """boundary.u='{ x = "outflow", "x-" = { value = 1 } }'."""
+        )
+    if key in KINDS:
+        return {word: entry for word, entry in old.items() if word not in KINDS}
+    return {**old, key: _without_condition(old.get(key), inner, name)}
 
 
 def _replaced(old: object, keys: list[str], text: str) -> object:
