@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from .language.evaluate import evaluate
-from .language.operators import TIME
+from .language.operators import TIME, Operator
 
 #: Where to look at a forcing that varies in space, as shares of the domain. They are uneven, so
 #: as to miss the nodes of a symmetric pattern.
@@ -108,7 +108,8 @@ def _signal(values: _Values, expr: sp.Basic, times: np.ndarray) -> np.ndarray:
 def _given_in_time(expr: sp.Basic, allowed: set[sp.Symbol]) -> Iterator[sp.Basic]:
     if not expr.has(TIME):
         return
-    if expr.free_symbols <= allowed and not isinstance(expr, sp.Tuple):
+    # An operator has no value at one place, but it changes in time only as its operand does.
+    if expr.free_symbols <= allowed and not (isinstance(expr, sp.Tuple) or expr.has(Operator)):
         yield expr
     else:
         for arg in expr.args:

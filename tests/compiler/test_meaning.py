@@ -146,6 +146,18 @@ def test_derivatives_of_a_material_that_changes_in_time(rates):
     np.testing.assert_allclose(found, [wave, -wave], atol=1e-3)
 
 
+def test_a_run_with_derivatives_of_a_material_that_changes_in_time():
+    model = Model(
+        {"u": "div(K*grad(u)) + u*d_dx(K)", "v": "d_dx(laplace(K))"},
+        where={"K": "2 + sin(x - t)"},
+        initial={"u": 1, "v": 3},
+    )
+    grid = pde.CartesianGrid([[0, 2 * np.pi]], 200, periodic=True)
+    x = grid.axes_coords[0]
+    found = model.simulate(grid=grid, t_end=1).dataset["v"][-1]
+    np.testing.assert_allclose(found, 3 + np.sin(x - 1) - np.sin(x), atol=2e-3)
+
+
 def test_sympy_leaves_operators_alone(rates):
     cases = {
         "laplace(u) - d_dx(u*log(2 - tanh(integral(u))))": 0,
