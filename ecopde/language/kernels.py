@@ -124,7 +124,7 @@ class UserKernel(Kernel):
                 "cannot be scaled to 1. Change the profile, or subtract one conv from another."
             )
         transforms = TabulatedTransforms(profiles, which.reshape(radius.shape), dimension)
-        return lambda k_squared: transforms(np.sqrt(k_squared * radius**2))
+        return lambda k_squared: transforms(np.sqrt(k_squared))
 
 
 @lru_cache(maxsize=512)

@@ -19,6 +19,8 @@ _SAMPLES = 128
 #: The transform is tabulated at these phases. Between them, six-point interpolation gives 1e-7.
 _PHASE_STEP, _LAST_PHASE = 0.125, 400.0
 _OFFSETS = range(-2, 4)
+#: A tail with less than this share of the mass is left out of a profile's `core`.
+_NEGLIGIBLE_TAIL = 1e-9
 _UNIT_SPHERE_AREAS = {1: 2.0, 2: 2 * np.pi, 3: 4 * np.pi}
 
 
@@ -28,7 +30,7 @@ class RadialQuadrature:
     def __init__(
         self, profile: Callable[[np.ndarray], Numbers], radius: float, dimension: int
     ) -> None:
-        self._radius, self._dimension = radius, dimension
+        self._profile, self.radius, self._dimension = profile, radius, dimension
         radii = _radii(_SAMPLES)
         # A kernel without width moves nothing, whatever its profile.
         heights = np.broadcast_to(profile(radius * radii) if radius > 0 else 1.0, radii.shape)
@@ -38,7 +40,7 @@ class RadialQuadrature:
     @property
     def mass(self) -> float:
         """The integral of the profile over all directions and distances."""
-        scale = _UNIT_SPHERE_AREAS[self._dimension] * self._radius**self._dimension
+        scale = _UNIT_SPHERE_AREAS[self._dimension] * self.radius**self._dimension
         return float(scale * self._shells.sum())
 
     @cached_property
@@ -51,7 +53,16 @@ class RadialQuadrature:
     def variance(self) -> float:
         """Along one axis."""
         mean_square = np.sum(self._shells * _radii(_SAMPLES) ** 2) / self._shells.sum()
-        return float(mean_square * self._radius**2 / self._dimension)
+        return float(mean_square * self.radius**2 / self._dimension)
+
+    @cached_property
+    def core(self) -> "RadialQuadrature":
+        """The same without an empty tail, which would use up the table on the longest waves."""
+        tails = np.abs(self._shells).sum(axis=1)[::-1].cumsum()
+        share = float(np.mean(tails > _NEGLIGIBLE_TAIL * tails[-1]))
+        if not (0 < share <= 1 / 2):
+            return self
+        return RadialQuadrature(self._profile, share * self.radius, self._dimension).core
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -72,20 +83,25 @@ class RadialQuadrature:
 
 
 class TabulatedTransforms:
-    """The transforms of several profiles. `which` picks one for each entry of a phase."""
+    """The transforms of several profiles. `which` picks one for each entry of a wavenumber."""
 
     def __init__(
         self, profiles: Sequence[RadialQuadrature], which: np.ndarray, dimension: int
     ) -> None:
         self._which, self._dimension = which, dimension
         self._weights = np.array([profile.weights for profile in profiles])
-        self._tables = np.array([profile.table for profile in profiles])
-        self._edge_shares = np.array([profile.edge_share for profile in profiles])
+        self._reach = np.array([profile.radius for profile in profiles])[which]
+        cores = [profile.core for profile in profiles]
+        self._core_reach = np.array([core.radius for core in cores])[which]
+        self._tables = np.array([core.table for core in cores])
+        self._edge_shares = np.array([core.edge_share for core in cores])
 
-    def __call__(self, phase: np.ndarray) -> np.ndarray:
-        if np.iscomplexobj(phase):
+    def __call__(self, k: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(k):  # A wave that grows with distance feels the faintest tail.
+            phase = k * self._reach
             waves = sphere_mean_at(phase[..., None] * _radii(_NODES).ravel(), self._dimension)
             return np.einsum("...n,...n->...", waves, self._weights[self._which])
+        phase = k * np.abs(self._core_reach)
         position = np.fmin(phase, _LAST_PHASE) / _PHASE_STEP
         left = position.astype(int)
         near = np.zeros(phase.shape)

@@ -87,3 +87,19 @@ def test_absent_species_in_any_units_with_far_apart_diffusivities():
         scaled = model.with_parameters(a=a, d=d, U=U, V=V, L=L, T=T)
         (state,) = scaled.analyze(state={"u": 0, "v": 0}).equilibria
         assert (state.k_max * L, state.growth_rate * T) == pytest.approx((k, top), rel=1e-3)
+
+
+@pytest.mark.parametrize("radius", [3, 100, 1000])
+@pytest.mark.parametrize(
+    ("profile", "height"),
+    [("exp(-distance^4)", lambda d: np.exp(-(d**4))), ("distance < 1", lambda d: 1.0 * (d < 1))],
+)
+def test_a_generous_cutoff_leaves_the_peak_alone(profile, height, radius):
+    d = np.arange(0.001, 3, 0.002)
+    weights = height(d) / height(d).sum()
+    expected = brute_force(
+        lambda k: -0.001 * k**2 - np.cos(np.outer(k, d)) @ weights, np.arange(1, 10, 0.1)
+    )
+    rate = f"0.001*laplace(u) + u*(1 - conv(u, kernel({profile}, R)))"
+    state = Model({"u": rate}, parameters={"R": radius}).analyze().coexistence
+    assert (state.k_max, state.growth_rate) == pytest.approx(expected, rel=1e-3)
