@@ -4,8 +4,8 @@ The matrix M(k) is a sum of matrices that depend on the state, each times a prod
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -136,7 +136,8 @@ class Linearisation:
         undefined = ~np.isfinite(matrices).all(axis=(1, 2, 3))
         doubtful = np.flatnonzero(undefined | self._has_kinks)
         if len(doubtful):
-            matrices[doubtful] = self._limit(rows_of(values, doubtful), state[doubtful])
+            nearby = partial(self._evaluate, rows_of(values, doubtful))
+            matrices[doubtful] = limit_from_all_sides(nearby, state[doubtful])
             jumps = self._jump_program(self.kinetics.with_state(values, state), (len(state),))
             matrices[(np.abs(jumps) > _NEGLIGIBLE).any(axis=0)] = np.nan
         return matrices
@@ -145,22 +146,23 @@ class Linearisation:
         flat = self._program(self.kinetics.with_state(values, state), (len(state),))
         return flat.T.reshape(len(state), len(self.products), state.shape[1], state.shape[1])
 
-    def _limit(self, values: Values, state: np.ndarray) -> np.ndarray:
-        """The matrices' limit, if it is the same from every side on which densities can lie."""
-        # Each species moves by another amount, so that no ratio of two stays the same.
-        way = np.cos(np.arange(1, state.shape[1] + 1) * 2.0)
-        first, second = (
-            self._evaluate(
-                values, np.where(state == 0, tiny * 4**side, state * (1 + _NUDGE * side))
-            )
-            for tiny, side in zip(_TRACES, (way, -way), strict=True)
-        )
-        with np.errstate(all="ignore"):
-            size = np.abs(second).max(axis=(2, 3), keepdims=True)
-            agree = (np.abs(first - second) <= _SAME_LIMIT * size + _NEGLIGIBLE).all(axis=(1, 2, 3))
-            limit = np.where(np.abs(second) < _NEGLIGIBLE, 0, (first + second) / 2)
-        agree &= np.isfinite(limit).all(axis=(1, 2, 3))
-        return np.where(agree[:, None, None, None], limit, np.nan)
+
+def limit_from_all_sides(
+    matrices_at: Callable[[np.ndarray], np.ndarray], state: np.ndarray
+) -> np.ndarray:
+    """The matrices' limit, or NaN unless it is the same on every side where densities can lie."""
+    # Each species moves by another amount, so that no ratio of two stays the same.
+    way = np.cos(np.arange(1, state.shape[1] + 1) * 2.0)
+    first, second = (
+        matrices_at(np.where(state == 0, tiny * 4**side, state * (1 + _NUDGE * side)))
+        for tiny, side in zip(_TRACES, (way, -way), strict=True)
+    )
+    with np.errstate(all="ignore"):
+        size = np.abs(second).max(axis=(2, 3), keepdims=True)
+        agree = (np.abs(first - second) <= _SAME_LIMIT * size + _NEGLIGIBLE).all(axis=(1, 2, 3))
+        limit = np.where(np.abs(second) < _NEGLIGIBLE, 0, (first + second) / 2)
+    agree &= np.isfinite(limit).all(axis=(1, 2, 3))
+    return np.where(agree[:, None, None, None], limit, np.nan)
 
 
 linearisation_of = lru_cache(maxsize=64)(Linearisation)

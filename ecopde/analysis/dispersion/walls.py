@@ -13,12 +13,12 @@ import sympy as sp
 from ...definition.boundary_conditions import OUTFLOW, BoundaryCondition, condition_at, lets_pass
 from ...errors import ModelError
 from ...language import operators as op
-from ...language.calculus import derivative
+from ...language.calculus import NON_SMOOTH, derivative
 from ...language.evaluate import evaluate
 from ...language.system import Equation
 from ..frozen_model import FrozenModel
 from ..uniform_state import UniformState
-from .linearisation import SLOPES, linearisation_of
+from .linearisation import SLOPES, limit_from_all_sides, linearisation_of
 
 #: A wall whose own density agrees with the state to this share holds the state, rounded.
 _SAME_VALUE = 1e-4
@@ -115,8 +115,13 @@ def _of_species(
             f"The condition on {equation.species} at {side} depends on {varying[0]}, so it has "
             "no modes of its own. Simulate instead."
         )
-    given = _at_state(state, wall.expr)
-    slopes = np.array([_at_state(state, derivative(wall.expr, each)) for each in species])
+    given = _value_at(state, wall.expr, densities)
+    slopes = _slopes_at(state, [derivative(wall.expr, each) for each in species])
+    if np.isnan(slopes).any():
+        raise ModelError(
+            f"The condition on {equation.species} at {side} has no derivative at {state.label}, "
+            "so it has no modes. Simulate instead."
+        )
     target = densities[index] if wall.is_dirichlet else 0.0
     if not abs(given - target) <= _SAME_VALUE * (abs(target) + np.abs(slopes * densities).sum()):
         raise ModelError(
@@ -155,10 +160,22 @@ def _diffusivities(state: UniformState, equation: Equation, axis: int) -> np.nda
         )
         for species in state.model.system.species
     ]
-    return np.array([_at_state(state, expr) for expr in total])
+    return _slopes_at(state, total)
 
 
-def _at_state(state: UniformState, expr: sp.Expr) -> float:
+def _slopes_at(state: UniformState, slopes: list[sp.Expr]) -> np.ndarray:
+    """At a kink they are limits, as that of max(u, 0) is 1 at u = 0; NaN if there are none."""
+
+    def as_matrices(rows: np.ndarray) -> np.ndarray:
+        return np.array([[[[_value_at(state, slope, rows[0]) for slope in slopes]]]])
+
+    found = as_matrices(state.root.state[None])
+    if not np.isfinite(found).all() or any(slope.has(*NON_SMOOTH) for slope in slopes):
+        found = limit_from_all_sides(as_matrices, state.root.state[None])
+    return found.ravel()
+
+
+def _value_at(state: UniformState, expr: sp.Expr, densities: np.ndarray) -> float:
     kinetics = state.dispersion.linear.kinetics
-    values = kinetics.with_state(state.model.values, state.root.state)
+    values = kinetics.with_state(state.model.values, densities)
     return float(evaluate(expr.xreplace(kinetics.uniform), values))

@@ -142,3 +142,14 @@ def test_closed_walls_in_any_spelling_are_quiet(wall, domain):
         assert model.threshold("r", 0.1, 20, state={"u": 0}) == pytest.approx(1)
     assert not model.analyze().notes
     assert modes(model).growth_rate[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("flux", ["-max(u, 0)", "-abs(u)", "ifelse(u > 0, -u, 0)"])
+def test_a_kink_in_a_wall_is_seen_from_positive_densities(flux):
+    assert modes(logistic({"flux": flux})).growth_rate[0] == pytest.approx(-0.70705, abs=1e-5)
+
+
+@pytest.mark.parametrize(("flux", "density"), [("-sqrt(u)", 0), ("-abs(u - 0.5)", 0.5)])
+def test_a_wall_without_a_derivative_has_no_modes(flux, density):
+    with pytest.raises(ModelError, match="no derivative"):
+        modes(logistic({"flux": flux}), u=density)
