@@ -1,8 +1,8 @@
 """Tell the births in an invader's equation from its losses.
 
-All brackets are multiplied out first, so the answer is the same for every way of factoring. A term
-that raises the invader's rate is then a birth and one that lowers it a loss, unless it only scales
-down a term of the other sign, as the second does in b*u - b*p*u.
+Brackets are multiplied out first, so the answer does not depend on how the species are factored
+out. A term that raises the invader's rate is then a birth and one that lowers it a loss, unless it
+only scales down a term of the other sign, as the second does in b*u - b*p*u.
 """
 
 from collections import Counter, defaultdict
@@ -14,6 +14,7 @@ from operator import and_
 import numpy as np
 import sympy as sp
 
+from ..eigenvalues import ROUNDING
 from .written_terms import WrittenTerm
 
 #: From an expression to its slope by each invader, while they are rare.
@@ -48,6 +49,7 @@ def births_among(
         _Process(term, slopes_of(term.expr), term.factors - common)
         for term in _merged(active, common, species)
     ]
+    processes = _without_idle_rates(processes, species)
     gains, losses = [p for p in processes if p.is_gain], [p for p in processes if not p.is_gain]
     if not losses:
         return None
@@ -58,7 +60,10 @@ def births_among(
     fewer_losses = _reductions(
         [p for p in losses if p not in fewer_births],
         gains,
-        lambda a, b: _is_multiple(a, b) and not any(f.has(*species) for f in b.factors - a.factors),
+        lambda a, b: (
+            (_is_multiple(a, b) or _is_difference(a, b, species))
+            and not any(f.has(*species) for f in b.factors - a.factors)
+        ),
     )
     # If all of one kind were reductions, as in r*u*(1 - a*v), they are that kind after all.
     if len(fewer_births) == len(losses):
@@ -92,6 +97,20 @@ def _merged(
         else:
             kept.append(term)
     return [*kept, *map(WrittenTerm.of, totals.values())]
+
+
+def _without_idle_rates(
+    processes: list[_Process], species: Collection[sp.Symbol]
+) -> list[_Process]:
+    """Without the terms of a parameter that cancel at this state, as c*u*(1 - S/K) at S = K."""
+    names = {f for p in processes for f in p.factors if f.is_Symbol and f not in species}
+    for name in sorted(names, key=str):
+        slopes = np.array([p.slopes for p in processes if name in p.factors])
+        others = [p for p in processes if name not in p.factors]
+        cancels = np.abs(slopes.sum(axis=0)) <= ROUNDING * np.abs(slopes).sum(axis=0)
+        if cancels.all() and {p.is_gain for p in others} == {True, False}:
+            processes = others
+    return processes
 
 
 def _reductions(

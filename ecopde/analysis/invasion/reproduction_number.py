@@ -19,6 +19,9 @@ from .births import Slopes, births_among
 from .resident import SAME_LIMIT, TRACES
 from .written_terms import WrittenTerm, without_space, written_terms
 
+#: Births and deaths may share a coefficient, as in k*(b - d)*u. So many levels are opened for them.
+_DEEPEST_COEFFICIENT = 3
+
 
 class NextGeneration:
     """The Jacobian of the invaders `group` at `state`, split into births and all else."""
@@ -36,8 +39,11 @@ class NextGeneration:
         """R₀, and the births that it rests on, which are found in the equation of `name`."""
         definition = self._model.definition
         text = source(definition.tables["equations"][name], f"equations.{name}")
-        written = written_terms(definition.scope, text)
-        births = births_among(written, self._slopes, self._invaders, self._model.system.species)
+        for depth in range(_DEEPEST_COEFFICIENT + 1):
+            written = written_terms(definition.scope, text, depth)
+            births = births_among(written, self._slopes, self._invaders, self._model.system.species)
+            if births:
+                break
         if births is None:
             return None, {}
         row = sum((self._slopes(term.expr) for term in births), np.zeros(len(self._invaders)))

@@ -16,6 +16,9 @@ TRACES, SAME_LIMIT = (1e-30, 1e-40), 1e-6
 _VANISHING = 0.1
 #: Densities and parameters are known to about this share.
 _LAST_DIGITS = 1e-14
+#: Their effect is measured over this longer way and scaled back. A jump, such as that of u^(n - 1)
+#: at u = 0 and n = 1, then counts for little.
+_NUDGE = 1e-9
 
 
 def resident_state(
@@ -83,12 +86,13 @@ def felt_matrices(model: FrozenModel, dispersion: DispersionRelation) -> np.ndar
     """
     state, linear = dispersion.state[0], dispersion.linear
     symbols = [symbol for symbol in model.values if symbol in model.system.symbols]
-    count = len(state) + len(symbols)
-    factors = 1 + _LAST_DIGITS * np.eye(count + 1, count)
+    ways = np.eye(len(state) + len(symbols))
+    factors = 1 + _NUDGE * np.vstack([ways, -ways, 0 * ways[:1]])
     states = state * factors[:, : len(state)]
     states[-1] = np.where(state == TRACES[0], TRACES[1], state)
     nudged = {s: model.values[s] * f for s, f in zip(symbols, factors.T[len(state) :], strict=True)}
     changes = np.abs(linear.at({**model.values, **nudged}, states) - dispersion.matrices)
+    changes[:-1] *= _LAST_DIGITS / _NUDGE
     doubt = 2 * np.nansum(changes, axis=0)
     return np.where(np.abs(dispersion.matrices) > doubt, dispersion.matrices, 0)
 

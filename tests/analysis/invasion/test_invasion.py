@@ -144,3 +144,18 @@ def test_the_speed_of_stages_in_any_units_against_numpy(model):
         found = scaled.analyze().invasion("a")
         assert found.speed * T / L == pytest.approx((rates / decay).min(), rel=1e-6)
         assert found.reproduction_number == pytest.approx(b)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "laplace(u) + 2*u^n/(1 + u^n) - u",
+        "laplace(u^n) + u*(1 - u)",
+        "div(u^(n - 1)*grad(u)) + u*(1 - u)",
+        "laplace(u) + u*((n <= 1) - u)",
+        "laplace(u) + u*((n >= 1) - u)",
+    ],
+)
+def test_a_parameter_right_at_a_jump_keeps_its_term(model, rate):
+    found = model({"n": 1}, u=rate).analyze().invasion("u")
+    assert (found.growth_rate, found.speed) == pytest.approx((1, 2))

@@ -85,3 +85,23 @@ def test_births_on_the_command_line(capsys):
     found = json.loads(capsys.readouterr().out)
     assert found["births"] == {"v": "10*v"}
     assert found["reproduction_number"] == pytest.approx(10 / (10 - found["growth_rate"]))
+
+
+@pytest.mark.parametrize(
+    ("rate", "expected"),
+    [
+        ("0.1*T*(T - 2)*sqrt(16 - T)*S*I - g*I", 10.5),
+        ("0.1*(T - 2)*(13 - T)*S*I - g*I", 3),
+        ("b*(1 - ((T - 5)/4)^2)*S*I - g*I", 4.5),
+        ("b*S*I - (g + p*(T - 5)^2)*I", 2),
+        ("(b - g - (T - 5)^2)*I", 1.2),
+        ("q*(0.1*(T - 2)*(13 - T) - g)*I", 3),
+        ("b*S*I - (0.1*T^2 - 0.7*T + 2)*I", 3),
+        ("b*S*I - (g + p*(T - N))*I", 2),
+        ("b*S*I - g*I - p*T*I + p*N*I", 2),
+        ("2*S*I + (0.3 - 0.5)*I", 4.6),
+        ("b*S*I - g*I - N*I*(1 - S)", 6),
+    ],
+)
+def test_the_parts_of_a_coefficient_are_not_births_or_deaths(rate, expected):
+    assert invasion(rate).reproduction_number == pytest.approx(expected)
