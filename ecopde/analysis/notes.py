@@ -2,11 +2,16 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..language import operators as op
 from .dispersion.linearisation import linearisation_of
 from .dispersion.walls import flows_along, open_sides
-from .equilibria.search import EXHAUSTIVE_UP_TO, MOST_EQUILIBRIA
+from .equilibria.search import EXHAUSTIVE_UP_TO, MOST_EQUILIBRIA, wide_starts
 from .uniform_state import StateSet
+
+#: A rate is undefined if it has no value at any of these many states.
+_TRIALS = 64
 
 
 def notes_on(found: StateSet) -> Iterator[str]:
@@ -19,6 +24,7 @@ def notes_on(found: StateSet) -> Iterator[str]:
             f"Under [equations], a number is a constant rate of change: {', '.join(numbers)}. "
             "If a parameter is meant, move it under [parameters]."
         )
+    yield from _undefined_rates(found)
     if model.frozen:
         frozen = ", ".join(f"{symbol} = {value:.6g}" for symbol, value in model.frozen.items())
         yield (
@@ -60,6 +66,20 @@ def notes_on(found: StateSet) -> Iterator[str]:
         )
     if len(found.states) > MOST_EQUILIBRIA:
         yield "The search stopped early; there may be more equilibria."
+
+
+def _undefined_rates(found: StateSet) -> Iterator[str]:
+    if found.coexistence is not None or found.is_named:
+        return
+    model = found.model
+    trials = wide_starts(_TRIALS, len(model.system.names))
+    rates = linearisation_of(model.system).kinetics.rates_at(model.values, trials)
+    for name, is_defined in zip(model.system.names, np.isfinite(rates).any(axis=0), strict=True):
+        if not is_defined:
+            yield (
+                f"The rate of {name} has no value at any positive density that was tried. Look "
+                "for a parameter that makes a divisor zero, or a root or logarithm undefined."
+            )
 
 
 def _flows_at_walls(found: StateSet) -> Iterator[str]:

@@ -102,6 +102,12 @@ class NewtonSolver:
         jacobian[:: len(gains) + 1][:species] -= lone[:species] * (state.T != 0)
         return residual.T, jacobian.reshape(species, -1, count).T
 
+    def loses_a_term(self, values: Values, state: np.ndarray) -> bool:
+        """Whether a term that is not zero at `state` is too small to show in its residual."""
+        sizes = np.abs(self._parts(values, state[None])[0])
+        totals = (self._sum_terms @ sizes)[self._term_row]
+        return bool(((sizes > 0) & (sizes < _SMALL_RESIDUAL * totals)).any())
+
     def _parts(self, values: Values, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each term, and each term's slopes."""
         found = self.program(self.kinetics.with_state(values, state), (len(state),))

@@ -26,6 +26,8 @@ _DECADES = 12
 #: Successive starts take these in turn: the decades by which the species differ from one another,
 #: and those by which they move together. Each pair sums to `_DECADES` at most.
 _SEPARATE_DECADES, _COMMON_DECADES = [1, 3, 2, 9], [0, 0, 10, 3]
+#: Each species alone, and all together, also start at each of these densities.
+_LADDER = np.logspace(-24, 24, 49)
 #: Once the units are known, starts are centred this many decades below the largest density found.
 _BELOW_LARGEST = 0.7
 #: Distances in log density at which to look for a root's neighbours, from a fold's close pair to
@@ -68,6 +70,7 @@ def find_roots(newton: NewtonSolver, values: Values, start: np.ndarray) -> list[
     share = max(_FEWEST_STARTS, _SHARED_STARTS // len(supports))
     starts = [support * wide_starts(share, len(start)) for support in supports[1:-1]]
     starts += [supports[:1] * 1.0, wide_starts(_COEXISTENCE_STARTS, len(start))]
+    starts.append(_roots_in_far_units(newton, values, supports))
     roots: list[Root] = []
     known = np.empty((0, len(start)))
     bases = supports[-_MOST_BASES:] * 1.0
@@ -81,6 +84,10 @@ def find_roots(newton: NewtonSolver, values: Values, start: np.ndarray) -> list[
             suspects = (r for r, c in zip(roots, close, strict=True) if c or r.is_family)
             if not any(_belongs(state, root, newton, values) for root in suspects):
                 root = root_at(newton, values, state, start)
+                # 1 + u*v - u seems to vanish along v = 1, but only where u swamps the 1.
+                is_stranded = root.is_family and np.array_equal(root.state, state)
+                if is_stranded and newton.loses_a_term(values, state):
+                    continue
                 if root.is_family:
                     roots = [r for r in roots if not _belongs(r.state, root, newton, values)]
                 roots.append(root)
@@ -97,6 +104,14 @@ def find_roots(newton: NewtonSolver, values: Values, start: np.ndarray) -> list[
         scaled = np.where(largest > 0, near_largest, 10 ** (_DECADES * scattered))
         starts += [support * scaled for support in supports[1:]]
     return sorted(roots, key=lambda root: (np.count_nonzero(root.state), *root.state[::-1]))
+
+
+def _roots_in_far_units(newton: NewtonSolver, values: Values, supports: np.ndarray) -> np.ndarray:
+    """Only simple roots, since so far out a small term is lost beside two that cancel."""
+    chosen = supports[np.isin(supports.sum(axis=1), (1, supports.shape[1]))]
+    found = distinct(newton.solve(values, np.kron(chosen, _LADDER[:, None])))
+    ranks = [_rank(newton.linearise(values, state[None])[1][0]) for state in found]
+    return found[np.count_nonzero(found, axis=1) == np.array(ranks)]
 
 
 def _supports(species: int) -> np.ndarray:

@@ -61,6 +61,9 @@ def test_random_switches_in_any_units(switch):
         ({"u": "exp(-1/u)*(1 - u)"}, [(0,), (1,)]),
         ({"u": "u*(1 - tanh(u))"}, [(0,)]),
         ({"u": "1/(1 + exp(-u)) - 1", "v": "u - v"}, []),
+        ({"u": "u/(1 + u) - 1"}, []),
+        ({"u": "1 + u*(2*v - 2)", "v": "1 - v"}, []),
+        ({"u": "0.1 + u*v - u", "v": "v*(1 - v)"}, [(0.1, 0)]),
         ({"u": "u^40/(1 + u^40) - 1", "v": "u - v"}, []),
         ({"u": "1000*(1 + tanh(0.05*(u - 1000))) - u"}, [(0,), (1000,), (2000,)]),
     ],
@@ -86,3 +89,16 @@ def test_a_map_follows_a_narrow_root(model):
     trait = model({"c": 500}, z="laplace(z) + (c - z)*exp(-(z - c)^2)")
     chart = trait.stability_map({"c": np.linspace(100, 1e5, 120)}).dataset
     np.testing.assert_allclose(chart.state.values[:, 0], chart.c)
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1e9, 1e15])
+def test_roots_far_from_one_and_from_each_other(model, unit):
+    allee = model({"U": unit}, u="u*(100*u/U - 1)*(1 - u/(1000*U))")
+    assert np.ravel(states(allee)) / unit == pytest.approx([0, 0.01, 1000])
+    assert np.ravel(states(model({"U": unit}, u="(3*U - u)*exp(-u/U)"))) / unit == pytest.approx(3)
+
+
+def test_a_note_names_a_rate_that_the_parameters_leave_undefined(model):
+    logistic = model({"K": 0}, u="u*(1 - u/K)")
+    assert "rate of u has no value" in logistic.analyze().notes[0]
+    assert not model({"K": -1}, u="u*(1 - u/K)").analyze().notes
