@@ -472,8 +472,9 @@ class Model:
             from the solution, so that the unit of density does not matter.
         solver : str, default "auto"
             The method of time stepping. "auto" picks the cheapest at each step from "ssprk" (for
-            flows), "rock3" and "rkc" (for fast diffusion) and "ark3" (IMEX, for very fast
-            diffusion). "euler" and "semi-implicit" are first order, for comparison.
+            flows), "rock3" and "rkc" (for fast diffusion), "ark3" (IMEX, for very fast
+            diffusion) and "implicit" (for very fast reactions). "euler" and "semi-implicit" are
+            first order, for comparison.
         dt : float, optional
             A fixed time step, with which the error is no longer controlled. One beyond the
             solver's stability limit is refused. By default the steps adapt to `rtol`.

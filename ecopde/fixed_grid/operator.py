@@ -18,7 +18,7 @@ from .problem import GridProblem
 from .runtime import abi
 from .runtime.memory import Memory, Padding
 from .runtime.schedule import Driver, Schedule
-from .runtime.statistics import Moments, Statistics
+from .runtime.statistics import Floors, Moments, Statistics
 
 #: A register holds one value for each species and cell.
 REGISTERS = 7
@@ -150,11 +150,11 @@ class DiscreteOperator:
         return float(self.view(scratch).max())
 
     def moments(
-        self, registers: Iterable[int], weights: list[float], floors: Sequence[float] | None
+        self, registers: Iterable[int], weights: list[float], floors: Sequence[Floors] | None
     ) -> list[Moments]:
         """Of a state and an error estimate. `registers` are in the order of `MomentRegisters`."""
         if floors is not None:
-            self._statistics.floors[:] = list(floors)
+            self._statistics.floors[:] = [floor for pair in floors for floor in pair]
         return self._statistics([self._register_offsets[r] for r in registers], weights)
 
     def _fields(self, register: int) -> slice:

@@ -8,17 +8,19 @@ import numpy as np
 import sympy as sp
 
 from ..aliases import Numbers
-from ..breakpoints import SAMPLED_PLACES, Breakpoints, Forcing
 from ..definition.definition import Definition
 from ..errors import ModelError
-from ..grids.faces import sides
+from ..grids.faces import habitat, sides
 from ..grids.geometry import Geometry
 from ..grids.series import Series
 from ..language.evaluate import evaluate
 from ..language.operators import AXES, COORDINATES, TIME, Partial
 from ..language.system import System
-from .discretisation.coefficients import spatial_values
+from ..stepping.breakpoints import Breakpoints, Forcing
+from .discretisation.coefficients import boundary_table, spatial_values
 from .discretisation.stencil import FiniteVolumeScheme
+from .runtime import abi
+from .runtime.memory import GHOSTS, Padding
 
 #: A density or a time at which no flow is likely to vanish by chance.
 _GENERIC = 0.377
@@ -85,18 +87,27 @@ class GridProblem:
 
     def breakpoints(self, start: float, end: float, *, pulses: bool) -> Breakpoints:
         """Switches, the frames of data and, if wanted, smooth `pulses`."""
-        conditions, constants = self.definition.boundary_conditions, self.definition.values
-        expressions = [*self.system.expressions(), *(condition.expr for condition in conditions)]
-        spatial = self.steady_values.keys() - constants.keys()
-        forcing = Forcing(expressions, constants, spatial, self._in_sampled_cells)
         frames = (series.times for series in self.series.values())
-        return Breakpoints(forcing, start, end, pulses=pulses, given=frames)
+        return Breakpoints(self._forcings(), start, end, pulses=pulses, given=frames)
 
-    def _in_sampled_cells(self) -> Iterator[dict[sp.Symbol, float]]:
-        shape, cells = self.geometry.shape, np.flatnonzero(self.geometry.weights)
-        for share in SAMPLED_PLACES:
-            cell = np.unravel_index(cells[int(share * len(cells))], shape)
-            yield {s: float(np.broadcast_to(v, shape)[cell]) for s, v in self.steady_values.items()}
+    def _forcings(self) -> Iterator[Forcing]:
+        """The equations in the cells, and each condition that changes on its own walls."""
+        geometry, constants = self.geometry, self.definition.values
+        in_cells = {s: v for s, v in self.steady_values.items() if s not in constants}
+        yield Forcing([*self.system.expressions()], constants, in_cells, habitat(geometry))
+        if not self.has_changing_boundary:
+            return
+        conditions = self.definition.boundary_conditions
+        padding = Padding(geometry.shape, geometry.periodic)
+        faces = boundary_table(conditions, geometry, padding)
+        padded = np.unravel_index(faces[:, abi.CELL].astype(int), padding.padded)
+        cells = tuple(index - GHOSTS for index in padded)
+        on_walls = {s: np.broadcast_to(v, geometry.shape)[cells] for s, v in in_cells.items()}
+        on_walls |= dict(zip(COORDINATES, faces[:, abi.POSITION :].T, strict=False))
+        for index, condition in enumerate(conditions):
+            yield Forcing(
+                [condition.expr], constants, on_walls, faces[:, abi.CONDITION + index] > 0
+            )
 
     def _check_boundary_conditions(self) -> None:
         """Refuse a condition that would silently do nothing, or not enough."""

@@ -67,6 +67,19 @@ class BDF:
     def state(self) -> np.ndarray:
         return self._differences[0]
 
+    @property
+    def steps_taken(self) -> int:
+        """Since the last restart."""
+        return self._taken
+
+    @property
+    def last_step(self) -> float:
+        return float(self._ages[1])
+
+    def slopes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first and second derivatives of the state, roughly."""
+        return self._differences[1], 2 * self._differences[2]
+
     def at(self, offset: float) -> tuple[np.ndarray, np.ndarray]:
         """The state and its rate of change at the time `t + offset`."""
         values, slopes = [1.0], [0.0]

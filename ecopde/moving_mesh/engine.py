@@ -24,6 +24,7 @@ from .meshing import Masses, demands, is_outgrown, make_mesh, quadrature, sample
 from .physics import Physics
 from .scheme import MovingScheme, join, share_out
 from .start import starting_densities, warn_if_negative
+from .tolerance import Tolerance
 from .transfer import Transfer
 
 if TYPE_CHECKING:
@@ -44,9 +45,6 @@ _MOST_LOST = 1e-3
 #: A front that is out of balance moves by this many patches in a run's time: fast enough that a
 #: balance holds to rounding, whatever the model's own speeds.
 _BALANCE_SPEED = 1e12
-#: Each step's error is held this far below rtol, because the errors of the steps add up; but not
-#: below what Newton's iteration can reach.
-_LOCAL, _LEAST_RTOL = 1e-2, 1e-11
 #: The share of the run that is tried first after any restart. Steps soon grow from it.
 _FIRST_STEP = 1e-6
 #: How seldom the mesh is reviewed, and headway checked, so that neither costs much.
@@ -59,7 +57,7 @@ class MovingEngine:
     """An `Engine`. The stepper runs ahead of `t`, whose state is interpolated."""
 
     def __init__(self, definition: Definition) -> None:
-        self._settings = settings = definition.settings
+        settings = definition.settings
         _check_settings(settings)
         self._physics = physics = Physics(definition)
         self._duration = settings.t_end or 1.0
@@ -78,6 +76,7 @@ class MovingEngine:
         parted = layout.parted(_PARTED * self._closed(layout))
         densities = starting_densities(physics, layout, parted)
         self._start(parted, quadrature(densities, physics.box.dimension))
+        self._tolerance = Tolerance(physics, self._stepper, self._duration)
         warn_if_negative(physics.names, self._now()[1])
 
     def step(self, t_stop: float) -> None:
@@ -127,20 +126,14 @@ class MovingEngine:
 
     def _advance(self, t_end: float) -> None:
         """Take a step towards `t_end` or the next breakpoint, or cross a switch."""
-        stepper, history, settings = self._stepper, self._history, self._settings
+        stepper, history = self._stepper, self._history
         if t_end > self._breakpoints.end:
             self._breakpoints = self._physics.breakpoints(t_end, self._extent)
         t_limit = min(t_end, self._breakpoints.after(stepper.t))
         if self._breakpoints.is_instant(stepper.t, t_limit):
             self._stepper = stepper.restarted(t_limit, _FIRST_STEP * self._duration)
             return
-        rtol, atol = (
-            max(_LOCAL * settings.rtol, _LEAST_RTOL),
-            settings.atol and _LOCAL * settings.atol,
-        )
-        errors, nudges = stepper.scheme.scales(
-            stepper.state, rtol, atol, history.peak_density or 1.0
-        )
+        errors, nudges = self._tolerance.scales(stepper, history.peak_density or 1.0)
         closing = self._closing().max()
         longest = _MOST_CLOSING / closing if closing > 0 else math.inf
         try:
@@ -240,6 +233,7 @@ class MovingEngine:
             "shares": scheme.shares,
             "padding": scheme.padding,
             "demands": self._demands,
+            **self._tolerance.snapshot(),
             **self._stepper.snapshot(),
         }
 
@@ -256,6 +250,7 @@ class MovingEngine:
         )
         self._stepper = BDF(scheme, self.t, snapshot["differences"][0], 0.0, self._work)
         self._stepper.restore(snapshot)
+        self._tolerance.restore(snapshot)
 
 
 def _check_settings(settings: RunSettings) -> None:

@@ -1,12 +1,11 @@
 """What the moving mesh needs to know of one model, checked against what it can do."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
 
-from ..breakpoints import SAMPLED_PLACES, Breakpoints, Forcing, even_times
 from ..compiler.floors import has_roots
 from ..definition.boundary_conditions import condition_at
 from ..definition.definition import Definition
@@ -15,6 +14,7 @@ from ..errors import ModelError, warn
 from ..language import operators as op
 from ..language.calculus import substituted
 from ..language.evaluate import evaluate
+from ..stepping.breakpoints import Breakpoints, Forcing
 from .boundary_conditions import SIDES, Walls
 from .compiled import codes
 from .local_form import localised, slope_of
@@ -35,6 +35,8 @@ _INSET = 0.01
 _TRACE, _FAINTER_TRACE, _BOUNDED = 1e-12, 1e-16, 1.3
 #: A law this close to the population's own velocity is that velocity, written out.
 _SAME_SPEED = 1e-6
+#: Cells move, so pulses are looked for at so many places, and guarded against in between.
+_SAMPLED_PLACES = 65
 
 
 class Physics:
@@ -60,8 +62,8 @@ class Physics:
                 "parameter as a formula in x and t."
             )
         terms = (*self.form.transports, *self.form.sources, *self.form.vectors)
-        self._expressions = [*terms, *laws, *boundary[0], *boundary[1]]
-        self.has_roots = has_roots(self._expressions, system.species)
+        self._expressions = [*terms, *laws]
+        self.has_roots = has_roots([*terms, *laws, *boundary[0], *boundary[1]], system.species)
         self.values = {**definition.values, CURVED_AXES: self.box.dimension - 1.0}
         self._diffusivities = [self.form.diffusivities(i) for i in range(len(self.names))]
         self.diffuses = np.array(
@@ -78,19 +80,24 @@ class Physics:
     def breakpoints(self, end: float, extent: tuple[float, float]) -> Breakpoints:
         """The switches and pulses of the equations, the laws and the boundary conditions.
 
-        Those that vary in space are looked for within `extent`, with the fronts at their starts.
+        Those that vary in space are looked for within `extent` and at the walls.
         """
-        starts = {sp.Symbol(name): front.start for name, front in self.fronts.fronts.items()}
-        curved = self.values[CURVED_AXES]
+        walls = [x for x in self.box.bounds[0] if math.isfinite(x)]
+        # A range may spread as far as a wall.
+        spreads = [
+            np.linspace(min(ends), max(ends), _SAMPLED_PLACES) for ends in (extent, walls or extent)
+        ]
+        forcings = [self._forcing(self._expressions, np.concatenate(spreads))]
+        for expressions, x in zip(self._wall_expressions, self.box.bounds[0], strict=True):
+            if math.isfinite(x):
+                forcings.append(self._forcing(expressions, np.array([x], float)))
+        return Breakpoints(forcings, 0.0, end)
 
-        def at_places() -> Iterator[dict[sp.Symbol, float]]:
-            for x in np.interp(SAMPLED_PLACES, (0, 1), extent).tolist():
-                yield {**starts, op.X: x, op.CURVATURE: curved / x if curved else 0.0}
-
-        forcing = Forcing(self._expressions, self.values, {*starts, op.X, op.CURVATURE}, at_places)
-        # Implicit steps grow without bound, so a pulse that a density times needs a guard too.
-        guards = even_times(self._expressions, self.values, 0.0, end)
-        return Breakpoints(forcing, 0.0, end, given=guards)
+    def _forcing(self, expressions: Sequence[sp.Expr], x: np.ndarray) -> Forcing:
+        places = {op.X: x, op.CURVATURE: self.values[CURVED_AXES] / np.where(x, x, np.inf)}
+        return Forcing(
+            expressions, self.values, places, np.ones(len(x), bool), is_sample=len(x) > 1
+        )
 
     def motion(self, front: str | None) -> tuple[int, int]:
         """The code of a point's motion, and the number of its front."""

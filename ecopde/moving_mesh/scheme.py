@@ -24,6 +24,8 @@ _FIXED_PADDING = 1e-2
 _TAIL = 1e-3
 #: Below this share of the run's peak, a whole species is.
 _NOTHING = 1e-12
+#: A tail that falls by more than this factor from cell to cell is not resolved, nor followed.
+_STEEPEST = 30
 
 
 class MovingScheme:
@@ -139,11 +141,12 @@ class MovingScheme:
         return self._profiles[codes.EDGE_VALUE : codes.EDGE_VALUE + 2].copy()
 
     def scales(
-        self, state: np.ndarray, rtol: float, atol: float | None, peak: float
+        self, state: np.ndarray, rtol: float, atol: float | None, peak: float, depths: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """For each unknown, the error to allow, and a nudge by which to differentiate.
 
-        `peak` is the largest density that the run has seen.
+        `peak` is the largest density that the run has seen. Each species is followed down to its
+        entry in `depths` at least.
         """
         mesh, positions, totals = self.mesh(state), state[self.points], state[self.points.stop :]
         volumes = volumes_between(mesh.edges(positions), self.physics.box.dimension)
@@ -151,6 +154,8 @@ class MovingScheme:
         # Where a front's speed comes from a root of the density, that root's tail counts.
         tails = _TAIL**self._roots * (masses / volumes).max(axis=1, keepdims=True)
         tails += _NOTHING**self._roots * peak
+        if (depths[:, None] < tails).any():
+            tails = np.minimum(tails, np.maximum(depths[:, None], _shadows(masses / volumes)))
         masses += (tails if atol is None else atol / rtol) * volumes
         lengths, steps = positions[1:] - positions[:-1], mesh.steps
         room = _lesser_beside(lengths)
@@ -166,6 +171,15 @@ class MovingScheme:
         )
         nudges = _NUDGE * join(masses, _lesser_beside(steps)[:-1], room, totals)
         return errors, np.maximum(nudges, _ROUNDING * np.abs(state))
+
+
+def _shadows(densities: np.ndarray) -> np.ndarray:
+    """In each cell, the steepest tail of the other cells that the mesh could resolve."""
+    slope = np.log(_STEEPEST) * np.arange(densities.shape[1])
+    logarithms = np.log(densities + np.finfo(float).tiny)
+    rightward = np.maximum.accumulate(logarithms + slope, axis=1) - slope
+    leftward = np.maximum.accumulate((logarithms - slope)[:, ::-1], axis=1)[:, ::-1] + slope
+    return np.exp(np.maximum(rightward, leftward))
 
 
 def _lesser_beside(lengths: np.ndarray) -> np.ndarray:

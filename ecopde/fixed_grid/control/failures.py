@@ -5,6 +5,7 @@ import sympy as sp
 
 from ...errors import SimulationError, warn
 from ...language.operators import AXES
+from ...language.system import System
 from ..problem import GridProblem
 
 _UNDEFINED = (
@@ -42,11 +43,15 @@ def stalled(
     )
 
 
+def switching_species(system: System) -> list[str]:
+    """The names of the species that the equations switch on."""
+    switches = (s for e in system.expressions() for s in e.atoms(sp.Rel, sp.Heaviside, sp.floor))
+    return sorted({str(name) for switch in switches for name in system.species_in(switch)})
+
+
 def warn_of_switches(problem: GridProblem, t: float) -> None:
     """For a run that has taken very many steps."""
-    system = problem.system
-    switches = (s for e in system.expressions() for s in e.atoms(sp.Rel, sp.Heaviside))
-    if names := sorted({str(n) for s in switches for n in s.free_symbols & {*system.species}}):
+    if names := switching_species(problem.system):
         warn(
             f"The run is slow: it has only reached t = {t:.4g}. The equations switch on "
             f"{names[0]}, and a solution that slides along a switch needs tiny steps. Smooth it, "

@@ -65,6 +65,11 @@ class Integrator:
         atol: float | None = None,
         dt: float | None = None,
     ) -> None:
+        if dt is not None and span[1] - span[0] > _HOPELESS * dt:
+            raise ModelError(
+                f"run.dt: with dt = {dt:g} the run would take more than {_HOPELESS:.0e} steps, and "
+                "never end. Use a longer step, or leave dt out and the solver will choose."
+            )
         self.work = work = Workspace(DiscreteOperator(problem, method.operands))
         self.method = method(work)
         self.t, self.steps, self.rejections = span[0], 0, 0
@@ -72,9 +77,8 @@ class Integrator:
         self.aim_at(span[1])
         work[STATE] = start
         self._evaluate()
-        first = work.moments(STATE)
         self._first_sizes = [float(np.abs(field).max()) for field in work[STATE]]
-        self._tolerance, self._positivity = ErrorNorm(problem, rtol, atol, first), Positivity(work)
+        self._tolerance, self._positivity = ErrorNorm(work, span, rtol, atol), Positivity(work)
         self._check_roots()
         self._stiffness, self._age, self._slow_steps = Stiffness(0.0, 0.0, 0.0), 0, 0
         self._last_ratio = 1.0
@@ -118,8 +122,8 @@ class Integrator:
             "probe": self.work[PROBE].copy(),
             "control": np.array([self.t, self._h, self._last_ratio, *astuple(self._stiffness)]),
             "counts": np.array(counts),
-            "peaks": np.array(self._tolerance.peaks),
             "densities": np.array(self._positivity.densities, np.int8),
+            **self._tolerance.snapshot(),
             **self.method.snapshot(),
         }
 
@@ -130,7 +134,7 @@ class Integrator:
         self._stiffness = Stiffness(*stiffness)
         counts = snapshot["counts"].tolist()
         self.steps, self.rejections, work.operator.evaluations, self._age = counts
-        self._tolerance.peaks = snapshot["peaks"].tolist()
+        self._tolerance.restore(snapshot)
         self._positivity.densities = snapshot["densities"].astype(bool).tolist()
         self._positivity.set_floors(self._tolerance.peaks)
         self.method.restore(snapshot)
@@ -152,10 +156,10 @@ class Integrator:
         self.method.refresh(self.t)
 
     def _adapt(self, target: float) -> None:
-        growth, power = _MOST_GROWTH, 1 / self.method.estimate_power
+        growth = _MOST_GROWTH
         while True:
             proposed = self.method.propose(coarsely(self._h), self._stiffness)
-            remaining = target - self.t
+            remaining, power = target - self.t, 1 / self.method.estimate_power
             # Rather two even steps than a long one and a sliver.
             h = remaining if remaining <= proposed else min(proposed, remaining / 2)
             t_new = target if h == remaining else self.t + h
@@ -192,8 +196,12 @@ class Integrator:
         tolerance, positivity = self._tolerance, self._positivity
         estimate = self.method.attempt(self.t, h, self._stiffness)
         rounding = self.method.rounding(h * self._stiffness.jitter)
-        step = self.work.moments(NEW, estimate, tolerance.growth_floors(rounding))
+        step = self.work.moments(NEW, estimate, tolerance.floors(rounding))
         ratios = tolerance.ratios(step, rounding, positivity.densities)
+        stiff_step, power = h * self._stiffness.radius, self.method.estimate_power
+        ratios = list(
+            map(max, ratios, tolerance.departure_ratios(step, rounding, stiff_step, power))
+        )
         if (
             h <= _FROM_NOTHING * self._span
         ):  # growth from nothing has the same relative error at any step
@@ -238,7 +246,7 @@ class Integrator:
             self.steps + steps,
             self._age + math.ceil(steps / _FIXED_STEPS_PER_AGE),
         )
-        self._tolerance.record(step)
+        self._tolerance.record(t_new, step)
         self._positivity.watch(t_new, step)
         self._check_roots()
 

@@ -131,8 +131,9 @@ class SparseDiffusion:
 
         def iterate(values: np.ndarray) -> np.ndarray:
             masses = values * self._volumes
-            solution, _ = linalg.cg(system, masses, values, rtol=_CG_TOLERANCE, M=jacobi)
-            return np.asarray(solution)
+            solution, failed = linalg.cg(system, masses, values, rtol=_CG_TOLERANCE, M=jacobi)
+            # A factorisation is slow here, but sure.
+            return _factorised(system.tocsc())(masses) if failed else np.asarray(solution)
 
         return self.on_habitat(iterate)
 

@@ -77,8 +77,10 @@ class ARK3(ImexMethod):
         work[NEW] = work[STATE] + (increment + correction)
         work.evaluate(t + h, NEW, NEW_RATE)
         # The pair's own estimate is nearly blind to linear explicit terms, even to their
-        # instability. The last stage is a second result of order two, which is not.
-        error = np.where(np.abs(error) > np.abs(correction), error, correction)
+        # instability. The trapezoidal rule's defect is not. Filtered, it spares damped modes.
+        defect = increment + correction - h / 2 * (work[RATE] + work[NEW_RATE])
+        defect = self.solve(h * _GAMMA, defect / 2)
+        error = np.where(np.abs(error) > np.abs(defect), error, defect)
         if is_extreme:
             # Modes that only follow their forcing are first order here, but pass no error on.
             error = self.solve(h * _GAMMA, error) + _SLAVED_SHARE * error

@@ -22,8 +22,8 @@ from ..linear.diffusion import Diffusion, diffusion_operator
 from .method import Method, Stiffness
 from .workspace import STATE, A, Workspace
 
-#: Ground is empty below this share of the peak, where a transform's rounding would show; and it
-#: matters once this share of the cells is.
+#: Ground is empty below this share of the peak, where a transform's rounding would show; and in
+#: a field that changes sign, it matters once this share of the cells is.
 _EMPTY, _EMPTY_SHARE = 1e-9, 0.01
 
 
@@ -69,11 +69,9 @@ class ImexMethod(Method):
         return h if self.uses_transforms else 2 ** (math.floor(2 * math.log2(h)) / 2)
 
     def refresh(self, t: float) -> None:
-        problem, work = self._problem, self.work
+        work = self.work
         work.evaluate(t, STATE, A)
-        values = {**problem.steady_values, **work.operator.auxiliaries(), TIME: t}
-        values |= {symbol: series.at(t) for symbol, series in problem.series.items()}
-        values |= dict(zip(problem.system.species, work[STATE], strict=True))
+        values = self._values(t, work[STATE])
         rows = zip(self._diffusivities, work[STATE], strict=True)
         self._freeze(
             [[self._usable(evaluate(e, values), field) for e in row] for row, field in rows]
@@ -104,13 +102,21 @@ class ImexMethod(Method):
                 ]
             )
 
+    def _values(self, t: float, state: np.ndarray) -> dict[sp.Symbol, Numbers]:
+        """Of every symbol, just after an evaluation of the rates at `state`."""
+        problem = self._problem
+        values = {**problem.steady_values, **self.work.operator.auxiliaries(), TIME: t}
+        values |= {symbol: series.at(t) for symbol, series in problem.series.items()}
+        return values | dict(zip(problem.system.species, state, strict=True))
+
     def _usable(self, value: Numbers, field: np.ndarray) -> Numbers:
         """A number where transforms may be used, and otherwise an array.
 
         A transform spreads its rounding everywhere, and on empty ground that would grow.
         """
         value = np.maximum(np.nan_to_num(value, posinf=0.0), 0.0)
-        has_empty_ground = np.mean(np.abs(field) <= _EMPTY * np.abs(field).max()) > _EMPTY_SHARE
+        is_empty = np.abs(field) <= _EMPTY * np.abs(field).max()
+        has_empty_ground = is_empty.mean() > (_EMPTY_SHARE if field.min() < 0 else 0)
         is_local = np.ndim(value) or has_empty_ground
         return value * habitat(self._problem.geometry) if is_local else value
 

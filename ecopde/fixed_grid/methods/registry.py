@@ -4,6 +4,7 @@ from ...errors import unknown
 from .ark3 import ARK3
 from .automatic import Automatic
 from .euler import Euler
+from .implicit import Implicit
 from .method import Method
 from .rkc import RKC
 from .rock3 import ROCK3
@@ -11,7 +12,8 @@ from .semi_implicit import SemiImplicit
 from .ssprk import SSPRK
 
 METHODS = {
-    method.name: method for method in (Automatic, RKC, ROCK3, SSPRK, ARK3, SemiImplicit, Euler)
+    method.name: method
+    for method in (Automatic, RKC, ROCK3, SSPRK, ARK3, Implicit, SemiImplicit, Euler)
 }
 
 

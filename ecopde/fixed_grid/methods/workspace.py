@@ -7,7 +7,7 @@ import numpy as np
 
 from ..operator import REGISTERS, DiscreteOperator
 from ..runtime import abi
-from ..runtime.statistics import MomentRegisters, Moments
+from ..runtime.statistics import Floors, MomentRegisters, Moments
 
 #: The state and its rate; the same after a step; two scratch registers; the stiffest mode.
 STATE, RATE, NEW, NEW_RATE, A, B, PROBE = range(REGISTERS)
@@ -88,7 +88,7 @@ class Workspace:
         self,
         role: int,
         estimate: LinearCombination | None = None,
-        floors: Sequence[float] | None = None,
+        floors: Sequence[Floors] | None = None,
     ) -> list[Moments]:
         """Of one register, and of an error `estimate` that combines it with up to three others."""
         others = dict(estimate or {})

@@ -4,14 +4,16 @@ import math
 
 from ecopde.compiler.intrinsics import from_bits, magnitude_bits, select, shifted
 from ecopde.compiler.signature import Floats, Integers
-from ecopde.fixed_grid.runtime.statistics import MomentRegisters, Moments
+from ecopde.fixed_grid.runtime.statistics import Floors, MomentRegisters, Moments
 
 OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}}
 
-#: A cell grows exponentially if one step raises both its density and its rate by this factor.
-_GROWTH = 1.05
+#: A cell is held to its own tolerance if one step changes it by this factor. So however noisy it
+#: is, it never asks for steps much shorter than the time in which it changes.
+_MUCH = 1.05
 # The place of each field in `offsets`.
 _REGISTER = MomentRegisters(*range(len(MomentRegisters._fields)))
+_FLOORS = len(Floors._fields)
 
 
 def moments(
@@ -32,19 +34,26 @@ def moments(
         b, c = shifted(at, offsets[_REGISTER.b]), shifted(at, offsets[_REGISTER.c])
         old_rate = shifted(at, offsets[_REGISTER.old_rate])
         rate = shifted(at, offsets[_REGISTER.new_rate])
-        earlier, floor = shifted(at, offsets[_REGISTER.old_state]), floors[index]
+        earlier = shifted(at, offsets[_REGISTER.old_state])
+        floor = Floors(floors[_FLOORS * index], floors[_FLOORS * index + 1])
         state_base = state[sample]
         error_base = w0 * state[sample] + w1 * a[sample] + w2 * b[sample] + w3 * c[sample]
-        state_sum = state_squares = error_sum = error_squares = deficit = 0.0
-        state_most = error_most = growing_most = 0
+        state_sum = state_squares = error_sum = error_squares = change_squares = deficit = 0.0
+        state_most = error_most = cell_most = 0
+        lowest = magnitude_bits(math.inf)
         for i in range(start, stop):
             counts = inside[i] > 0.0
             value = select(counts, state[i] - state_base, 0.0)
             error = w0 * state[i] + w1 * a[i] + w2 * b[i] + w3 * c[i]
-            has_grown = counts & (state[i] > _GROWTH * earlier[i]) & (earlier[i] > 0.0)
-            has_grown &= (rate[i] > _GROWTH * old_rate[i]) & (old_rate[i] > 0.0)
-            relative = select(has_grown, error / (state[i] + floor), 0.0)
-            growing_most = max(growing_most, magnitude_bits(relative))
+            change = select(counts, state[i] - earlier[i], 0.0)
+            change_squares += change * change
+            larger, falls = max(state[i], earlier[i]), min(old_rate[i], rate[i]) < 0.0
+            is_held = counts & (earlier[i] > 0.0) & (_MUCH * abs(change) > (_MUCH - 1) * larger)
+            below = select(falls, floor.falling, floor.rising)
+            relative = select(is_held, error / (larger + below), 0.0)
+            cell_most = max(cell_most, magnitude_bits(relative))
+            is_sinking = counts & (change < 0.0) & (rate[i] < 0.0) & (state[i] > floor.falling)
+            lowest = min(lowest, magnitude_bits(select(is_sinking, state[i], math.inf)))
             error = select(counts, error - error_base, 0.0)
             state_sum += value
             state_squares += value * value
@@ -61,7 +70,9 @@ def moments(
             error_mean=error_base + error_shift,
             error_spread=math.sqrt(abs(error_squares / count - error_shift * error_shift)),
             error_range=from_bits(error_most),
-            growth_error=from_bits(growing_most),
+            change=math.sqrt(change_squares / count),
+            cell_error=from_bits(cell_most),
+            lowest=from_bits(lowest),
             deficit=-deficit / count,
         )
         for column in range(len(row)):

@@ -14,7 +14,7 @@ from .memory import Memory
 class MomentRegisters(NamedTuple):
     """What `moments` reads. The error estimate is a weighted sum of the first four.
 
-    The other three are from either side of the step, and show which cells grow exponentially.
+    The other three are from either side of the step, and show which cells change fast.
     """
 
     state: int
@@ -26,11 +26,20 @@ class MomentRegisters(NamedTuple):
     old_state: int
 
 
+class Floors(NamedTuple):
+    """The densities below which a cell's error counts for less, as it rises and as it falls."""
+
+    rising: float
+    falling: float
+
+
 class Moments(NamedTuple):
     """One species over the habitat: its state, its error estimate, and its mean deficit.
 
     A spread is a standard deviation. A range is between half and all of largest minus smallest.
-    `growth_error` is the largest error over state plus floor, among cells that have grown.
+    `change` is the root mean square of what the step added. `cell_error` is the largest error over
+    density plus floor, among cells that have risen or fallen by much. `lowest` is the least density
+    above the floor in any cell that falls.
     """
 
     mean: float
@@ -39,7 +48,9 @@ class Moments(NamedTuple):
     error_mean: float
     error_spread: float
     error_range: float
-    growth_error: float
+    change: float
+    cell_error: float
+    lowest: float
     deficit: float
 
     @property
@@ -55,7 +66,8 @@ class Statistics:
         padding, inside = memory.padding, memory.cells[indicator]
         sample = padding.flat_index(np.unravel_index(inside.argmax(), inside.shape))
         offsets, weights = np.zeros(len(MomentRegisters._fields), np.int64), np.zeros(4)
-        floors, self._out = np.full(species, math.inf), np.empty((species, len(Moments._fields)))
+        floors = np.full(species * len(Floors._fields), math.inf)
+        self._out = np.empty((species, len(Moments._fields)))
         # ctypes copies a short list into an array several times faster than numpy does.
         self._offsets: ctypes.Array = np.ctypeslib.as_ctypes(offsets)
         self._weights: ctypes.Array = np.ctypeslib.as_ctypes(weights)

@@ -121,3 +121,48 @@ def test_a_fixed_step_is_kept_under_smooth_forcing():
     model = Model({"u": "sin(9*t) + exp(-x*t)"}, initial={"u": 1})
     result = model.simulate(GRID, t_end=1, frames=2, dt=0.1, solver="rkc")
     assert result.dataset.attrs["steps"] == 10
+
+
+def test_a_step_that_would_take_for_ever_is_refused(final):
+    with pytest.raises(ModelError, match="never end"):
+        final(MODEL, GRID, t_end=1, dt=1e-300)
+
+
+@pytest.mark.parametrize("half_saturation", [1e-5, 1e-8, 1e-30])
+def test_a_stiff_sink_leaves_a_dead_core_in_few_steps(half_saturation):
+    model = Model(
+        {"u": "laplace(u) - 50*u/(K + u)"},
+        parameters={"K": half_saturation},
+        initial={"u": 1},
+        boundary={"u": {"x-": {"value": 1}}},
+    )
+    data = model.simulate(pde.CartesianGrid([[0, 1]], 100), t_end=2, frames=2).dataset
+    np.testing.assert_allclose(data.u[-1], np.maximum(1 - 5 * data.x, 0) ** 2, atol=1e-3)
+    assert data.attrs["steps"] < 1000
+    assert data.attrs["evaluations"] < 300_000
+
+
+@pytest.mark.slow
+def test_what_a_stiff_sink_takes_is_handed_on():
+    model = Model(
+        {"u": "laplace(u) + 9*(x < 0.2) - 5*u/(1e-12 + u)", "v": "5*u/(1e-12 + u)"},
+        initial={"u": 1, "v": 0},
+    )
+    data = model.simulate(pde.CartesianGrid([[0, 1]], 50), t_end=2, frames=2).dataset
+    assert data.mass_u[-1] + data.mass_v[-1] == pytest.approx(1 + 1.8 * 2, rel=1e-4)
+    assert data.attrs["steps"] < 2000
+
+
+def test_conjugate_gradients_that_fail_are_not_believed(monkeypatch):
+    from scipy.sparse import linalg
+
+    from ecopde.fixed_grid.linear.diffusion import SparseDiffusion
+    from ecopde.grids.geometry import geometry_of
+
+    monkeypatch.setattr(linalg, "cg", lambda system, masses, guess, **_: (guess, 1))
+    operator = SparseDiffusion(geometry_of(pde.UnitGrid([2, 2, 2100])), [1.0] * 3)
+    values = np.random.default_rng(0).random((2, 2, 2100))
+    solution = operator.resolvent(5.0)(values).ravel()
+    np.testing.assert_allclose(
+        solution - 5 * operator.matrix @ solution, values.ravel(), atol=1e-10
+    )
