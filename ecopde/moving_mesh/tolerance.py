@@ -43,22 +43,23 @@ class Tolerance:
     def scales(self, stepper: BDF, peak: float) -> tuple[np.ndarray, np.ndarray]:
         """As `MovingScheme.scales`, before each step. `peak` is the run's largest density."""
         scheme, state = stepper.scheme, stepper.state
-        share = 1.0
+        shares: float | np.ndarray = 1.0
         if self._amplifies:
             densities = scheme.densities(state)[1]
             rates, curvatures = map(scheme.masses, stepper.slopes())
             self._follow_down(densities, rates, peak)
             means, spreads = densities.mean(axis=1), np.ptp(densities, axis=1)
             self._cycles.record(stepper.t, zip(means.tolist(), spreads.tolist(), strict=True))
-            share = self._cycles.share
+            shares = self._cycles.share
             if stepper.steps_taken > _SETTLING_STEPS:
                 step, duration = stepper.last_step, self._duration
                 horizon = min(max(_HORIZON * step, _LEAST_HORIZON * duration), duration)
-                speeds = (np.abs(rates) + _TURNING * step * np.abs(curvatures)).sum(axis=1)
-                changes = horizon * speeds / np.abs(scheme.masses(state)).sum(axis=1)
-                share = float(np.fmin(share, np.fmax.reduce(changes)))
+                changes = horizon * (np.abs(rates) + _TURNING * step * np.abs(curvatures))
+                masses = np.abs(scheme.masses(state))
+                overall = np.fmax.reduce(changes.sum(axis=1) / masses.sum(axis=1))
+                shares = np.fmin(shares, np.fmax(changes / masses, overall))
         errors, nudges = scheme.scales(state, self._rtol, self._atol, peak, self._depths)
-        scheme.masses(errors)[:] *= max(share, _LEAST_RTOL / self._rtol)
+        scheme.masses(errors)[:] *= np.maximum(shares, _LEAST_RTOL / self._rtol)
         return errors, nudges
 
     def _follow_down(self, densities: np.ndarray, rates: np.ndarray, peak: float) -> None:

@@ -70,7 +70,14 @@ def test_a_faint_uniform_oscillation_grows_at_its_rate(run, nudge):
 def test_a_faint_oscillation_reaches_its_limit_cycle():
     model = Model(HOPF, domain={"x": [0, 200]}, initial={"u": 1.0001, "v": PREDATORS})
     u = model.simulate(t_end=3000, frames=3001, progress=False).dataset.u[-100:, 0]
-    assert np.ptp(u.values) == pytest.approx(0.89, abs=0.01)
+
+    def rates(t, y):
+        eaten = y[0] * y[1] / (1 + y[0])
+        return [y[0] * (1 - y[0] / 3.1) - eaten, eaten - y[1] / 2]
+
+    exact = solve_ivp(rates, (0, 3000), [1.0001, PREDATORS], "DOP853", u.time.values, rtol=1e-9)
+    assert np.ptp(exact.y[0]) == pytest.approx(0.89, abs=0.02)
+    assert np.ptp(u.values) == pytest.approx(np.ptp(exact.y[0]), rel=0.01)
 
 
 def test_a_faint_departure_from_a_threshold_leaves_on_time(run):
