@@ -17,7 +17,8 @@ from ..language.evaluate import evaluate
 from ..language.operators import AXES, COORDINATES, TIME, Partial
 from ..language.system import System
 from ..stepping.breakpoints import Breakpoints, Forcing
-from .discretisation.coefficients import boundary_table, spatial_values
+from .discretisation.boundary_table import boundary_table
+from .discretisation.coefficients import spatial_values
 from .discretisation.stencil import FiniteVolumeScheme
 from .runtime import abi
 from .runtime.memory import GHOSTS, Padding

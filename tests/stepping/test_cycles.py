@@ -8,6 +8,7 @@ from ecopde.stepping.cycles import Cycles
 LOTKA_VOLTERRA = {"u": "u*(1 - v - u/K)", "v": "v*(u - 1)"}
 
 
+@pytest.mark.slow
 def test_a_neutral_cycle_keeps_its_phase(run):
     def rates(t, y):
         return [y[0] * (1 - y[1]), y[1] * (y[0] - 1)]

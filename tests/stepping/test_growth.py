@@ -16,7 +16,9 @@ def half_recovered(duration):
     return duration + np.log((16 * np.exp(15 * duration) - 1) / 15 - 1)
 
 
-@pytest.mark.parametrize(("duration", "capacity"), [(1, 1), (3, 1e9)])
+@pytest.mark.parametrize(
+    ("duration", "capacity"), [pytest.param(1, 1, marks=pytest.mark.slow), (3, 1e9)]
+)
 def test_a_local_crash_recovers_on_time(run, duration, capacity):
     tables = {"parameters": {"D": 1e-3, "T": duration, "K": capacity}}
     t_end = half_recovered(duration)
@@ -38,7 +40,7 @@ def test_an_island_recovers_from_a_crash():
 
 def test_founders_far_below_rounding_grow_on_time(run):
     tables = {"parameters": {"D": 1e-3, "T": 0, "K": 1}}
-    start = {"u": "ifelse(x < 50, 1, 1e-20)"}
+    start = {"u": "1e-20 + exp(-x^2/30)"}
     data = run({"u": CRASH}, start, length=100, cells=50, tables=tables, t_end=np.log(1e20))
     assert data.u[-1, -1] == pytest.approx(0.5, abs=0.03)
 

@@ -37,9 +37,10 @@ def test_each_method_has_its_declared_order(final, observed_order, reference, na
 def test_each_method_follows_its_tolerance(final, reference, name):
     loose, tight = (
         np.abs(final(MODEL, GRID, t_end=1, solver=name, rtol=rtol) - reference).max()
-        for rtol in (1e-4, 1e-6)
+        for rtol in (1e-3, 1e-6)
     )
-    assert tight < loose / 8
+    # Three decades, since steps that come from a ladder are up to √2 shorter than allowed.
+    assert tight < loose / 8**1.5
     assert tight < (2e-3 if METHODS[name].order == 1 else 1e-4)
 
 
