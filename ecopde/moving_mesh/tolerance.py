@@ -6,7 +6,7 @@ import numpy as np
 
 from ..language.operators import TIME
 from ..stepping.cycles import Cycles
-from ..stepping.growth import EXTINCT, growth_of, least_patch
+from ..stepping.growth import EXTINCT, least_patch, prospects_of
 from .bdf import BDF
 from .physics import Physics
 
@@ -31,7 +31,7 @@ class Tolerance:
         settings, densities = definition.settings, scheme.densities(stepper.state)[1]
         self._rtol = max(_LOCAL * settings.rtol, _LEAST_RTOL)
         self._atol, self._duration = settings.atol and _LOCAL * settings.atol, duration
-        growths = growth_of(system, conditions, definition.values, densities.min(axis=1) >= 0)
+        growths = prospects_of(system, conditions, definition.values, densities.min(axis=1) >= 0)
         self._is_followed = np.array([g.recovers and not g.is_blurred for g in growths])
         self._amplifies = any(growth.amplifies for growth in growths)
         #: The lowest density to which each species has been followed.

@@ -101,5 +101,7 @@ class Cycles:
 
     def restore(self, rows: np.ndarray) -> None:
         table = rows.tolist()
-        self._turns = [_Turns(*r[:3], (r[3], r[4]), (r[5], r[6]), *r[7:9]) for r in table]
+        self._turns = [
+            _Turns(r[0], r[1], r[2], (r[3], r[4]), (r[5], r[6]), r[7], r[8]) for r in table
+        ]
         self.share = table[0][-1] if table else 1.0

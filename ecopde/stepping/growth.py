@@ -18,7 +18,7 @@ EXTINCT = 1e-60
 
 
 @dataclass(frozen=True)
-class Growth:
+class Prospects:
     """What the equations allow one species to do. Where they leave a doubt, they allow it.
 
     It `recovers` if it may multiply from next to nothing, and `amplifies` if a small departure from
@@ -31,12 +31,12 @@ class Growth:
     is_blurred: bool
 
 
-def growth_of(
+def prospects_of(
     system: System,
     conditions: Sequence[BoundaryCondition],
     values: Mapping[sp.Symbol, Numbers],
     densities: Sequence[bool],
-) -> list[Growth]:
+) -> list[Prospects]:
     """`values` holds the symbols that never change, and `densities` marks non-negative species."""
     bounds = {symbol: Interval(np.nanmin(v), np.nanmax(v)) for symbol, v in values.items()}
     pairs = zip(system.species, densities, strict=True)
@@ -54,7 +54,7 @@ def growth_of(
             e.has(*others) for term in equation.transport for e in term.expressions
         )
         amplifies = recovers or is_coupled or bool(enclose(slope, bounds).high > 0)
-        found.append(Growth(recovers, amplifies, _is_blurred(system, equation, feed)))
+        found.append(Prospects(recovers, amplifies, _is_blurred(system, equation, feed)))
     return found
 
 

@@ -9,7 +9,7 @@ import sympy as sp
 from ...language.calculus import substituted
 from ...language.operators import TIME
 from ...stepping.cycles import Cycles
-from ...stepping.growth import EXTINCT, growth_of, least_patch
+from ...stepping.growth import EXTINCT, least_patch, prospects_of
 from ..methods.workspace import STATE, Workspace
 from ..runtime.statistics import Floors, Moments
 from .failures import switching_species
@@ -59,7 +59,7 @@ class ErrorNorm:
         self._is_fed = [substituted(e.source, {e.species: sp.S.Zero}) != 0 for e in equations]
         self._least_spread = _FORCED_SPREAD if problem.has_changing_boundary else 0.0
         densities = [moments.deficit == 0 for moments in start]
-        self._growth = growth_of(system, conditions, problem.steady_values, densities)
+        self._growth = prospects_of(system, conditions, problem.steady_values, densities)
         #: How far down each species' cells are followed, if that is below its rounding.
         self._depths = [_HEADROOM * least_patch(field) for field in work[STATE]]
         # Along a switch the error is as large as the change, however short the step.
