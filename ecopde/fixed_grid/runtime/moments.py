@@ -11,6 +11,8 @@ OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}}
 #: A cell is held to its own tolerance if one step changes it by this factor. So however noisy it
 #: is, it never asks for steps much shorter than the time in which it changes.
 _MUCH = 1.05
+#: A deficit is at least this, lest its mean over the cells underflow and hide a negative density.
+_TINY = 1e-307
 # The place of each field in `offsets`.
 _REGISTER = MomentRegisters(*range(len(MomentRegisters._fields)))
 _FLOORS = len(Floors._fields)
@@ -73,7 +75,7 @@ def moments(
             change=math.sqrt(change_squares / count),
             cell_error=from_bits(cell_most),
             lowest=from_bits(lowest),
-            deficit=-deficit / count,
+            deficit=select(deficit < 0.0, max(-deficit / count, _TINY), 0.0),
         )
         for column in range(len(row)):
             out[index * len(row) + column] = row[column]
