@@ -10,6 +10,7 @@ from ...compiler.floors import floor_of, has_roots
 from ...errors import warn
 from ...grids.faces import patches
 from ...language.calculus import substituted
+from ...language.flux_form import velocity
 from ...language.system import Equation, System
 from ..methods.workspace import NEW, NEW_RATE, STATE, A, B, Workspace
 from ..runtime.statistics import Moments
@@ -114,10 +115,31 @@ class Positivity:
         return bool(lowest < 0 and lowest < -_RATE_ROUNDING * np.abs(rate).max())
 
 
+def _is_a_rate(equation: Equation, system: System) -> bool:
+    """Whether the species only relaxes towards a flux, a slope or a velocity of another.
+
+    A slope changes sign in a mirror, which no density does. A velocity is the other's rate.
+    """
+    species = equation.species
+    if equation.diffuses or sp.factor_terms(equation.source / species).has(species):
+        return False
+    for term in (flux.term for flux in equation.fluxes):
+        if velocity(term, species) is not None:
+            continue
+        if term.potential is None:
+            return True
+        drivers = system.species_in(term.potential)
+        rates = (other.source for other in system.equations if other.species in drivers)
+        if any(species in sp.Add.make_args(rate) for rate in rates):
+            return True
+    return False
+
+
 def _must_stay_positive(equation: Equation, system: System) -> bool:
     """Whether the equations read as if this species were a population."""
     species = equation.species
-    if equation.source != 0 and substituted(equation.source, {species: sp.S.Zero}) == 0:
+    vanishes = equation.source != 0 and substituted(equation.source, {species: sp.S.Zero}) == 0
+    if vanishes and not _is_a_rate(equation, system):
         return True
     powers = (power for expr in system.expressions() for power in expr.atoms(sp.Pow))
     return any(power.base.has(species) and not power.exp.is_Integer for power in powers)

@@ -78,6 +78,15 @@ def test_a_signed_field_may_cross_zero(final):
     )
 
 
+@pytest.mark.filterwarnings("error::ecopde.EcopdeWarning")
+def test_a_flux_a_slope_and_a_velocity_may_be_negative(final):
+    equations = {"u": "-d_dx(J)", "J": "-d_dx(u) - J", "g": "d_dx(u) - g"}
+    equations |= {"w": "v", "v": "laplace(w) - 0.1*v"}
+    model = Model(equations, initial={"u": "2 + sin(x)", "w": "2 + sin(x)", "J": 0, "g": 0, "v": 0})
+    end = final(model, pde.CartesianGrid([[0, 2 * np.pi]], 64, periodic=True), t_end=1)
+    assert (end[[1, 2, 4]].min(axis=1) < -0.3).all()
+
+
 def test_a_population_that_the_model_drives_negative_gets_a_warning(final):
     model = Model({"u": "laplace(v) - u", "v": 0}, initial={"u": 0.1, "v": "cos(x)"})
     with pytest.warns(EcopdeWarning, match="u is negative"):
