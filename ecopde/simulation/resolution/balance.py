@@ -37,7 +37,8 @@ class Balance:
             is_number = np.ndim(values) == 0
             return values if is_number else np.broadcast_to(values, geometry.shape)[transects.cells]
 
-        known = {
+        self._gather = gather
+        self._known = known = {
             **dict(zip(COORDINATES, geometry.coordinates, strict=False)),
             CURVATURE: geometry.curvature,
             **dict(zip(system.species, seen.state, strict=True)),
@@ -99,6 +100,16 @@ class Balance:
             total -= speed
         return self._at_open_faces(total)
 
+    def at_wall(self, expr: sp.Expr, outward: int) -> np.ndarray:
+        """`expr` at the outer face of the cell that lies `outward` of each transect's middle."""
+        here = {s: self._gather(self._known[s]) for s in expr.free_symbols & self._known.keys()}
+        values = {**self._cells, **here}
+        values = {s: np.asarray(v)[2 + outward] if np.ndim(v) else v for s, v in values.items()}
+        along, centres = COORDINATES[self.transects.axis], self.profile.seen.geometry.centres
+        line = centres[self.transects.axis][self.transects.cells[self.transects.axis]]
+        values[along] = line[2 + outward] + (line[2 + outward] - line[2]) / 2
+        return np.broadcast_to(evaluate(expr, values), self.density[2].shape)
+
     def flux(self, flux: Flux) -> np.ndarray:
         transport = self._at_faces(flux, flux.term.coefficient)
         if (potential := flux.term.potential) is not None:
@@ -130,6 +141,11 @@ class Balance:
                 values[symbol] = np.asarray(cells)[:, None]
         source = self._reactions(values, (len(self.density), *self.density.shape))
         return np.nan_to_num(np.ptp(source, axis=1).max(axis=0))
+
+    def growth_at(self, density: float) -> np.ndarray:
+        """Per individual, over (cell, transect), if the species had this density throughout."""
+        values = {**self._cells, self.equation.species: density}
+        return self._reactions(values, self.density.shape) / density
 
     def _reactions(self, values: _Values, shape: tuple[int, ...]) -> np.ndarray:
         slopes = (

@@ -39,6 +39,10 @@ _MOST_LAG = 0.2
 #: Diffusion is even along a transect if its least is this share of its most, and a flow is
 #: negligible below this cell Péclet number.
 _EVEN, _STILL = 0.5, 0.2
+#: The share of a population that the edges of its patches may add, and that the advice aims at.
+_MOST_ADDED, _ADVISED_ADDED = 0.05, 0.005
+#: The most by which a patch near its critical size is taken to magnify that.
+_MOST_MAGNIFIED = 10.0
 #: Beyond this cell Péclet number a flow is upwinded.
 UPWINDED = 2.0
 
@@ -81,6 +85,45 @@ def thin_front(balance: Balance, order: int) -> Finding | None:
     )
     excess = np.where(matters, width / length / _WIDEST[order], 0).max(axis=0)
     return _typical("has a front or layer that is too thin", balance, excess)
+
+
+def hostile_edge(balance: Balance) -> Finding | None:
+    """Beyond a patch the species dies out within a cell, so the patch loses too few at its edge.
+
+    A tail of length l acts as a lethal wall at that distance. Cells h put it at √(l² + h²/4).
+    """
+    density, width, rates = np.abs(balance.density), balance.width, balance.reaction_rates.mean(0)
+    rows, diffusivity = np.arange(density.shape[1]), balance.diffusivity
+    outer, inner = np.where(density[1] > density[3], [[2], [0]], [[1], [3]])
+    lengths = np.sqrt(diffusivity / np.abs(rates))
+    shifts = np.nan_to_num(np.where(rates < 0, np.hypot(lengths, width / 2) - lengths, 0))
+    # The patch feels its edge no further in than its own length, and not through a barrier.
+    shift = np.fmin((shifts[outer, rows] - shifts[inner, rows]).clip(0), lengths[inner, rows])
+    shift *= diffusivity[outer, rows] / diffusivity.max(axis=0)
+    death, tail = -rates[outer, rows], lengths[outer, rows]
+    is_edge = (
+        (shift > 0)
+        & (death * balance.profile.seen.t > _SETTLED)
+        & (balance.landscape_contrast > _HELD * death * density.max(axis=0))
+        & balance.transects.is_open[inner, rows]
+    )
+    added = np.where(is_edge, shift / width[2] * density.max(axis=0), 0)
+    share = balance.transects.weight * added.sum() / np.abs(balance.profile.values).sum()
+    row = int(added.argmax())
+    if not (share > 0 and (share := share * _magnification(balance, row)) > _MOST_ADDED):
+        return None
+    allowed = shift[row] * _ADVISED_ADDED / share
+    needed = 2 * np.sqrt(allowed * (allowed + 2 * tail[row]))
+    what = "dies out beyond the edge of a patch in a layer that is too thin"
+    return finding(what, balance, row, width[2, row] / needed)
+
+
+def _magnification(balance: Balance, row: int) -> float:
+    """The further that emigration keeps a patch below its capacity, the more its edge matters."""
+    peak = float(balance.profile.values.max())
+    growth, at_half = (balance.growth_at(density)[:, row].max() for density in (peak, peak / 2))
+    crowding = 2 * (at_half - growth)
+    return float(np.clip(1 + 2 * growth / crowding, 1, _MOST_MAGNIFIED)) if crowding > 0 else 1.0
 
 
 def spike(balance: Balance, order: int) -> Finding | None:

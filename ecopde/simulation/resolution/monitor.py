@@ -11,15 +11,15 @@ from ...definition.definition import Definition
 from ...errors import warn
 from ...grids.geometry import MeshGeometry
 from ...language.flux_form import velocity
-from ...language.operators import AXES
+from ...language.operators import AXES, COORDINATES
 from . import criteria
 from .balance import Balance
 from .criteria import Finding
 from .observation import Observation
 from .profiles import Profile, Transects
 from .remedy import more_cells
-from .smearing import smeared_share, smearing_finding
-from .walls import pile_up
+from .smearing import is_only_carried, smeared_share, smearing_finding
+from .walls import pile_up, thin_skin
 
 #: The steps before the first look. The wait then grows threefold, up to the second number or to a
 #: share of the steps so far.
@@ -79,10 +79,17 @@ class ResolutionMonitor:
         self._order = definition.settings.order
         radial = observe().geometry.radial
         self._system = definition.system(radial=radial, conservative=self._order == 2)
-        self._flows = [
-            any(velocity(flux.term, equation.species) is not None for flux in equation.fluxes)
-            for equation in self._system.equations
+        flows = [
+            [flux.term for flux in e.fluxes if velocity(flux.term, e.species) is not None]
+            for e in self._system.equations
         ]
+        self._flows = [bool(terms) for terms in flows]
+        self._drifts = [any(term.potential is None for term in terms) for terms in flows]
+        supplied = {
+            c.species for c in definition.boundary_conditions if c.is_dirichlet and c.expr != 0
+        }
+        self._is_supplied = [species in supplied for species in self._system.species]
+        self._has_landscape = bool(self._system.symbols & {*COORDINATES, *self._system.fields})
         self._is_undamped = not any(self._flows) and not any(
             equation.diffuses or equation.species in self._system.species_in(equation.source)
             for equation in self._system.equations
@@ -179,17 +186,29 @@ class ResolutionMonitor:
         flows = self._flows[profile.species]
         if tails := profile.tails(_STEEP_TAIL_IN_FLOW if flows else _STEEP_TAIL):
             yield criteria.leading_edge(self._balance(profile, tails), order)
-        if not is_fading and (sharp := profile.sharp_cells()):
+        is_supplied = self._is_supplied[profile.species]
+        has_edges = self._has_landscape and profile.scale > _FAINT * self._peak(profile.species)
+        if (is_supplied or has_edges or not is_fading) and (sharp := profile.sharp_cells()):
             balance = self._balance(profile, sharp)
-            yield pile_up(balance, system, definition.boundary_conditions)
-            yield criteria.thin_front(balance, order) or criteria.wiggles(balance, order)
-            yield criteria.spike(balance, order) if flows else None
+            if is_supplied:  # even if it fades, as it does for half of each swing of the value
+                is_late = 2 * profile.seen.t > (definition.settings.t_end or math.inf)
+                yield thin_skin(balance, definition.boundary_conditions, is_late=is_late)
+            yield criteria.hostile_edge(balance) if has_edges else None
+            if not is_fading:
+                yield pile_up(balance, system, definition.boundary_conditions)
+                yield criteria.thin_front(balance, order) or criteria.wiggles(balance, order)
+                yield criteria.spike(balance, order) if flows else None
         if self._is_undamped and (waves := profile.sharp_cells(_WAVY)):
             yield criteria.lagging_waves(self._balance(profile, waves), order)
         # Only upwinding smooths what it cannot carry. Fourth order leaves wiggles instead.
         may_smear = flows and (is_fading or order == 4)
-        if may_smear and (bent := profile.sharp_cells(_SMEARED)):
-            yield smearing_finding(self._balance(profile, bent))
+        if (may_smear or self._drifts[profile.species]) and (bent := profile.sharp_cells(_SMEARED)):
+            balance = self._balance(profile, bent)
+            # A train of waves fades too slowly to tell, or is renewed at an inlet.
+            yield smearing_finding(balance) if may_smear or is_only_carried(balance) else None
+
+    def _peak(self, species: int) -> float:
+        return self._notes.peaks[self._system.names[species]]
 
     def _balance(self, profile: Profile, transects: Transects) -> Balance:
         self._notes.next_look += _WAIT_PER_BALANCE

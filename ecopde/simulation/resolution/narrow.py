@@ -19,6 +19,8 @@ from .sampling import Feature, SampledFormula
 _NARROW_START, _NARROW_SOURCE = 2.0, 3.0
 #: The errors of one that moves or grows mostly cancel over time, unless it is narrower still.
 _NARROW_IN_PASSING = 1.0
+#: A steady source of any width is too narrow if its total is wrong by this share.
+_GROSS = 0.1
 #: The cells across a feature that keep its total to 4%, wherever they lie.
 _ACROSS_SMOOTH, _ACROSS_JUMPS = 6, 28
 #: The shares of the run at which a formula in the time is tried. No season divides them.
@@ -83,9 +85,18 @@ def _judged(
         angles = (geometry.dimension - weights.ndim) * (0 in axes)
         times = moments if part.has(TIME) else moments[:1]
         widest = narrow if len(times) == 1 else _NARROW_IN_PASSING
+        is_steady_source = widest == _NARROW_SOURCE
         for t in times:
-            sampled = SampledFormula(part, {**constants, TIME: t}, own_edges, volumes, angles)
-            if (feature := sampled.lost_feature()) and 0 < feature.widths.min() < widest:
+            cells = ({**constants, TIME: t}, own_edges, volumes, angles)
+            sampled = SampledFormula(part, *cells)
+            feature = sampled.lost_feature()
+            if not feature and is_steady_source and sampled.changes_sign:
+                # A patch where growth is positive counts, however small beside the losses around.
+                feature = SampledFormula(sp.Max(part, 0, evaluate=False), *cells).lost_feature()
+            if not (feature and feature.widths.min() > 0):
+                continue
+            is_gross = is_steady_source and abs((feature.share or 1) - 1) > _GROSS
+            if is_gross or feature.widths.min() < widest:
                 yield _advice(place, feature, axes, geometry)
                 break
 

@@ -22,10 +22,14 @@ OFFSETS = np.arange(-2, 3)[:, None]
 
 @dataclass(frozen=True, eq=False)
 class Transects:
-    """Rows of five cells along `axis`, over (cell, row). A wall repeats the cell before it."""
+    """Rows of five cells along `axis`, over (cell, row). A wall repeats the cell before it.
+
+    Each row stands for `weight` such rows of the grid.
+    """
 
     axis: int
     cells: tuple[np.ndarray, ...]
+    weight: float
 
     @cached_property
     def is_open(self) -> np.ndarray:
@@ -55,6 +59,12 @@ class Profile:
             self._bends *= is_open[1:] & is_open[:-1]
         #: The sums of the squares of the first and of the second differences.
         self.steepness, self.roughness = _sum_of_squares(steps), _sum_of_squares(self._bends)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """In the species' own cells."""
+        field = self.seen.state[self.species]
+        return field if self._inside is None else field[self._inside]
 
     def sharp_cells(self, share: float = 1.0) -> Transects | None:
         """Around the cells that bend sharply; or by this `share` of that."""
@@ -100,7 +110,7 @@ class Profile:
                 is_beyond = ~self._inside[tuple(index[outer] for index in cells)]
                 is_beyond |= (cells[axis][inner] == cells[axis][2]) & (inner != 2)
                 cells[axis][outer, is_beyond] = cells[axis][inner, is_beyond]
-        return Transects(axis, tuple(cells))
+        return Transects(axis, tuple(cells), count / len(middles[0]))
 
 
 def _sum_of_squares(values: np.ndarray) -> float:

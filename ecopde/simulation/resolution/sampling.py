@@ -99,6 +99,10 @@ class SampledFormula:
             np.where(counts, values, 0.0) for values in (weights, centres, low, high)
         )
 
+    @property
+    def changes_sign(self) -> bool:
+        return bool(self._centres.min() < 0 < self._centres.max())
+
     def lost_feature(self) -> Feature | None:
         """One that no centre sees, or else the one whose cell spoils the total most."""
         with np.errstate(all="ignore"):

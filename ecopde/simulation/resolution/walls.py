@@ -1,4 +1,4 @@
-"""Find a closed wall at which a flux piles up in the last cell."""
+"""Find layers at walls: a flux that piles up at a closed one, or a thin skin under a value."""
 
 import numpy as np
 
@@ -16,12 +16,18 @@ _LEAST_STEP = 0.08
 _ADVISED_PECLET = 0.3
 #: A flux is stopped, and does not just fade towards the wall, if this share of it arrives.
 _ARRIVES = 0.6
+#: The error allowed under a fixed value, beside the whole field, both as roots of sums of squares.
+_SKIN_ERROR = 0.085
+#: The cells that are advised to the depth of such a layer, which is then right to about 1%.
+_ACROSS_SKIN = 4.0
+#: After so many times h²/D, what is left of a layer is kept up by the wall or the reactions.
+_CROSSINGS = 1.0
 
 
 def pile_up(
     balance: Balance, system: System, conditions: tuple[BoundaryCondition, ...]
 ) -> Finding | None:
-    seen, axis, is_open = balance.profile.seen, balance.profile.axis, balance.transects.is_open
+    seen, is_open = balance.profile.seen, balance.transects.is_open
     species = balance.equation.species
     for outward, wall, last, before in ((-1, 0, 1, 2), (1, 3, 2, 1)):
         is_sharp = np.abs(balance.steps[last]) > _LEAST_STEP * balance.profile.scale
@@ -29,9 +35,7 @@ def pile_up(
         if not rows.size:
             continue
         row = int(rows[np.abs(balance.steps[last, rows]).argmax()])
-        cell = balance.transects.cells[axis][wall + (outward > 0), row]
-        is_outer = cell == (0 if outward < 0 else seen.geometry.shape[axis] - 1)
-        side = AXES[axis] + "-+"[outward > 0] if is_outer else "edge"
+        side = str(_sides(balance, outward)[row])
         if side not in seen.walls or condition_at(conditions, species, side):
             continue
         width, diffusivity = balance.width[last, row], max(balance.diffusivity[last, row], 0.0)
@@ -55,6 +59,54 @@ def pile_up(
                 if stopped:
                     return finding("piles up", balance, row, np.inf, stopped)
     return None
+
+
+def thin_skin(
+    balance: Balance, conditions: tuple[BoundaryCondition, ...], *, is_late: bool
+) -> Finding | None:
+    """A value at a wall dies away within a cell or two, because it swings fast or is used up.
+
+    The slope over the last half cell misses the bend there, which is as if the value were wrong by
+    an eighth of the second difference. A layer that is still spreading counts only late in a run.
+    """
+    seen, is_open = balance.profile.seen, balance.transects.is_open
+    squares, deepest, worst = 0.0, 0.0, None
+    for outward in (-1, 1):
+        inward = slice(None, None, -outward)
+        u, (is_past_wall, *_) = balance.density[inward][1:], is_open[inward]
+        diffusivity, width = balance.diffusivity[inward][1], balance.width[inward][1]
+        is_layer = (
+            ~is_past_wall
+            & (is_late | (diffusivity * seen.t > _CROSSINGS * width**2))
+            & (np.abs(balance.speed[inward][1]) * width < UPWINDED * diffusivity)
+        )
+        sides = _sides(balance, outward)
+        for side in sorted({*sides[is_layer]} & {*seen.walls}):
+            condition = condition_at(conditions, balance.equation.species, side)
+            if not (condition and condition.is_dirichlet):
+                continue
+            beyond = 2 * balance.at_wall(condition.expr, outward) - u[0]
+            bends = np.diff([beyond, *u], 2, axis=0) * (is_layer & (sides == side))
+            squares += float(np.sum((bends[0] / 8) ** 2))
+            row = int(np.abs(bends[0]).argmax())
+            if (bend := abs(bends[0, row])) > deepest:
+                # Two bends at a time, since a swinging layer passes through zero.
+                fall = np.hypot(*bends[:2, row]) / np.hypot(*bends[1:, row])
+                deepest, worst = bend, (row, np.sqrt(max(fall + 1 / fall - 2, 0)))
+    whole = float(np.sum(balance.profile.values**2))
+    if worst is None or not balance.transects.weight * squares > _SKIN_ERROR**2 * whole:
+        return None
+    row, depths = worst
+    refinement = _ACROSS_SKIN * max(depths, 1.0)
+    return finding("has a layer at a wall that is too thin", balance, row, refinement)
+
+
+def _sides(balance: Balance, outward: int) -> np.ndarray:
+    """For each transect, the name that a wall would have beyond the cell next to the middle."""
+    axis = balance.profile.axis
+    end = 0 if outward < 0 else balance.profile.seen.geometry.shape[axis] - 1
+    is_outer = balance.transects.cells[axis][2 + outward] == end
+    return np.where(is_outer, AXES[axis] + "-+"[outward > 0], "edge")
 
 
 def _stopped(

@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pde
 import pytest
+from scipy.integrate import solve_bvp
 
 import ecopde
 from ecopde import HabitatGrid, Model
@@ -68,6 +69,72 @@ def test_a_pulse_that_a_flow_smears(as_advised):
     model = RIVER.with_parameters(D=0.05, w=1).with_tables(domain={"cells": 64})
     dataset = as_advised(model, "carried by a flow", initial={"u": "exp(-(x - 20)^2/4)"}, t_end=60)
     assert dataset.u[-1].max() == pytest.approx(0.5, rel=0.01)
+
+
+def test_a_train_of_short_waves_in_a_flow(as_advised):
+    model = RIVER.with_parameters(D=0, w=1).with_tables(
+        domain={"x": [0, 20], "cells": 20, "periodic": True}, initial={"u": "sin(pi*x/5)"}
+    )
+    dataset = as_advised(model, "carried by a flow", t_end=5)
+    np.testing.assert_allclose(dataset.u[-1], -np.sin(np.pi * dataset.x / 5), atol=0.01)
+
+
+def test_a_shock_does_not_smear_as_it_goes(as_advised):
+    model = Model(
+        {"u": "0.01*laplace(u) - d_dx(u^2/2)"},
+        domain={"x": [0, 100], "cells": 25, "periodic": True},
+        initial={"u": "1 + sin(pi*x/50)"},
+    )
+    dataset = as_advised(model, "carried by a flow", t_end=50)
+    origins = np.linspace(-0.3, 0.3, 200)  # of the characteristics that have not met the shock
+    heights = np.sin(np.pi * origins)
+    exact = 1 + np.interp(dataset.x, 50 * (1 + origins + heights), heights)
+    assert np.abs(dataset.u[-1] - exact).mean() < 0.005
+
+
+@pytest.mark.parametrize("side, cells", [("x-", 30), ("x+", 60)])
+def test_the_layer_under_a_swinging_value(as_advised, side, cells):
+    model = RIVER.with_tables(
+        domain={"x": [0, 30], "cells": cells}, boundary={"u": {side: {"value": "sin(2*t)"}}}
+    )
+    dataset = as_advised(model, "layer at a wall", initial={"u": 0}, t_end=60)
+    depth = dataset.x if side == "x-" else 30 - dataset.x
+    np.testing.assert_allclose(dataset.u[-1], np.exp(-depth) * np.sin(120 - depth), atol=0.01)
+
+
+def test_what_has_soaked_in_from_a_wall(as_advised, judged):
+    model = RIVER.with_tables(
+        domain={"cells": 50}, boundary={"u": {"x-": {"value": 1}}}, initial={"u": 0}
+    )
+    dataset = as_advised(model, "layer at a wall", t_end=1)
+    assert dataset.mass_u[-1] == pytest.approx(2 / np.sqrt(np.pi), rel=0.015)
+    assert not judged(model, t_end=50)[1]
+
+
+@pytest.mark.parametrize(
+    "death, half, cells, about", [(100, 5, 100, "edge of a patch"), (1, 1.6, 100, "1.25 times")]
+)
+def test_a_patch_in_a_hostile_matrix(as_advised, death, half, cells, about):
+    model = Model(
+        {"u": "laplace(u) + u*(ifelse(abs(x - 50) < a, 1, -m) - u)"},
+        parameters={"m": death, "a": half},
+        domain={"x": [0, 100], "cells": cells},
+        initial={"u": 0.5},
+    )
+
+    def slopes(x, v):
+        return [v[1], v[0] * (v[0] - 1), v[0]]
+
+    def tail(u):
+        return np.sqrt(death + 2 * u / 3)
+
+    x = np.linspace(0, half, 20)
+    steady = solve_bvp(
+        slopes, lambda a, b: [a[1], a[2], b[1] + b[0] * tail(b[0])], x, [1 + 0 * x, 0 * x, x]
+    )
+    edge, _, inside = steady.y[:, -1]
+    total = 2 * (inside + 3 * (tail(edge) - tail(0)))
+    assert as_advised(model, about, t_end=30).mass_u[-1] == pytest.approx(total, rel=0.04)
 
 
 def test_waves_that_fall_behind(as_advised):
