@@ -515,7 +515,8 @@ class Model:
         Warns
         -----
         EcopdeWarning
-            If the grid is too coarse, or the domain too small, for the predicted pattern.
+            If the grid is too coarse for the fields, a start or a source, with the cells needed;
+            if a flow piles up at a closed wall; or if the domain is too small for the pattern.
 
         Examples
         --------

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from .definition.definition import Definition
 from .definition.values import brief, source
-from .language.latex import name_to_latex, to_latex
+from .language.syntax.latex import name_to_latex, to_latex
 
 
 def model_as_text(definition: Definition, parameters: Mapping[str, object]) -> str:

@@ -18,7 +18,7 @@ from ecopde.lacking_functions import SPELLED_OUT
 from ecopde.language.evaluate import evaluate
 from ecopde.language.functions import FUNCTIONS
 from ecopde.language.scope import Scope
-from ecopde.language.tokens import Source
+from ecopde.language.syntax.tokens import Source
 
 MODEL = Model({"u": "D*laplace(u)"}, parameters={"D": 1}, domain={"x": [0, 4], "cells": 4})
 

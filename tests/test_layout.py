@@ -28,7 +28,7 @@ def imported_by(module):
 def test_no_modules_import_each_other_in_a_cycle():
     graph = {module: {*imported_by(module)} & SOURCES.keys() for module in SOURCES}
     order = list(TopologicalSorter(graph).static_order())
-    assert order.index("ecopde.language.parser") < order.index("ecopde.model")
+    assert order.index("ecopde.language.syntax.parser") < order.index("ecopde.model")
 
 
 def test_a_folder_is_small_enough_to_take_in():

@@ -12,7 +12,7 @@ from ..definition.run_settings import SETTINGS
 from ..definition.tables import MAX_NESTING, TABLES
 from ..errors import ModelError, unknown
 from ..io.toml_text import parse_toml
-from ..language.tokens import canonical_name
+from ..language.syntax.tokens import canonical_name
 
 
 def with_settings(definition: Definition, settings: Sequence[str]) -> Definition:

@@ -14,8 +14,8 @@ from ..errors import ModelError, unknown
 from ..language.nonlocal_operators.base import NonlocalOperator
 from ..language.operators import TIME, Operator
 from ..language.scope import Scope
+from ..language.syntax.tokens import Source, tokenize
 from ..language.system import System, build_system
-from ..language.tokens import Source, tokenize
 from .boundary_conditions import BoundaryCondition, read_boundary
 from .domain import Domain, read_domain
 from .fronts import Fronts, read_fronts

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..errors import ModelError, unknown
 from ..language.operators import Partial
-from ..language.tokens import canonical_name, is_name
+from ..language.syntax.tokens import canonical_name, is_name
 from .domain import Box, Domain
 from .values import Reader, brief, source, table
 

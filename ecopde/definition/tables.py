@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 
 from ..errors import ModelError
-from ..language.from_sympy import to_text
-from ..language.tokens import canonical_name, is_name
+from ..language.syntax.from_sympy import to_text
+from ..language.syntax.tokens import canonical_name, is_name
 from .domain import DOMAIN_KEYS, merged_domain
 from .labelled import from_pandas, is_labelled, is_pandas
 from .run_settings import SETTINGS

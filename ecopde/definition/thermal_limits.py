@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ..errors import ModelError
-from ..language.parser import Node
+from ..language.syntax.parser import Node
 from .tables import Tables
 from .values import Reader, source
 

@@ -10,10 +10,10 @@ import sympy as sp
 
 from ..errors import ModelError, unknown
 from ..language.evaluate import evaluate
-from ..language.from_sympy import to_text
 from ..language.operators import Operator
 from ..language.scope import Scope
-from ..language.tokens import Source
+from ..language.syntax.from_sympy import to_text
+from ..language.syntax.tokens import Source
 
 #: A message quotes this many characters of a value at most.
 _BRIEF = 60

@@ -25,6 +25,8 @@ from .runtime.memory import GHOSTS, Padding
 
 #: A density or a time at which no flow is likely to vanish by chance.
 _GENERIC = 0.377
+#: A flow below this share of the strongest carries nothing to speak of through a wall.
+_NEGLIGIBLE_FLOW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,9 +168,8 @@ class GridProblem:
                 flow = evaluate(flux.factor * flux.term.coefficient, values)
                 flow = np.moveaxis(np.broadcast_to(flow, geometry.shape), axis, 0)
                 # A flow that falls to zero at the wall is a third as strong as in the next cell.
-                if (
-                    np.abs(flow[[0, -1]]) > np.abs(flow[[1, -2]]) / 2 + 1e-6 * np.abs(flow).max()
-                ).any():
+                size = np.abs(flow)
+                if (size[[0, -1]] > size[[1, -2]] / 2 + _NEGLIGIBLE_FLOW * size.max()).any():
                     return True
         return False
 

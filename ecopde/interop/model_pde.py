@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from pde.backends.base import BackendBase
 
 #: The size assumed of a species that has been empty so far, lest rounding count as a sign.
-_LEAST_PEAK = 1e-12
+_LEAST_PEAK = 1e-6
 
 
 class ModelPDE(pde.PDEBase):

@@ -11,7 +11,7 @@ import numpy as np
 from pde.grids.base import GridBase
 
 from ..errors import ModelError
-from ..fixed_grid.discretisation.plan import NonlocalStep, plan_rates
+from ..fixed_grid.discretisation.plan import Loop, NonlocalStep, plan_rates
 from ..fixed_grid.problem import GridProblem
 from ..grids.series import Series
 
@@ -38,7 +38,7 @@ def shared_rates(
                 f"{step.operator.name}(...) needs the whole grid at once, so it cannot run under "
                 "MPI. Run this model on one machine, where it uses threads."
             )
-    halo = plan.reach * len(plan.steps)
+    halo = plan.reach * sum(isinstance(s, Loop) and not s.is_pointwise for s in plan.steps)
     starts = [
         int(np.argmin(np.abs(centres - own[0])))
         for centres, own in zip(geometry.centres, grid.axes_coords, strict=True)

@@ -14,8 +14,8 @@ from ..definition.rasters import VALUE
 from ..errors import ModelError, warn
 from ..grids.habitat import Outline, mask_of
 from ..language.evaluate import evaluate
-from ..language.from_sympy import to_text
 from ..language.operators import COORDINATES, X, Y, Z
+from ..language.syntax.from_sympy import to_text
 from .values import on_grid_at_start
 
 

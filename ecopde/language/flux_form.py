@@ -16,7 +16,8 @@ from functools import cache
 import sympy as sp
 
 from . import operators as op
-from .calculus import derivative, substituted, terms
+from .calculus import substituted, terms
+from .chain_rule import ChainRule
 from .limits.zeros import has_no_minus
 from .operators import Term
 from .scope import Scope
@@ -34,11 +35,15 @@ class Flux:
 
 @dataclass
 class Parts:
-    """A rate as div(`transport`) + `sources`, of which `weighted` lists those that are fluxes."""
+    """A rate as div(`transport`) + `sources`, of which `weighted` lists those that are fluxes.
+
+    `has_hidden_flow` says that a source is a flow whose flux could not be found.
+    """
 
     transport: list[Term] = field(default_factory=list)
     sources: list[sp.Expr] = field(default_factory=list)
     weighted: list[Flux] = field(default_factory=list)
+    has_hidden_flow: bool = False
 
 
 @cache
@@ -129,6 +134,8 @@ class FluxForm:
         pieces = list(self._integrated(slope, velocity)) if self._conservative else []
         if not pieces:
             parts.sources.append(velocity * slope)
+            is_flow = slope.has(self._species) and not velocity.has(op.CURVATURE, *_DERIVATIVES)
+            parts.has_hidden_flow |= self._conservative and is_flow
         for speed, amount in pieces:
             vector = op.along(speed, slope.axis)
             parts.transport.extend(vector.scaled(amount).terms)
@@ -190,7 +197,7 @@ class FluxForm:
         self, factors: list[sp.Expr], gradient: sp.Expr, axis: int
     ) -> list[sp.Expr] | None:
         """`factors` of a slope less `gradient`, or None if they do not hold it."""
-        chain = _ChainRule(axis, self._uniform)
+        chain = ChainRule(axis, self._uniform)
         written, once = chain.terms(sp.Add(*factors)), chain.terms(gradient)
         if not once:
             return factors
@@ -209,7 +216,7 @@ class FluxForm:
         is_flat = not self._radial or sp.Tuple(*factors).has(op.CURVATURE)
         if not own or slope.axis != 0 or not is_flat:
             return factors
-        chain = _ChainRule(slope.axis, self._uniform)
+        chain = ChainRule(slope.axis, self._uniform)
         written = chain.terms(sp.Add(*factors))
         left = list(written)
         for flux in own:
@@ -267,33 +274,3 @@ def _powers_of(symbol: sp.Symbol, expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]
             return []
         powers.append((power, factor))
     return powers
-
-
-class _ChainRule:
-    """Writes slopes along `axis` in those of single names, so that spellings can be compared."""
-
-    def __init__(self, axis: int, uniform: set[sp.Symbol]) -> None:
-        self._axis, self._uniform = axis, uniform
-        self._names: dict[op.Operator, sp.Dummy] = {}
-
-    def terms(self, expr: sp.Expr) -> list[sp.Expr]:
-        slopes = [node for node in expr.atoms(op.Partial) if node.axis == self._axis]
-        whole = self._named(expr.xreplace({node: self._slope(node.operand) for node in slopes}))
-        total = sp.Add(*terms(whole, frozenset(whole.free_symbols)))
-        return [term for term in sp.Add.make_args(total) if term != 0]
-
-    def restored(self, expr: sp.Expr) -> sp.Expr:
-        nodes = {name: node for node, name in self._names.items()}
-        return expr.xreplace(nodes).xreplace(nodes)
-
-    def _named(self, expr: sp.Expr) -> sp.Expr:
-        nodes = expr.atoms(op.Operator)
-        return expr.xreplace({node: self._names.setdefault(node, sp.Dummy()) for node in nodes})
-
-    def _slope(self, expr: sp.Expr) -> sp.Expr:
-        expr, along = self._named(expr), op.COORDINATES[self._axis]
-        if expr.has(sp.Heaviside, sp.Piecewise, sp.floor):  # a jump has no slope to write out
-            return op.Partial(expr, self._axis)
-        names = expr.free_symbols - self._uniform - {*op.COORDINATES}
-        inner = (derivative(expr, name) * op.Partial(name, self._axis) for name in names)
-        return sp.Add(derivative(expr, along), *inner)

@@ -14,13 +14,14 @@ import sympy as sp
 from ..errors import ModelError, nearest
 from ..lacking_functions import instead_of
 from . import operators as op
-from .calculus import Magnitude, derivative
+from .calculus import Magnitude
 from .functions import FUNCTIONS
 from .kernels import EDGES, Kernel, TopHat, UserKernel
 from .operators import Vector
-from .parser import Node, parse
+from .shifts import called_name, reads_as_place
 from .signature import Misuse
-from .tokens import Source
+from .syntax.parser import Node, parse
+from .syntax.tokens import Source
 
 # Limits on an expression with its definitions written out. No real model comes near them, and
 # they keep sympy quick and within Python's recursion limit.
@@ -279,16 +280,11 @@ class _Interpreter:
         group = right.children[0] if right.kind == "power" else right
         if group.kind != "group" or self.source.text[left.end : right.start].strip():
             return
-        name = left  # perhaps within -u, u^2 or Δu
-        while name.kind in ("sum", "power") or (
-            name.kind == "call" and name.children[-1].end == name.end
-        ):
-            name = name.children[0]
         scope = self.scope
         varying = (*map(str, (*scope.species, *scope.fields)), *scope.definitions)
-        if name.kind != "name" or name.text not in varying:
-            return
-        if _reads_as_place(self.brackets[group.start], scope.species):
+        if called_name(left) in varying and reads_as_place(
+            self.brackets[group.start], scope.species
+        ):
             written, bracket = (self.source.text[n.start : n.end] for n in (left, group))
             message = (
                 f"delays and shifts are not supported. Write {written}*{bracket} for a product; "
@@ -336,25 +332,6 @@ class _Interpreter:
             return function.build(*map(self.typed, node.children, types))
         except Misuse as misuse:
             raise self.error(node, str(misuse)) from None
-
-
-def _reads_as_place(bracket: Typed, species: tuple[sp.Symbol, ...]) -> bool:
-    """Whether `bracket` is a shifted or scaled time or place, unlike the factor 1 - x/L."""
-    if not isinstance(bracket, sp.Expr) or bracket.has(op.Operator):
-        return False
-    if isinstance(bracket, sp.Min | sp.Max):
-        return any(_reads_as_place(argument, species) for argument in bracket.args)
-    for variable in bracket.free_symbols & {op.TIME, *op.COORDINATES}:
-        offset, moving = bracket.as_independent(variable, as_Add=True)
-        slope = derivative(moving, variable)
-        if variable in sp.Add.make_args(moving) and (
-            variable == op.TIME or not offset.has(*species)
-        ):
-            return True
-        is_scaled = offset == 0 or (variable == op.TIME and offset.could_extract_minus_sign())
-        if is_scaled and slope != 0 and not slope.has(variable) and not bracket.has(*species):
-            return True
-    return False
 
 
 def _outside_kernels(expr: sp.Expr) -> sp.Expr:

@@ -10,7 +10,7 @@ from . import operators as op
 from .flux_form import Flux, FluxForm
 from .operators import Term
 from .scope import Scope
-from .tokens import Source
+from .syntax.tokens import Source
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,15 @@ class Equation:
     """d(species)/dt = div(sum of `transport`) + `source`. The flux is minus the transport.
 
     `weighted` lists the terms of the source that are fluxes too, as in D*laplace(u) with a D that
-    varies. A boundary condition on the flux counts them.
+    varies. A boundary condition on the flux counts them. It cannot count a hidden flow, such as
+    exp(u)*d_dx(u), which stays in the source.
     """
 
     species: sp.Symbol
     transport: tuple[Term, ...]
     source: sp.Expr
     weighted: tuple[Flux, ...] = ()
+    has_hidden_flow: bool = False
 
     @property
     def fluxes(self) -> tuple[Flux, ...]:
@@ -122,7 +124,7 @@ def build_system(
         terms = tuple(term.map(local) for term in _merge(parts.transport, species))
         source = local(sp.Add(*parts.sources))
         weighted = tuple(Flux(local(f.factor), f.term.map(local)) for f in parts.weighted)
-        lowered.append(Equation(species, terms, source, weighted))
+        lowered.append(Equation(species, terms, source, weighted, parts.has_hidden_flow))
     auxiliaries = tuple(Auxiliary(symbol, operator) for operator, symbol in named.items())
     axes = max(meaning.axes for meaning in meanings.values())
     return System(tuple(lowered), auxiliaries, scope.constants, scope.fields, axes)

@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..errors import ModelError
 from ..language import operators as op
+from ..language.calculus import derivative
 from ..language.nonlocal_operators.base import NonlocalOperator
 from ..language.system import System
 
@@ -84,7 +85,7 @@ def localised(expr: sp.Expr, species: tuple[sp.Symbol, ...], place: str) -> sp.E
             "inside a derivative or in a front's law."
         )
 
-    def derivative(node: op.Partial) -> sp.Expr:
+    def slope(node: op.Partial) -> sp.Expr:
         if node.axis > 0:
             return sp.S.Zero
         inner = node.operand
@@ -95,11 +96,10 @@ def localised(expr: sp.Expr, species: tuple[sp.Symbol, ...], place: str) -> sp.E
                 f"{place}: the derivative of heaviside, sign, floor, mod or ifelse(x ...) is not "
                 "supported on a moving mesh. Use a smooth step such as tanh, or min and max."
             )
-        # As a factor of its own, the power is defined at zero density: sympy writes m*u**m/u.
-        chain = (sp.powsimp(inner.diff(symbol)) * slope_of(symbol) for symbol in species)
-        return sp.Add(inner.diff(op.X), *chain)
+        chain = (derivative(inner, symbol) * slope_of(symbol) for symbol in species)
+        return sp.Add(derivative(inner, op.X), *chain)
 
-    return expr.xreplace({node: derivative(node) for node in expr.atoms(op.Partial)})
+    return expr.xreplace({node: slope(node) for node in expr.atoms(op.Partial)})
 
 
 def _without_spikes(expr: sp.Expr) -> sp.Expr:

@@ -56,6 +56,7 @@ def run(
     require_memory(FLOAT_BYTES * frames)
     problem.require_free_names()
     problem.require_well_posed()
+    problem.warn_of_hidden_flows()
     advised = 0.0 if study else problem.warn_of_poor_grid()
     times = np.linspace(0.0, t_end, frames)
     with ExitStack() as stack:

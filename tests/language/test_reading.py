@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from ecopde import Model, ModelError
 from ecopde.language.evaluate import evaluate
 from ecopde.language.scope import Scope
-from ecopde.language.tokens import Source
+from ecopde.language.syntax.tokens import Source
 
 VALUES = {"u": 0.7, "v": 1.3, "r": 2.0, "K": 5.0, "β": 0.3, "lambda": 4.0, "E": 9.0, "gamma": 1.5}
 SCOPE = Scope(["u", "v"], list(VALUES)[2:])
@@ -174,7 +174,7 @@ FORMULAS = st.recursive(
 
 @given(FORMULAS)
 def test_a_sympy_expression_keeps_its_value(formula):
-    from ecopde.language.from_sympy import to_text
+    from ecopde.language.syntax.from_sympy import to_text
 
     assert value(to_text(formula, "test")) == pytest.approx(float(formula.subs(VALUES)), abs=1e-12)
 

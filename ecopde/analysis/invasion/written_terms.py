@@ -15,9 +15,9 @@ import sympy as sp
 from ...errors import ModelError
 from ...language import operators as op
 from ...language.calculus import terms
-from ...language.parser import Node
 from ...language.scope import Scope
-from ...language.tokens import Source
+from ...language.syntax.parser import Node
+from ...language.syntax.tokens import Source
 
 #: A product with more terms than this stays in its brackets, since their number multiplies.
 _MOST_TERMS = 512

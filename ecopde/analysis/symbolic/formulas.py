@@ -10,7 +10,7 @@ import sympy as sp
 
 from ...errors import ModelError, unknown
 from ...language.evaluate import Values, real_value
-from ...language.latex import name_to_latex
+from ...language.syntax.latex import name_to_latex
 from . import closed_forms
 from .time_limit import Unfinished, Worker
 

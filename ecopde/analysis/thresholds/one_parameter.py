@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import ModelError, unknown, warn
-from ...language.tokens import canonical_name
+from ...language.syntax.tokens import canonical_name
 from ..dispersion import peaks
 from ..dispersion.verdicts import VERDICTS
 from ..equilibria.branches import Branches, branches_for

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...definition.values import brief, table
 from ...errors import ModelError, warn
-from ...language.tokens import canonical_name
+from ...language.syntax.tokens import canonical_name
 from ..dispersion import peaks
 from ..dispersion.linearisation import LAPLACE, linearisation_of
 from ..dispersion.verdicts import ILL_POSED, NONE, VERDICTS

@@ -11,6 +11,7 @@ import sympy as sp
 
 from ...compiler.printer import Lookup, Value
 from ...definition.boundary_conditions import BoundaryCondition
+from ...language.calculus import substituted
 from ...language.operators import COORDINATES, Divergence, Partial
 from ..runtime import abi
 from .stencil import Stencil
@@ -68,7 +69,16 @@ class BoundaryValues:
 
     def given(self, condition: BoundaryCondition) -> Value:
         """What a condition says. A flux or a derivative is spread over the face's own area."""
-        value = self.value(condition.expr, self.in_condition)
+        own = condition.species
+        # Under a loss that goes on in an empty cell, the value at the wall may well change sign.
+        is_signed = substituted(condition.expr, {own: sp.S.Zero}) != 0
+
+        def lookup(node: sp.Basic) -> Value | None:
+            if node == own and is_signed:
+                return self.value(own, self.in_cell) + self._change_to_wall(own)
+            return self.in_condition(node)
+
+        value = self.value(condition.expr, lookup)
         return value if condition.is_dirichlet else value * self.entry(abi.TRUE_SHARE)
 
     def at_wall(self, node: sp.Basic) -> Value | None:

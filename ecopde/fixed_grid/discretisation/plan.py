@@ -37,12 +37,14 @@ _Gains = dict[BoundaryValues, dict[Value, Value]]
 class Loop:
     """One compiled pass over the cells, and perhaps one over the boundary faces after it.
 
-    `outputs` pairs each slot written with the axis of its faces, or None for cells.
+    `outputs` pairs each slot written with the axis of its faces, or None for cells. The pass over
+    the cells `is_pointwise` if it reads no neighbour.
     """
 
     source: str
     boundary_source: str | None = None
     outputs: tuple[tuple[int, int | None], ...] = ()
+    is_pointwise: bool = False
 
 
 @dataclass(frozen=True)
@@ -190,7 +192,7 @@ class _Planner:
         if values:
             stores = {stencil.slot_offset(key): value for key, value in values.items()}
             outputs = tuple((self.slots[key], None) for key in values)
-            self.steps.append(Loop(_source(stencil, stores), outputs=outputs))
+            self.steps.append(Loop(_source(stencil, stores), outputs=outputs, is_pointwise=True))
 
     def is_direct(self, flow: _Flow) -> bool:
         return not flow[0] or (self.scheme.order == 2 and fluxes.is_diffusive(*flow))
@@ -265,9 +267,8 @@ class _Planner:
             zeros = {stencil.slot_offset(key): stencil.block.number(0) for key in steps}
             gains = {boundary.stencil.slot_offset(key): step for key, step in steps.items()}
             outputs = tuple((self.slots[key], None) for key in steps)
-            self.steps.append(
-                Loop(_source(stencil, zeros), _boundary_source({boundary: gains}), outputs)
-            )
+            sources = _source(stencil, zeros), _boundary_source({boundary: gains})
+            self.steps.append(Loop(*sources, outputs, is_pointwise=True))
 
     def divergence(self, stencil: Stencil, flow: _Flow) -> Value:
         if self.is_direct(flow):

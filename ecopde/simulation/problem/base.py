@@ -131,6 +131,19 @@ class Problem(ABC):
                 if len(name.encode()) > _MAX_NAME_BYTES:
                     raise ModelError(f"{key}: a name may have {_MAX_NAME_BYTES} bytes at most.")
 
+    def warn_of_hidden_flows(self) -> None:
+        """A flow whose flux is unknown crosses a wall whatever the condition on the flux says."""
+        conditions = self.definition.boundary_conditions
+        given = {c.species for c in conditions if c.kind in ("flux", "outflow")}
+        for equation in self.definition.system(conservative=True).equations if given else ():
+            if equation.has_hidden_flow and equation.species in given:
+                name = equation.species
+                warn(
+                    f"boundary.{name}: a flow whose speed depends on {name} is not counted in the "
+                    f"flux at the wall. Write it as a derivative: d_dx(exp({name})) for "
+                    f"exp({name})*d_dx({name})."
+                )
+
     def require_well_posed(self) -> None:
         """Refuse a model in which ever shorter waves grow ever faster, unless it is allowed."""
         if self.definition.settings.allow_ill_posed:

@@ -12,7 +12,7 @@ import numpy as np
 from ...definition.definition import Definition
 from ...definition.values import brief, table
 from ...errors import ModelError, unknown
-from ...language.tokens import canonical_name
+from ...language.syntax.tokens import canonical_name
 from ...simulation.problem.base import SEED_LIMIT
 
 _Number = TypeVar("_Number", int, float)

@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 from scipy.optimize import brentq
 
-from ecopde import Model, ModelError
+from ecopde import EcopdeWarning, Model, ModelError
 
 
 def line(cells, ends=(0, 1)):
@@ -206,6 +206,19 @@ def test_nonlinear_movement_meets_a_given_slope_or_flux_at_second_order(
         exact = sp.lambdify((x, y), u.subs(t, 0.05))(*np.moveaxis(grid.cell_coords, -1, 0))
         errors.append(np.abs(final(model, grid, t_end=0.05, rtol=1e-7)[0] - exact).max())
     assert observed_order(errors) > 1.8
+
+
+def test_a_robin_wall_may_lie_on_the_other_side_of_zero(final):
+    walls = {"u": ends({"value": 1}, {"flux": "-100*(u + 0.02)"})}
+    model = Model({"u": "laplace(u)"}, boundary=walls, initial={"u": "1 - x"})
+    exact = 1 - 102 / 101 * line(20).axes_coords[0]
+    np.testing.assert_allclose(final(model, line(20), t_end=3, rtol=1e-6)[0], exact, atol=1e-6)
+
+
+def test_a_flow_that_a_wall_cannot_count_is_warned_of(final):
+    model = Model({"u": "laplace(u) - exp(u)*d_dx(u)"}, boundary={"u": "outflow"})
+    with pytest.warns(EcopdeWarning, match="not counted in the flux"):
+        final(model, line(8), t_end=0.01, initial={"u": 1})
 
 
 def test_curvature_written_by_hand_is_no_flow(final):

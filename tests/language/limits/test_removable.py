@@ -9,7 +9,7 @@ import sympy as sp
 from ecopde import Model
 from ecopde.language.evaluate import evaluate
 from ecopde.language.scope import Scope
-from ecopde.language.tokens import Source
+from ecopde.language.syntax.tokens import Source
 
 PARAMETERS = {"a": 1.7, "k": 0.6, "m": 1.5}
 V = 0.75

@@ -3,9 +3,9 @@
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from ..errors import ModelError
-from .functions import FUNCTIONS
-from .operators import AXES
+from ...errors import ModelError
+from ..functions import FUNCTIONS
+from ..operators import AXES
 
 
 def to_text(expr: sp.Basic, place: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
-from ..errors import ModelError
+from ...errors import ModelError
 from .tokens import Source, Token, tokenize
 
 #: Each level of brackets takes a dozen calls, and Python allows a thousand.

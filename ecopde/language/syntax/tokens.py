@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from ..errors import ModelError
+from ...errors import ModelError
 
 #: Far more than any equation needs, and little enough to read at once.
 MAX_LENGTH = 10_000

@@ -1,0 +1,1 @@
+"""Text and syntax trees: tokens, the parser, and the ways from sympy and to LaTeX."""
