@@ -282,9 +282,12 @@ class _Interpreter:
             return
         scope = self.scope
         varying = (*map(str, (*scope.species, *scope.fields)), *scope.definitions)
-        if called_name(left) in varying and reads_as_place(
-            self.brackets[group.start], scope.species
-        ):
+        place = self.brackets[group.start]
+        # After an average only a time is suspect: integral(u)(x - 1) is a fair product.
+        is_timed = isinstance(place, sp.Expr) and place.has(op.TIME)
+        is_average = left.kind == "call" and left.text in ("conv", "smooth", "integral")
+        is_field = called_name(left) in varying or (is_average and is_timed)
+        if is_field and reads_as_place(place, scope.species):
             written, bracket = (self.source.text[n.start : n.end] for n in (left, group))
             message = (
                 f"delays and shifts are not supported. Write {written}*{bracket} for a product; "

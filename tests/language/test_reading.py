@@ -84,6 +84,7 @@ def test_typeset_operators(typeset, plain):
                 *("u(-r + t)", "u((t - 1))", "u (t - r)", "u[t - 1]", "u(t/2)", "u((t))"),
                 *("u(0.5*t - 1)", "u(t - v)", "u^2(t - 1)", "Δu(t - 1)", "u(max(t - 1, 0))"),
                 *("u(1 + x)", "u(-x)", "u(x - r*t)"),
+                *("conv(u, gaussian(1))(t - r)", "integral(u)(t - 1)"),
             )
         ),
         ("u*(integral(x < 1) > (t > 1))", "integral(x < 1) > (t > 1)", "heaviside"),
