@@ -28,6 +28,8 @@ _FIRST_WAIT, _USUAL_WAIT, _WAIT_SHARE = 20, 120, 0.125
 _WAIT_PER_BALANCE = 80
 #: What was seen in one look only, and went, is a passing moment unless it needs this refinement.
 _BEYOND_DOUBT = 4.5
+#: So is what was seen in a few, on cells within 15% of those that pass.
+_FEW_LOOKS, _BEYOND_MARGINAL = 3, 3.45
 #: Features below these shares of a species' present size, and of its greatest, are not judged.
 _FAINT, _EXTINCT = 0.05, 1e-9
 #: Roughness is fading if it falls faster than this power of the time. That of a diffusing step
@@ -225,8 +227,9 @@ class ResolutionMonitor:
         self._cases[key] = _Case(found, f"at t = {seen.t:.4g} near {place}", looks, seen.t)
 
     def _stands(self, case: _Case) -> bool:
-        has_lasted = case.looks > 1 or case.last_seen == self._notes.t
-        return case.finding.refinement > (1 if has_lasted else _BEYOND_DOUBT)
+        if case.last_seen == self._notes.t or case.looks > _FEW_LOOKS:
+            return case.finding.refinement > 1
+        return case.finding.refinement > (_BEYOND_DOUBT if case.looks == 1 else _BEYOND_MARGINAL)
 
     def _weighed(self, case: _Case) -> _Case:
         """Smearing is judged beside the most variance that the species had in the whole run."""
