@@ -64,6 +64,7 @@ class Geometry:
     `mask` marks the habitat, or is None if every cell belongs to it.
     With an `edge`, `volumes` and `areas` are those of cells fitted to it. A mask that is a raster
     has a `pixel` instead, which is the number of cells across each of the raster's own.
+    If that raster was resampled from a coarser one, a step of its coast spans up to `grain` pixels.
     `dimension` exceeds the number of axes in radial symmetry, where x is the radius.
     """
 
@@ -76,6 +77,7 @@ class Geometry:
     mask: np.ndarray | None = None
     edge: CutEdge | None = None
     pixel: int | None = None
+    grain: int = 1
 
     @property
     def shape(self) -> tuple[int, ...]:

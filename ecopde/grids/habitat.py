@@ -42,6 +42,7 @@ class MaskedGrid(GridBase):
     cell_volume_data = None
     _outline: Outline | None = None
     _pixel = 1
+    _grain = 1
 
     def __init__(
         self,
@@ -192,7 +193,8 @@ class MaskedGrid(GridBase):
         return f"HabitatGrid({cells} over {ends}; size {self.volume:.6g}{where})"
 
     def _cache_hash(self) -> int:
-        return hash((self._identity(), self._mask.tobytes(), self._outline, self._pixel))
+        edge = self._outline, self._pixel, self._grain
+        return hash((self._identity(), self._mask.tobytes(), edge))
 
     def _identity(self) -> tuple[object, ...]:
         return self.shape, self.axes_bounds, tuple(self.periodic), self.crs, self.unit
@@ -239,7 +241,7 @@ class MaskedGrid(GridBase):
         box = Geometry(self.axes_coords, tuple(self.periodic), widths, areas, volumes, self.dim)
         staircase = box if self._mask.all() else replace(box, mask=self._mask)
         if self._outline is None:
-            return replace(staircase, pixel=self._pixel)
+            return replace(staircase, pixel=self._pixel, grain=self._grain)
         from .edges.cut_cells import cut_geometry
 
         return cut_geometry(box, self._mask, self._contains) or staircase
@@ -256,9 +258,9 @@ class MaskedGrid(GridBase):
 _Grid = TypeVar("_Grid", bound=MaskedGrid)
 
 
-def with_edge(grid: _Grid, outline: Outline | None = None, pixel: int = 1) -> _Grid:
-    """Tell a new grid its `outline`, or how many of its cells span a `pixel` of its raster."""
-    grid._outline, grid._pixel = outline, pixel
+def with_edge(grid: _Grid, outline: Outline | None = None, pixel: int = 1, grain: int = 1) -> _Grid:
+    """Tell a new grid its `outline`, or the `pixel` and `grain` of its raster, as in `Geometry`."""
+    grid._outline, grid._pixel, grid._grain = outline, pixel, grain
     return grid
 
 

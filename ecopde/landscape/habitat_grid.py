@@ -282,6 +282,7 @@ class HabitatGrid(MaskedGrid):
             "unit": self._unit,
             "mask": packed,
             **({} if outline is None else {"outline": outline.text}),
+            **({} if self._grain == 1 else {"grain": self._grain}),
         }
 
     @classmethod
@@ -310,7 +311,8 @@ class HabitatGrid(MaskedGrid):
         mask = np.unpackbits(np.frombuffer(packed, np.uint8))[:size].reshape(state["shape"])
         options = {key: state[key] for key in ("periodic", "crs", "unit")}
         outline = read_outline(state["outline"]) if "outline" in state else None
-        return with_edge(cls(mask, state["bounds"], **options), outline)
+        grid = cls(mask, state["bounds"], **options)
+        return with_edge(grid, outline, grain=state.get("grain", 1))
 
 
 def habitat_grid(definition: Definition) -> HabitatGrid:
@@ -338,7 +340,8 @@ def refined_habitat(grid: HabitatGrid, factor: int) -> HabitatGrid:
     finer = HabitatGrid(
         mask, grid.axes_bounds, periodic=grid.periodic, crs=grid.crs, unit=grid.unit or "km"
     )
-    return with_edge(finer, pixel=factor * (geometry_of(grid).pixel or 1))
+    geometry = geometry_of(grid)
+    return with_edge(finer, pixel=factor * (geometry.pixel or 1), grain=geometry.grain)
 
 
 def _outlined(outline: Outline, box: pde.CartesianGrid) -> HabitatGrid:

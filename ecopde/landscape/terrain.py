@@ -1,5 +1,6 @@
 """A raster as the domain: crop it, mask it, and bring it to the resolution asked for."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -13,7 +14,7 @@ from ..errors import ModelError, warn
 from ..grids.crs import DEGREE_ROUNDING, LONLAT, Crs, read_crs
 from ..grids.geometry import geometry_of
 from ..grids.ground import map_sizes
-from ..grids.habitat import MaskedGrid, worst_skew
+from ..grids.habitat import MaskedGrid, with_edge, worst_skew
 from .masks import mask_on
 from .rasters.raster import MAX_CELLS, Axis, Raster, extent_text
 from .rasters.reading import open_raster, read_field
@@ -31,6 +32,8 @@ _OUTLINE_POINTS = 101
 _DATE_LINE_GAIN = 1.0
 #: A cell whose share of habitat is within this of a half is a tie.
 _TIE = 1e-6
+#: A ratio of cell widths that is this little above a whole number counts as that number.
+_GRAIN_ROUNDING = 0.01
 #: The map's scale is measured over this share of its span, short enough to be local.
 _SCALE_STEP = 1e-4
 
@@ -164,11 +167,20 @@ def _regridded(grid: _Grid, raster: Raster, domain: Landscape) -> _Grid:
     mask = share > 0.5 + np.where(np.indices(cells).sum(axis=0) % 2, _TIE, -_TIE)
     if not mask.any():
         raise ModelError("domain: at this resolution no cell is mostly habitat. Make it finer.")
-    regridded = _grid(type(grid), mask, new, domain)
+    # A grid keeps its geometry once asked for it, so the one that is measured is not handed on.
+    grain = _grain(grid, _grid(type(grid), mask, new, domain))
+    regridded = with_edge(_grid(type(grid), mask, new, domain), grain=grain)
     change = regridded.volume / np.sum(share * geometry_of(regridded).volumes) - 1
     if abs(change) > _AREA_WARNING:
         warn(f"domain: this resolution changes the habitat's area by {change:+.0%}.")
     return regridded
+
+
+def _grain(old: MaskedGrid, new: MaskedGrid) -> int:
+    """The most new cells that a side of a typical old one spans."""
+    before, after = (np.array([*map(np.median, geometry_of(g).widths)]) for g in (old, new))
+    ratio = np.max(before / after) if old.crs == new.crs else before.max() / after.min()
+    return max(1, math.ceil(ratio - _GRAIN_ROUNDING))
 
 
 def _own_resolution(raster: Raster) -> tuple[float, str]:

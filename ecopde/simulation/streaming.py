@@ -9,8 +9,10 @@ from time import monotonic
 import filelock
 import numpy as np
 import xarray
+from pde.grids.base import GridBase
 
 from ..errors import ModelError, SimulationError, warn
+from ..grids.geometry import geometry_of
 from ..grids.habitat import outline_of
 from ..io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from ..io.growing_file import GrowingFile
@@ -67,14 +69,25 @@ def output_lock(output: Path) -> Iterator[None]:
 
 
 def as_begun(problem: Problem, output: Path) -> Problem:
-    """A run whose mask was stored without its formula goes on with that staircase of cells."""
-    if not isinstance(problem, FixedGridProblem) or outline_of(problem.grid) is None:
+    """A run whose mask was stored without what is known of its edge goes on with that mask."""
+    if not isinstance(problem, FixedGridProblem) or not _knows_its_edge(problem.grid):
         return problem
     with output_lock(output), open_dataset(output) as dataset:
         grid = load_grid(dataset.attrs["grid"]) if "grid" in dataset.attrs else None
-    if grid is None or outline_of(grid) or grid != problem.grid:
+        is_over = dataset.attrs.get("status") in ("complete", "stopped", "failed")
+    if grid is None or _knows_its_edge(grid) or grid != problem.grid:
         return problem
+    if not is_over:
+        warn(
+            f"{output} was begun on a plain staircase of cells, and goes on with it. What crosses "
+            "the habitat's edge may differ from that in a new run, and in the frames so far. If "
+            "the edge is open, start again with --overwrite (overwrite=True in Python)."
+        )
     return problem.prepare(problem.definition, grid)
+
+
+def _knows_its_edge(grid: GridBase) -> bool:
+    return outline_of(grid) is not None or geometry_of(grid).grain > 1
 
 
 class StreamingRecorder(Recorder):

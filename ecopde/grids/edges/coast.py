@@ -8,7 +8,7 @@ import numpy as np
 
 from ..geometry import Geometry
 
-#: Faces to either side that count, with falling weights. More would straighten real bays.
+#: Pixels to either side that count, with falling weights. More would straighten real bays.
 _REACH = 7
 
 
@@ -22,13 +22,17 @@ def coast_shares(
     units, starts = np.eye(len(cells), dtype=int), np.transpose(cells) // geometry.pixel
     widths = [np.broadcast_to(width, geometry.shape)[cells] for width in geometry.widths]
     normal, squares = direction * units[axis], np.ones(len(starts))
+    # Beyond its reach, a walk must see the two runs that tell whether its last turn is a corner.
+    reach, walked = _REACH * geometry.grain, (_REACH + 2) * geometry.grain + 2
     for other in set(range(len(cells))) - {axis}:
         back, on = (
-            _turns(mask, geometry.periodic, starts, normal, sense * units[other])
+            _turns(mask, geometry.periodic, starts, normal, sense * units[other], walked)
             for sense in (-1, 1)
         )
-        (ahead, aside), (behind, opposite) = _normal_sums(on, back), _normal_sums(back, on)
-        facing = np.maximum(_REACH + 1 + ahead + behind, 1) * widths[other]
+        is_corner = _corners(np.vstack([back[::-1], on]), geometry.grain)
+        ahead, aside = _normal_sums(on[:reach], is_corner[walked:][:reach])
+        behind, opposite = _normal_sums(back[:reach], is_corner[:walked][::-1][:reach])
+        facing = np.maximum(reach + 1 + ahead + behind, 1) * widths[other]
         squares += ((aside - opposite) * widths[axis] / facing) ** 2
     return np.asarray(squares**-0.5)
 
@@ -39,6 +43,7 @@ def _turns(
     cells: np.ndarray,
     normal: np.ndarray,
     heading: np.ndarray,
+    faces: int,
 ) -> np.ndarray:
     """Walk along the coast. After each face it turns round the land (1), round the sea (-1) or
     not at all (0), or it has left the map (NaN).
@@ -48,7 +53,7 @@ def _turns(
         return np.asarray(mask[*(places % mask.shape).T])[:, None]
 
     turns, is_lost = [], np.zeros(len(cells), bool)
-    for _ in range(_REACH + 1):
+    for _ in range(faces):
         ahead = cells + heading
         is_lost = is_lost | ~(((ahead >= 0) & (ahead < mask.shape)) | periodic).all(axis=1)
         turn = np.where(is_land(ahead), -1 * is_land(ahead + normal), 1)
@@ -61,16 +66,32 @@ def _turns(
     return np.array(turns)
 
 
-def _normal_sums(turns: np.ndarray, other_way: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted normals of the faces on one walk: along the first normal, and along the heading.
+def _corners(turns: np.ndarray, grain: int) -> np.ndarray:
+    """Which turns along a stretch of coast are true corners.
 
-    A straight coast at any angle has single steps, whose two turns are opposite. So a turn between
-    two longer runs is a true corner, and so are two like turns in a row.
+    A straight coast at any angle has single steps and teeth, of one pixel. So a turn between two
+    longer runs is a true corner. So are two like turns in a row, unless they only cap a tooth.
     """
-    before, here, after = np.vstack([other_way[:1], turns[:-2]]), turns[:-1], turns[1:]
-    is_corner = (here != 0) & (((before == 0) & (after == 0)) | (before == here) | (after == here))
-    is_reached = ~np.logical_or.accumulate(is_corner | np.isnan(here))
-    weights = is_reached * np.arange(_REACH, 0, -1)[:, None]
-    angles = np.cumsum(np.nan_to_num(here), axis=0) * (np.pi / 2)
+    rows = np.arange(len(turns))[:, None]
+    is_turn = turns != 0
+    is_turn[[0, -1]] = True
+    last = np.maximum.accumulate(np.where(is_turn, rows, 0))
+    following = np.minimum.accumulate(np.where(is_turn, rows, rows[-1])[::-1])[::-1]
+    neighbours = np.vstack([last[:1], last[:-1]]), np.vstack([following[1:], following[-1:]])
+    is_long = [np.abs(other - rows) > grain for other in neighbours]
+    is_like = [np.take_along_axis(turns, other, axis=0) == turns for other in neighbours]
+    is_firm = (is_long[0] | is_like[0]) & (is_long[1] | is_like[1])
+    holds = [
+        long | np.take_along_axis(is_firm, other, axis=0)
+        for long, other in zip(is_long, neighbours, strict=True)
+    ]
+    return np.asarray((turns != 0) & is_firm & holds[0] & holds[1])
+
+
+def _normal_sums(turns: np.ndarray, is_corner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted normals of a walk's faces: along the first normal, and along the heading."""
+    is_reached = ~np.logical_or.accumulate(is_corner | np.isnan(turns))
+    weights = is_reached * np.arange(len(turns), 0, -1)[:, None]
+    angles = np.cumsum(np.nan_to_num(turns), axis=0) * (np.pi / 2)
     along, aside = (np.sum(weights * np.rint(part(angles)), axis=0) for part in (np.cos, np.sin))
     return along, aside

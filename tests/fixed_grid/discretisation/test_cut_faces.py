@@ -1,6 +1,7 @@
 """Boundary conditions and movement at a curved edge, against exact solutions."""
 
 import pickle
+import signal
 
 import numpy as np
 import pde
@@ -185,3 +186,19 @@ def test_a_run_that_was_stored_without_its_formula_resumes_as_it_was(tmp_path):
     first = LEAKY.simulate(staircase, **options).dataset["mass_u"].values
     np.testing.assert_array_equal(LEAKY.simulate(resume=True, **options).dataset["mass_u"], first)
     assert first[0] == pytest.approx(staircase.mask.sum() * 0.11**2)
+
+
+@pytest.mark.filterwarnings("ignore:The run was interrupted")
+def test_a_run_that_goes_on_without_its_true_edge_says_so(tmp_path):
+    staircase = HabitatGrid(habitat(20).mask, [[-1.1, 1.1]] * 2)
+    options = {"t_end": 0.1, "frames": 3, "progress": False, "output": tmp_path / "disc.nc"}
+
+    def halfway(action):
+        return [pde.CallbackTracker(lambda state: action(), interrupts=[0.05])]
+
+    LEAKY.simulate(
+        staircase, trackers=halfway(lambda: signal.raise_signal(signal.SIGINT)), **options
+    )
+    with pytest.warns(ecopde.EcopdeWarning, match="begun on a plain staircase"):
+        resumed = LEAKY.simulate(resume=True, trackers=halfway(lambda: None), **options)
+    assert resumed.dataset.attrs["status"] == "complete"

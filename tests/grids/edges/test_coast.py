@@ -46,3 +46,31 @@ def test_a_round_island_in_degrees(inflow):
 def test_a_ball_of_voxels(inflow):
     grid = HabitatGrid(np.linalg.norm(np.indices((30,) * 3) - 14.5, axis=0) < 13)
     assert inflow(grid) == pytest.approx(4 * np.pi * 13**2, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"resolution": 1},
+        {"resolution": 0.7},
+        {"cells": [300, 300]},
+        {"reproject": "EPSG:3857"},
+        {"reproject": "EPSG:32635", "resolution": 1},
+    ],
+    ids=str,
+)
+def test_the_steps_of_a_coarser_raster_are_not_corners(inflow, options):
+    lon, lat, middle = np.radians(X / 40), np.radians(60 + Y / 50), np.radians(60)
+    cosine = np.sin(lat) * np.sin(middle) + np.cos(lat) * np.cos(middle) * np.cos(lon)
+    place = {"bounds": [[8.75, 11.25], [59, 61]], "crs": "EPSG:4326"}  # cells of 1.4 by 2.2 km
+    grid = HabitatGrid.from_raster(np.arccos(cosine) < 0.01, **place, **options)
+    assert inflow(grid) == pytest.approx(2 * np.pi * 6371 * np.sin(0.01), rel=0.03)
+    assert inflow(HabitatGrid.from_state(grid.state)) == pytest.approx(inflow(grid))
+
+
+@pytest.mark.parametrize(("resolution", "error"), [(0.25, 1e-9), (2, 0.02)])
+def test_a_resampled_square_keeps_its_sides(inflow, resolution, error):
+    """On cells twice as wide, those along each side are half land, and alternate like teeth."""
+    land = np.pad(np.ones((40, 40), bool), [(9, 11)] * 2)
+    grid = HabitatGrid.from_raster(land, bounds=[[0, 6e4]] * 2, crs="m", resolution=resolution)
+    assert inflow(grid) == pytest.approx(160, rel=error)
