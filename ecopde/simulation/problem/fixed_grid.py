@@ -23,6 +23,7 @@ from ...grids.habitat import mask_of, outline_of
 from ...landscape.habitat_grid import HabitatGrid, refined_habitat
 from ...language.operators import AXES
 from ..memory import FLOAT_BYTES, require_memory
+from ..resolution.gaps import missed_barrier
 from ..resolution.narrow import narrow_source
 from ..resolution.observation import Observation
 from ..resolution.remedy import Advice, more_cells
@@ -157,9 +158,12 @@ class FixedGridProblem(Problem):
             advice.append(Advice(f"{words} {remedy}", refinement))
         if source := narrow_source(definition, geometry):
             advice.append(source)
+        outline = outline_of(self.grid)
+        if barrier := missed_barrier(outline.formula, geometry) if outline else None:
+            advice.append(barrier)
         coarse = max(advice, key=lambda entry: entry.refinement, default=None)
         for entry in advice:
-            if entry is coarse or entry is source or not entry.refinement:
+            if entry in (coarse, source, barrier) or not entry.refinement:
                 warn(entry.words)
         return coarse.refinement if coarse else 0.0
 
