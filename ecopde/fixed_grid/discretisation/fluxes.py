@@ -289,17 +289,21 @@ class Face:
         upwind = block.select(rises, below, above)
         ahead = block.select(rises, above, below) - upwind
         limited = upwind + self._koren(block.select(rises, *behind), ahead)
+        carried = limited
         if any(drift.coefficient.has(species) for drift in drifts):
+            # Where a crowd speeds the flow up, the upwind density counts, or a shock overshoots.
+            own = block.total(self.term(drift, {species: limited}) for drift in drifts)
+            is_hastened = (own - speed) * speed * (limited - self.mean(species)) * limited > 0
+            carried = block.select(is_hastened, limited * own / speed, limited)
             # Where a crowd ahead slows the flow, its density counts, so that a full cell stays so.
             beyond = block.select(rises, *behind[::-1])
             crowd = upwind + ahead + self._koren(beyond, -ahead)
             slowed = block.total(self.term(drift, {species: crowd}) for drift in drifts)
-            is_slowed = block.write(
-                "({} > 0.0) & (({} - {}) * {} < 0.0)", ahead, slowed, speed, speed
-            )
+            is_denser = ahead * self.mean(species) > 0
+            is_slowed = block.write("{} & {}", is_denser, (slowed - speed) * speed < 0)
             speed = block.select(is_slowed, slowed, speed)
         central = block.maximum(block.minimum(speed, safe), -safe)
-        flow = central * self.mean(species) + (speed - central) * limited
+        flow = central * self.mean(species) + (speed - central) * carried
         return block.select(is_empty, 0, flow)
 
     def behind(self, species: sp.Symbol) -> list[Value]:

@@ -156,6 +156,17 @@ def test_a_flow_that_slows_to_nothing_still_leaves(final):
     np.testing.assert_allclose(final(model, pde.CartesianGrid([[0, 1]], 50), t_end=5), 1, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The grid is too coarse")
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_shock_makes_no_new_extremes_and_keeps_its_speed(sign):
+    model = Model({"u": "-d_dx(u^2/2)"}, initial={"u": f"{sign}*(1 + (1 < x < 4))"})
+    grid = pde.CartesianGrid([[-4, 9]], 130, periodic=True)
+    u = sign * model.simulate(grid, t_end=2).dataset.u.values
+    assert u.min() > 1 - 1e-4 and u.max() < 2 + 1e-4
+    steepest = grid.axes_coords[0][np.abs(np.diff(u[-1])).argmax()] + 0.05
+    assert steepest == pytest.approx(7 if sign > 0 else -2, abs=0.11)
+
+
 def test_volume_filling_taxis_never_overfills(final):
     model = Model({"u": "0.01*laplace(u) - div(u*(1 - u)*grad(5*cos(x)))"}, initial={"u": 0.5})
     u = model.simulate(pde.CartesianGrid([[0, 2 * np.pi]], 100), t_end=5).dataset.u.values
