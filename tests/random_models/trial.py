@@ -14,7 +14,7 @@ from .disguises import Disguise
 #: The error that each solver may leave in a short run, whose steps are held to `RTOL`.
 SOLVERS = {
     **dict.fromkeys(["auto", "ssprk", "rock3", "ark3"], 3e-6),
-    "rkc": 2e-5,
+    **dict.fromkeys(["rkc", "implicit"], 2e-5),
     **dict.fromkeys(["euler", "semi-implicit"], 5e-4),
 }
 RTOL = 1e-7

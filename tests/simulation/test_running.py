@@ -167,7 +167,7 @@ def test_a_name_that_the_result_needs_is_refused(name):
         ({"resume": True}, "name the output"),
         ({"output": "nowhere/out.nc"}, "no folder nowhere"),
         ({"output": "."}, "is a folder"),
-        ({"grid": 64}, "cannot simulate on int"),
+        ({"grid": 64}, "expected a grid, not the number 64"),
     ],
 )
 def test_bad_options_are_refused(growth, options, message):

@@ -157,7 +157,7 @@ def wiggles(balance: Balance, order: int) -> Finding | None:
     if 2 * is_free.sum() <= len(is_free):
         return None
     refinement = _MARGIN * np.sqrt(roughness / _ROUGHEST[order])
-    return finding("varies from cell to cell", balance, int(is_free.argmax()), refinement)
+    return finding("varies on a scale that is too fine", balance, int(is_free.argmax()), refinement)
 
 
 def lagging_waves(balance: Balance, order: int) -> Finding | None:

@@ -41,7 +41,8 @@ def pile_up(
         width, diffusivity = balance.width[last, row], max(balance.diffusivity[last, row], 0.0)
         speed = outward * balance.speed[last, row]
         is_heaped = outward * balance.steps[last, row] * balance.density[2 + outward, row] > 0
-        if is_heaped and speed * seen.t > width and speed * width > UPWINDED / 2 * diffusivity:
+        is_fast = speed * seen.t > width and speed * width > UPWINDED / 2 * diffusivity
+        if is_heaped and is_fast and _is_in_a_current(balance, system):
             words = (
                 f"A flow piles {species} up against the closed wall {side}, in a layer thinner "
                 f'than a cell. If it should leave there, write "{side}" = "outflow" under '
@@ -59,6 +60,15 @@ def pile_up(
                 if stopped:
                     return finding("piles up", balance, row, np.inf, stopped)
     return None
+
+
+def _is_in_a_current(balance: Balance, system: System) -> bool:
+    """Whether more than taxis drives the species. A crowd that gathers needs no outflow."""
+    terms = (flux.term for flux in balance.fluxes)
+    carried = (term for term in terms if velocity(term, balance.equation.species) is not None)
+    return not balance.equation.diffuses or any(
+        term.potential is None or not system.species_in(term.potential) for term in carried
+    )
 
 
 def thin_skin(

@@ -154,6 +154,7 @@ def test_a_wall_that_changes_does_not_stall_the_run(solver, diffusivity):
     assert data.attrs["steps"] < 1500
 
 
+@pytest.mark.slow
 def test_sliding_along_a_switch_is_named_as_the_cause_of_a_slow_run(final):
     model = Model({"u": "u*(1 - u) - (u > 0.5)"}, initial={"u": "0.4 + x/100"})
     with pytest.warns(EcopdeWarning, match="switch on u"):

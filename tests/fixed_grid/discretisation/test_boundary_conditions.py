@@ -26,6 +26,7 @@ def ends(lower, upper):
         "d_dx(A*d_dx(u))/A + d_dy(d_dy(u))",
     ],
 )
+@pytest.mark.slow
 def test_a_cylinder_written_by_hand_takes_in_its_flux_at_second_order(final, observed_order, text):
     errors = []
     for cells in (20, 40):

@@ -161,6 +161,7 @@ def test_a_diffusion_tensor_at_a_curved_edge(rates, final):
     assert np.nanmax(abs(plane - x + 2 * y)) < 0.01
 
 
+@pytest.mark.slow
 def test_a_convergence_study_cuts_each_grid_anew():
     model = LEAKY.with_parameters(leak=0.5).with_tables(run={"t_end": 0.3})
     assert model.convergence(levels=4)["order_u"].mean() > 1.8
