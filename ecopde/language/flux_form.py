@@ -60,6 +60,18 @@ def velocity(term: Term, species: sp.Symbol | None) -> sp.Expr | None:
     return sp.factor_terms(term.coefficient) / species
 
 
+def without_diffusion(term: Term, species: sp.Symbol) -> list[Term]:
+    """What is left of `term` where `species` is level, such as the flow u∇D within ∇(Du)."""
+    if term.potential is None or not term.potential.has(species):
+        return [term]
+    pairs = (s.as_independent(species, as_Add=False) for s in sp.Add.make_args(term.potential))
+    return [
+        Term(term.coefficient * own, other, term.axis)
+        for other, own in pairs
+        if not other.is_number
+    ]
+
+
 class FluxForm:
     """Splits the rate of one `species`. Advective terms are rewritten only if `conservative`."""
 
@@ -74,7 +86,7 @@ class FluxForm:
         parts = Parts()
         slopes: dict[op.Partial, list[sp.Expr]] = {}
         divergences: list[Flux] = []
-        for summand in _summands(rate):
+        for summand in _summands(rate.replace(lambda n: isinstance(n, _DERIVATIVES), self._bare)):
             node, factor = self._derivative_in(summand)
             if isinstance(node, op.Partial) and self._is_weighted_mixed(node, factor):
                 vector = op.along(node.operand, node.axis)
@@ -99,6 +111,18 @@ class FluxForm:
             for velocity in velocities:
                 self._add_flow(slope, velocity, parts)
         return parts
+
+    def _bare(self, node: op.Operator) -> sp.Expr:
+        """A derivative with its uniform factors in front, so that ∇(u/K) is a slope of u."""
+        subject = node.term.potential if isinstance(node, op.Divergence) else node.operand
+        factors = sp.Mul.make_args(subject) if subject is not None else ()
+        uniform = [factor for factor in factors if self._is_uniform(factor)]
+        if len(uniform) in (0, len(factors)):
+            return node
+        rest = sp.Mul(*(factor for factor in factors if factor not in uniform))
+        if isinstance(node, op.Divergence):
+            return sp.Mul(*uniform, op.Divergence.of(replace(node.term, potential=rest)))
+        return sp.Mul(*uniform, op.Partial(rest, node.args[1]))
 
     def _derivative_in(self, summand: sp.Expr) -> tuple[op.Operator | None, sp.Expr]:
         """The factor of `summand` that may stand for movement, and the other factors."""
@@ -172,7 +196,9 @@ class FluxForm:
         own = [op.Partial(term.potential, axis) for axis in range(3) if term.acts_along(axis)]
         written = sp.Tuple(*(factor for slope in own for factor in slopes.get(slope, ())))
         operands = sorted({node.operand for node in written.atoms(op.Partial)}, key=str)
-        for inside in (flux.factor, *(e for e in operands if _divides(e, flux.factor))):
+        divisors = [e for e in operands if _divides(e, flux.factor)]
+        factors = [f for f in sp.Mul.make_args(flux.factor) if not self._is_uniform(f)]
+        for inside in dict.fromkeys((flux.factor, *divisors, *factors)):
             outside = flux.factor / inside
             left = {
                 slope: self._less_gradient(

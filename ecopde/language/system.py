@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import sympy as sp
 
 from . import operators as op
-from .flux_form import Flux, FluxForm
+from .flux_form import Flux, FluxForm, without_diffusion
 from .operators import Term
 from .scope import Scope
 from .syntax.tokens import Source
@@ -32,6 +32,15 @@ class Equation:
     def fluxes(self) -> tuple[Flux, ...]:
         """Every term that moves the species."""
         return (*(Flux(sp.S.One, term) for term in self.transport), *self.weighted)
+
+    @property
+    def flows(self) -> list[Flux]:
+        """The fluxes, less the species' own diffusion."""
+        return [
+            Flux(flux.factor, term)
+            for flux in self.fluxes
+            for term in without_diffusion(flux.term, self.species)
+        ]
 
     @property
     def diffuses(self) -> bool:

@@ -89,7 +89,7 @@ class Walls:
     def _outflow(self, equation: Equation, outward: int) -> sp.Expr:
         system, species = self._conservative, equation.species
         speeds, driven = [], []
-        for flux in equation.fluxes:
+        for flux in equation.flows:
             term = flux.term
             if (speed := velocity(term, species)) is not None:
                 speeds.append(Flux(flux.factor, Term(speed, term.potential, term.axis)))

@@ -43,11 +43,14 @@ def enclose(expr: sp.Basic, values: Mapping[sp.Symbol, Interval]) -> Interval:
             return Interval(value, value)
         if isinstance(node, sp.Piecewise):
             pairs = [(bounds(condition), bounds(piece)) for piece, condition in node.args]
-            return reduce(lambda rest, pair: _choice(*pair, rest), reversed(pairs), ANYTHING)
+            rest = ANYTHING
+            for condition, piece in reversed(pairs):
+                rest = _choice(condition, piece, rest)
+            return rest
         kind = type(node)
         if kind in _RISING:
             ends = zip(*map(bounds, node.args), strict=True)
-            return Interval(*(np.multiply(RULES[kind](*end), 1.0) for end in ends))
+            return Interval(*(np.asarray(RULES[kind](*end), float) for end in ends))
         return _RULES[kind](*map(bounds, node.args)) if kind in _RULES else ANYTHING
 
     with np.errstate(all="ignore"):

@@ -21,18 +21,14 @@ from .terms import DIFFUSION, MOVEMENT
 from .trial import SOLVERS
 
 SEEDS = range(32)
-#: Seeds that show a fault which is not yet mended.
-FAILING = []
+#: Seeds that once showed a fault: scaled derivatives, a product rule, an outflow under ∇²(Du).
+MENDED = [20008, 20068, 20164, 20180, 20226, 20244, 20280]
 
 outcome_of = cache(judge)
 
 
 @pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(s, marks=pytest.mark.xfail(s in FAILING, reason="a fault", strict=True))
-        for s in SEEDS
-    ],
+    "seed", [*SEEDS, *(pytest.param(s, marks=pytest.mark.slow) for s in MENDED)]
 )
 def test_model_agrees_with_its_reference(seed, tmp_path):
     outcome = outcome_of(seed)

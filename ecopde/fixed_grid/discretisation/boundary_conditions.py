@@ -169,7 +169,7 @@ class BoundaryFace(BoundaryValues):
         """Whatever flows carry out, and nothing that they would carry in or that diffuses."""
         block, species = self.block, equation.species
         speeds, carried, driven = [], [], []
-        for flux in equation.fluxes:
+        for flux in equation.flows:
             term, factor = flux.term, self.value(flux.factor, self.at_wall)
             if (per_individual := velocity(term, species)) is not None:
                 speed = Term(per_individual, term.potential, term.axis)

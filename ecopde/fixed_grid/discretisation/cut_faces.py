@@ -109,8 +109,9 @@ class EdgeFacet(CutRow, BoundaryFace):
     def _slope_along(self, term: Term, *, by_secant: bool) -> Value:
         """A term along one axis also feels the slope along the edge, which a value gives too."""
         across, potential = super()._slope_along(term, by_secant=by_secant), term.potential
-        if term.axis is None or potential is None:
+        if term.axis not in range(self.stencil.scheme.axes) or potential is None:
             return across
+        assert term.axis is not None
         normals = self.normals()
         tangent = [float(a == term.axis) - normals[term.axis] * n for a, n in enumerate(normals)]
         if by_secant:

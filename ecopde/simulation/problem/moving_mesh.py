@@ -75,7 +75,9 @@ class MovingMeshProblem(Problem):
 
     def warn_of_poor_grid(self) -> float:
         """The mesh adapts to the solution, but not to the formulas."""
-        if source := narrow_source(self.definition, self.observe().geometry):
+        geometry = self.observe().geometry
+        geometry = replace(geometry, mask=self._in_any_range(geometry.centres[0]))
+        if source := narrow_source(self.definition, geometry):
             warn(source.words)
         return source.refinement if source else 0.0
 
@@ -104,6 +106,15 @@ class MovingMeshProblem(Problem):
         }
         definition = self.definition.overridden(initial=starts) if starts else self.definition
         return Problem.record(replace(self, definition=definition))
+
+    def _in_any_range(self, x: np.ndarray) -> np.ndarray:
+        """Whether some species lives at `x` at the start. The few cells of a gap are all wide."""
+        fronts = self.definition.fronts
+        assert fronts is not None
+        if len(fronts.ranges) < len(self.definition.system().names):
+            return np.ones(len(x), bool)
+        patches = (patch for own in fronts.ranges.values() for patch in own)
+        return np.any([(fronts.start(a) < x) & (x < fronts.start(b)) for a, b in patches], axis=0)
 
     def _start_by_cell(self) -> tuple[np.ndarray, CellValues]:
         return np.asarray(self.start_fields().data), {}

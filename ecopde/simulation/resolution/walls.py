@@ -40,7 +40,8 @@ def pile_up(
             continue
         width, diffusivity = balance.width[last, row], max(balance.diffusivity[last, row], 0.0)
         speed = outward * balance.speed[last, row]
-        is_heaped = outward * balance.steps[last, row] * balance.density[2 + outward, row] > 0
+        density = balance.density[2 + outward, row]
+        is_heaped = outward * balance.steps[last, row] * density > _LEAST_STEP * density**2
         is_fast = speed * seen.t > width and speed * width > UPWINDED / 2 * diffusivity
         if is_heaped and is_fast and _is_in_a_current(balance, system):
             words = (
