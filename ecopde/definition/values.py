@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -71,6 +72,13 @@ class Reader:
 
     def number(self, value: object, place: str) -> float:
         """A finite number, which may be written in terms of constant parameters."""
+        # Most entries are plain numbers, and parsing them would be felt in every short run.
+        if (
+            isinstance(value, int | float)
+            and is_formula(value)
+            and abs(value) <= sys.float_info.max
+        ):
+            return float(value)
         expr = self.local(value, place)
         if varying := sorted(map(str, expr.free_symbols - set(self.values))):
             raise ModelError(f"{place}: must be one number, but it depends on {varying[0]}.")
