@@ -20,7 +20,7 @@ VALUE = sp.Symbol("value", real=True)
 _DEGREES = {"deg": 1.0, "degree": 1.0, "°": 1.0, "arcmin": 1 / 60, "arcsec": 1 / 3600}
 _OF_THE_FILE = ("raster", "variable", "band", "select", "bounds", "crs")
 _OF_VALUES = ("nodata", "units", "scale", "offset", "date", "period", "months", "reduce")
-_OF_THE_GRID = ("unit", "mask", "crop", "resolution", "cells", "reproject", "periodic")
+_OF_THE_GRID = ("unit", "mask", "crop", "resolution", "cells", "reproject", "periodic", "grain")
 LAYER_KEYS = (*_OF_THE_FILE, *_OF_VALUES, "resample", "fill", "expect")
 LANDSCAPE_KEYS = (*_OF_THE_FILE, *_OF_VALUES, *_OF_THE_GRID)
 
@@ -63,6 +63,7 @@ class Landscape:
     cells: tuple[int, int] | None
     reproject: object
     periodic: tuple[bool, bool]
+    grain: int
     dimension = 2
 
 
@@ -129,6 +130,7 @@ def read_landscape(written: Mapping[str, object], reader: Reader) -> Landscape:
         cells,
         written.get("reproject"),
         _pair(_both(written.get("periodic", False)), "domain.periodic", flag, "[true, false]"),
+        reader.count(written.get("grain", 1), "domain.grain"),
     )
 
 

@@ -122,7 +122,8 @@ class GridProblem:
                 raise ModelError(
                     f"{place}: this grid has no wall {condition.side or 'at all'}. Its walls are: "
                     f"{', '.join(present) or 'none'}. A periodic axis has none, and neither has "
-                    "the centre of a disc, a ball or a cylinder."
+                    "the centre of a disc, a ball or a cylinder. An edge needs a mask that leaves "
+                    "out the centre of some cell: for a small hole, use more cells."
                 )
             for axis in range(len(self.geometry.shape), 3):
                 if condition.expr.has(COORDINATES[axis]):

@@ -5,7 +5,7 @@ from pde.grids.base import GridBase
 from ..definition.definition import Definition
 from ..definition.domain import Box
 from ..errors import ModelError
-from ..grids.geometry import grid_of
+from ..grids.geometry import geometry_of, grid_of
 from ..grids.habitat import outline_of
 from .habitat_grid import HabitatGrid, habitat_grid
 
@@ -30,4 +30,6 @@ def domain_table(grid: HabitatGrid) -> dict[str, object]:
         mask = outline.text if (outline := outline_of(grid)) else grid.mask
         return {**ends, "cells": list(grid.shape), "periodic": periodic, "mask": mask}
     placing = {"bounds": bounds, "crs": grid.crs, "unit": grid.unit, "periodic": periodic}
-    return {"raster": grid.mask, "mask": "value > 0", **placing}
+    grain = geometry_of(grid).grain
+    coast = {"grain": grain} if grain > 1 else {}
+    return {"raster": grid.mask, "mask": "value > 0", **placing, **coast}

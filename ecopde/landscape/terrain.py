@@ -63,6 +63,8 @@ def landscape_grid(domain: Landscape, definition: Definition, kind: type[_Grid])
         )
     if domain.cells or domain.resolution or domain.reproject:
         grid = _regridded(grid, raster, domain)
+    elif domain.grain > 1:
+        grid = with_edge(_grid(kind, grid.mask, raster, domain), grain=domain.grain)
     _check_skew(grid, raster)
     return grid
 
@@ -168,7 +170,7 @@ def _regridded(grid: _Grid, raster: Raster, domain: Landscape) -> _Grid:
     if not mask.any():
         raise ModelError("domain: at this resolution no cell is mostly habitat. Make it finer.")
     # A grid keeps its geometry once asked for it, so the one that is measured is not handed on.
-    grain = _grain(grid, _grid(type(grid), mask, new, domain))
+    grain = _grain(grid, _grid(type(grid), mask, new, domain), domain.grain)
     regridded = with_edge(_grid(type(grid), mask, new, domain), grain=grain)
     change = regridded.volume / np.sum(share * geometry_of(regridded).volumes) - 1
     if abs(change) > _AREA_WARNING:
@@ -176,11 +178,11 @@ def _regridded(grid: _Grid, raster: Raster, domain: Landscape) -> _Grid:
     return regridded
 
 
-def _grain(old: MaskedGrid, new: MaskedGrid) -> int:
-    """The most new cells that a side of a typical old one spans."""
+def _grain(old: MaskedGrid, new: MaskedGrid, grain: int) -> int:
+    """The most new cells that `grain` sides of a typical old one span."""
     before, after = (np.array([*map(np.median, geometry_of(g).widths)]) for g in (old, new))
     ratio = np.max(before / after) if old.crs == new.crs else before.max() / after.min()
-    return max(1, math.ceil(ratio - _GRAIN_ROUNDING))
+    return max(1, math.ceil(grain * ratio - _GRAIN_ROUNDING))
 
 
 def _own_resolution(raster: Raster) -> tuple[float, str]:

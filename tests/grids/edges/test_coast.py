@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ecopde import HabitatGrid, Model
+from ecopde import HabitatGrid, Model, load
 from ecopde.landscape.habitat_grid import refined_habitat
 
 X, Y = np.indices((100, 100)) - 49.5
@@ -66,6 +66,18 @@ def test_the_steps_of_a_coarser_raster_are_not_corners(inflow, options):
     grid = HabitatGrid.from_raster(np.arccos(cosine) < 0.01, **place, **options)
     assert inflow(grid) == pytest.approx(2 * np.pi * 6371 * np.sin(0.01), rel=0.03)
     assert inflow(HabitatGrid.from_state(grid.state)) == pytest.approx(inflow(grid))
+
+
+def test_a_stored_run_on_a_resampled_coast_reruns_alike(tmp_path):
+    domain = {"raster": np.hypot(X, Y) < 30, "bounds": [[0, 1e5]] * 2, "crs": "m"}
+    first = Model(
+        {"u": "laplace(u)"},
+        domain={**domain, "resolution": 0.5},
+        boundary={"u": {"edge": {"flux": 1}}},
+    ).simulate(t_end=1e-3, frames=2, initial={"u": 0}, output=tmp_path / "coast.nc")
+    again = load(tmp_path / "coast.nc").simulate()
+    assert first.dataset.mass_u[-1] == pytest.approx(2e-3 * np.pi * 30, rel=0.03)
+    assert again.dataset.mass_u[-1] == pytest.approx(first.dataset.mass_u[-1].item(), rel=1e-12)
 
 
 @pytest.mark.parametrize(("resolution", "error"), [(0.25, 1e-9), (2, 0.02)])
