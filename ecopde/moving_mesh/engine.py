@@ -88,6 +88,10 @@ class MovingEngine:
                 self._advance(max(t_stop, self._duration))
         self.t = min(t_stop, self._stepper.t)
 
+    def busy_times(self, count: int) -> list[float]:
+        """Up to `count` times at which some term switches or pulses."""
+        return self._breakpoints.busy_times(count)
+
     def _closed(self, layout: Layout) -> float:
         """The length below which a region counts as closed."""
         return max(_CLOSED * self._smallest, _RESOLVED * np.abs(layout.positions).max())

@@ -81,6 +81,12 @@ class Breakpoints:
         """The latest time at which a step from `t` may end, or infinity."""
         return float(self._deadlines[self._opens.searchsorted(t, "right")])
 
+    def busy_times(self, count: int) -> list[float]:
+        """Up to `count` times at which something switches or pulses, spread evenly among those."""
+        times = self._opens[self._opens < self.end]
+        ranks = ((np.arange(count) + 0.5) * len(times) / count).astype(int)
+        return np.unique(times[ranks]).tolist() if len(times) else []
+
     def is_instant(self, t: float, later: float) -> bool:
         """Whether `later` is too near for a step, as the far side of a switch is."""
         return later - t <= _LEAST_ULPS * math.ulp(t) + _LEAST_SHARE * self._span

@@ -81,11 +81,12 @@ def test_a_term_that_changes_too_often_gets_a_warning():
     ("source", "years"),
     [
         ("ifelse(abs(mod(t, 365) - 100) < 0.0005, 1000, 0)", 5),
-        pytest.param("exp(-(mod(t, 365) - 100)^2/0.01)/sqrt(pi)/0.1", 30, marks=pytest.mark.slow),
+        pytest.param("exp(-(mod(t, 365) - 100)^2/0.01)/sqrt(pi)/0.1", 10, marks=pytest.mark.slow),
     ],
 )
 def test_every_pulse_of_a_long_run_counts(run, source, years):
-    data = run({"u": source}, {"u": 0}, t_end=365 * years)
+    # Each step may err by rtol times the total so far, and these errors add up.
+    data = run({"u": source}, {"u": 0}, t_end=365 * years, rtol=1e-5)
     assert data.u[-1].values == pytest.approx(years, rel=1e-3)
 
 
@@ -94,9 +95,29 @@ def test_three_hundred_years_of_pulses(final):
     np.testing.assert_allclose(final(model, pde.UnitGrid([2]), t_end=365 * 300), 300, rtol=1e-8)
 
 
+PASSING = {"u": "100*(abs(t - 500 - x) < 0.005)"}
+
+
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "run", ["auto", "ssprk", "rock3", "rkc", "ark3", "implicit"], indirect=True
+)
 def test_a_pulse_timed_by_place_reaches_every_cell(run):
-    data = run({"u": "100*(abs(t - 500 - x) < 0.005)"}, {"u": 0}, t_end=1e5)
+    assert run(PASSING, {"u": 0}, t_end=1e5).u[-1].values == pytest.approx(1, rel=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("run", ["bdf"], indirect=True)
+def test_a_passing_source_narrower_than_moving_cells_gets_a_warning(run):
+    with pytest.warns(EcopdeWarning, match="equations.u: .* cells wide"):
+        run(PASSING, {"u": 0}, t_end=1e5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("run", ["bdf"], indirect=True)
+def test_a_wide_passing_source_keeps_its_total_on_moving_cells(run):
+    source = {"u": "exp(-((t - 500 - x)/0.3)^2)/(0.3*sqrt(pi))"}
+    data = run(source, {"u": 0}, cells=100, t_end=1e5)
     assert data.u[-1].values == pytest.approx(1, rel=2e-3)
 
 

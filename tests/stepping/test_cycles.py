@@ -9,13 +9,21 @@ LOTKA_VOLTERRA = {"u": "u*(1 - v - u/K)", "v": "v*(u - 1)"}
 
 
 @pytest.mark.slow
-def test_a_neutral_cycle_keeps_its_phase(run):
+@pytest.mark.parametrize(
+    ("run", "t_end"),
+    # Backward Euler would take a minute over the whole run.
+    [
+        *((name, 480) for name in ("auto", "bdf", "ssprk", "rock3", "rkc", "ark3")),
+        ("implicit", 120),
+    ],
+    indirect=["run"],
+)
+def test_a_neutral_cycle_keeps_its_phase(run, t_end):
     def rates(t, y):
         return [y[0] * (1 - y[1]), y[1] * (y[0] - 1)]
 
-    exact = solve_ivp(rates, (0, 480), [3, 1], "DOP853", rtol=1e-11, atol=1e-12).y[0, -1]
-    assert exact == pytest.approx(1.03, abs=0.005)
-    data = run(LOTKA_VOLTERRA, {"u": 3, "v": 1}, tables={"parameters": {"K": 1e30}}, t_end=480)
+    exact = solve_ivp(rates, (0, t_end), [3, 1], "DOP853", rtol=1e-11, atol=1e-12).y[0, -1]
+    data = run(LOTKA_VOLTERRA, {"u": 3, "v": 1}, tables={"parameters": {"K": 1e30}}, t_end=t_end)
     assert data.u[-1, 0] == pytest.approx(exact, rel=0.04)
 
 

@@ -1,7 +1,7 @@
 """A problem with fronts, whose cells move with them."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pde
@@ -22,10 +22,14 @@ from .base import CellValues, Problem
 if TYPE_CHECKING:
     import xarray
 
+    from ...moving_mesh.engine import MovingEngine
+
 #: For each species, the copies of the state in the banded Jacobian and its factors.
 _JACOBIAN_COPIES = 40
 #: Beside the species, a frame holds each cell's position, width and volume.
 _MESH_ARRAYS = 3
+#: A brief source is looked at so many times while it acts.
+_BUSY_TIMES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +81,9 @@ class MovingMeshProblem(Problem):
         """The mesh adapts to the solution, but not to the formulas."""
         geometry = self.observe().geometry
         geometry = replace(geometry, mask=self._in_any_range(geometry.centres[0]))
-        if source := narrow_source(self.definition, geometry):
+        # Cells follow the mass that a passing source adds, so its errors do not cancel over time.
+        busy_times = cast("MovingEngine", self.engine).busy_times(_BUSY_TIMES)
+        if source := narrow_source(self.definition, geometry, busy_times):
             warn(source.words)
         return source.refinement if source else 0.0
 

@@ -33,8 +33,13 @@ def narrow_start(definition: Definition, geometry: Geometry, name: str) -> Advic
     return _worst([*_judged(place, formula, constants, [0.0], geometry, _NARROW_START)])
 
 
-def narrow_source(definition: Definition, geometry: Geometry) -> Advice | None:
-    """The worst of all that the equations and the boundary conditions hold."""
+def narrow_source(
+    definition: Definition, geometry: Geometry, busy_times: Sequence[float] = ()
+) -> Advice | None:
+    """The worst of all that the equations and the boundary conditions hold.
+
+    Formulas in the time are tried at a few moments of the run, and at `busy_times`.
+    """
     system, conditions = definition.system(radial=geometry.radial), definition.boundary_conditions
     formulas: list[tuple[str, sp.Expr, str | None]] = [
         (f"equations.{equation.species}", system.written_out(expr), None)
@@ -49,6 +54,7 @@ def narrow_source(definition: Definition, geometry: Geometry) -> Advice | None:
         if (condition := entry_at(conditions, species, side))
     ]
     moments = [share * (definition.settings.t_end or 0.0) for share in _MOMENTS]
+    moments += busy_times
     found: list[Advice] = []
     for place, formula, side in formulas:
         found += _judged(place, formula, definition.values, moments, geometry, _NARROW_SOURCE, side)
