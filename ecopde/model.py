@@ -479,8 +479,8 @@ class Model:
             A fixed time step, with which the error is no longer controlled. One beyond the
             solver's stability limit is refused. By default the steps adapt to `rtol`.
         order : int, default 2
-            The order of accuracy in space, 2 or 4. Halving the cells' width cuts the error of a
-            smooth solution 4 times at order 2, and 16 times at order 4.
+            The order of accuracy in space: 2, 4, 6 or 8. Halving the cells' width cuts the error
+            of a smooth solution 4, 16, 64 or 256 times.
         seed : int, default 0
             The seed of the random `noise` in the start. The same seed gives the same run.
         allow_ill_posed : bool, default False

@@ -10,6 +10,8 @@ from .values import Reader, brief, choice, flag, table
 
 #: Below the first, rounding swamps a step's error estimate; above the second, it means little.
 _LEAST_RTOL, _MOST_RTOL = 1e-12, 0.1
+#: The orders of accuracy in space.
+ORDERS = (2, 4, 6, 8)
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,8 @@ def read_settings(written: Mapping[str, object], reader: Reader) -> RunSettings:
         raise ModelError(
             f"run.rtol: must lie between {_LEAST_RTOL} and {_MOST_RTOL}, not {settings.rtol:g}."
         )
-    if settings.order not in (2, 4):
-        raise ModelError(f"run.order: the order in space is 2 or 4, not {settings.order}.")
+    if settings.order not in ORDERS:
+        raise ModelError(f"run.order: the order in space is 2, 4, 6 or 8, not {settings.order}.")
     if settings.start_date and not settings.time_unit:
         raise ModelError('run: start_date needs time_unit, as in time_unit = "day".')
     return settings

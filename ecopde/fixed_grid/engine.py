@@ -16,11 +16,11 @@ from ..grids.geometry import geometry_of
 from ..grids.series import Series
 from ..language.operators import AXES
 from .control.step_size import Integrator
+from .differences import ghost_cells
 from .discretisation.coefficients import in_habitat
 from .methods.registry import method_named
 from .operator import REGISTERS
 from .problem import GridProblem
-from .runtime.memory import GHOSTS
 
 #: Arrays beside the registers: a species' start, its frame and numpy's temporaries; an auxiliary's
 #: or a data field's source, result and temporary; and the habitat's mask and weights.
@@ -117,4 +117,5 @@ def working_memory(definition: Definition, grid: GridBase) -> int:
     drifting = sum(any(t.potential != e.species for t in e.transport) for e in system.equations)
     fields = (REGISTERS + _COPIES_PER_SPECIES) * len(system.species) + (axes + 1) * drifting
     fields += _COPIES_PER_INPUT * (len(system.auxiliaries) + len(system.fields)) + _MEASURES
-    return 8 * fields * math.prod(count + 2 * GHOSTS for count in grid.shape)
+    margin = ghost_cells(definition.settings.order)
+    return 8 * fields * math.prod(count + 2 * margin for count in grid.shape)

@@ -16,7 +16,7 @@ from .discretisation.plan import Loop, NonlocalStep, plan_rates
 from .discretisation.stencil import INSIDE, first_floor
 from .problem import GridProblem
 from .runtime import abi
-from .runtime.memory import Memory, Padding
+from .runtime.memory import Memory
 from .runtime.schedule import Driver, Schedule
 from .runtime.statistics import Floors, Moments, Statistics
 
@@ -37,7 +37,7 @@ class DiscreteOperator:
         geometry, system = problem.geometry, problem.system
         self._plan = plan = plan_rates(problem.scheme(operands))
         self._species = len(system.species)
-        self._padding = padding = Padding(geometry.shape, geometry.periodic)
+        self._padding = padding = problem.padding
         loops = [step for step in plan.steps if isinstance(step, Loop)]
         is_open = any(loop.boundary_source for loop in loops)
         faces = (

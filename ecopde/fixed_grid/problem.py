@@ -13,20 +13,16 @@ from ..errors import ModelError
 from ..grids.faces import habitat, sides
 from ..grids.geometry import Geometry
 from ..grids.series import Series
-from ..language.evaluate import evaluate
-from ..language.operators import AXES, COORDINATES, TIME, Partial
+from ..language.operators import AXES, COORDINATES, TIME
 from ..language.system import System
 from ..stepping.breakpoints import Breakpoints, Forcing
+from .differences import ghost_cells
 from .discretisation.boundary_table import boundary_table
 from .discretisation.coefficients import spatial_values
 from .discretisation.stencil import FiniteVolumeScheme
+from .orders import obstacle_to_high_order
 from .runtime import abi
-from .runtime.memory import GHOSTS, Padding
-
-#: A density or a time at which no flow is likely to vanish by chance.
-_GENERIC = 0.377
-#: A flow below this share of the strongest carries nothing to speak of through a wall.
-_NEGLIGIBLE_FLOW = 1e-6
+from .runtime.memory import Padding
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +45,11 @@ class GridProblem:
                 "meant as a parameter, give it a value."
             )
         self._check_boundary_conditions()
-        if self.definition.settings.order == 4:
-            self._check_fourth_order()
+        self._check_order()
 
     @cached_property
     def system(self) -> System:
-        # Mirrored ghost cells close the walls at fourth order, and would spoil an odd velocity.
+        # Mirrored ghost cells close the walls above order 2, and would spoil an odd velocity.
         conservative = self.definition.settings.order == 2
         return self.definition.system(radial=self.geometry.radial, conservative=conservative)
 
@@ -74,6 +69,11 @@ class GridProblem:
             condition.expr.has(TIME, *self.series)
             for condition in self.definition.boundary_conditions
         )
+
+    @cached_property
+    def padding(self) -> Padding:
+        margin = ghost_cells(self.definition.settings.order)
+        return Padding(self.geometry.shape, self.geometry.periodic, margin)
 
     def scheme(self, operands: int) -> FiniteVolumeScheme:
         geometry, definition = self.geometry, self.definition
@@ -101,10 +101,10 @@ class GridProblem:
         if not self.has_changing_boundary:
             return
         conditions = self.definition.boundary_conditions
-        padding = Padding(geometry.shape, geometry.periodic)
+        padding = self.padding
         faces = boundary_table(conditions, geometry, padding)
         padded = np.unravel_index(faces[:, abi.CELL].astype(int), padding.padded)
-        cells = tuple(index - GHOSTS for index in padded)
+        cells = tuple(index - padding.margin for index in padded)
         on_walls = {s: np.broadcast_to(v, geometry.shape)[cells] for s, v in in_cells.items()}
         on_walls |= dict(zip(COORDINATES, faces[:, abi.POSITION :].T, strict=False))
         for index, condition in enumerate(conditions):
@@ -135,49 +135,12 @@ class GridProblem:
                     f"fixed {condition.kind}. Use closed or periodic walls, or a flux."
                 )
 
-    def _check_fourth_order(self) -> None:
-        geometry = self.geometry
-        drifts = [t for e in self.system.equations for t in e.transport if t.potential is None]
-        if not geometry.uniform:
-            obstacle = "radial symmetry or a habitat"
-        elif any(
-            condition.is_dirichlet or condition.expr != 0
-            for condition in self.definition.boundary_conditions
+    def _check_order(self) -> None:
+        order = self.definition.settings.order
+        if order > 2 and (
+            why := obstacle_to_high_order(self.definition, self.geometry, self.fields)
         ):
-            obstacle = "a value, a derivative or a flux at a wall"
-        elif any(not geometry.periodic[term.axis or 0] for term in drifts) or self._meets_a_wall():
-            obstacle = "advection against a wall"
-        elif not all(geometry.periodic) and self._differences_a_slope():
-            obstacle = "a derivative inside a flux or another operator, between walls"
-        else:
-            return
-        raise ModelError(
-            f"run.order: fourth order works on boxes with closed or periodic walls, not with "
-            f"{obstacle}. Use order = 2."
-        )
-
-    def _meets_a_wall(self) -> bool:
-        """Whether a flow that is not written as a flux, such as w*d_dx(u), reaches a wall."""
-        system, geometry = self.definition.system(conservative=True), self.geometry
-        fields = (*system.species, *(auxiliary.symbol for auxiliary in system.auxiliaries))
-        values = {**self.steady_values, **dict.fromkeys((*fields, TIME, *self.series), _GENERIC)}
-        for flux in (flux for equation in system.equations for flux in equation.fluxes):
-            axis = flux.term.axis or 0
-            if flux.term.potential is not None or axis >= len(geometry.shape):
-                continue
-            if not geometry.periodic[axis] and geometry.shape[axis] > 1:
-                flow = evaluate(flux.factor * flux.term.coefficient, values)
-                flow = np.moveaxis(np.broadcast_to(flow, geometry.shape), axis, 0)
-                # A flow that falls to zero at the wall is a third as strong as in the next cell.
-                size = np.abs(flow)
-                if (size[[0, -1]] > size[[1, -2]] / 2 + _NEGLIGIBLE_FLOW * size.max()).any():
-                    return True
-        return False
-
-    def _differences_a_slope(self) -> bool:
-        """A slope is odd about a wall, and ghost cells mirror every field evenly."""
-        auxiliaries = self.system.auxiliaries
-        slopes = [a.symbol for a in auxiliaries if isinstance(a.operator, Partial)]
-        terms = [term for equation in self.system.equations for term in equation.transport]
-        readers = [*(e for t in terms for e in t.expressions), *(a.operator for a in auxiliaries)]
-        return any(expr.has(*slopes) for expr in readers)
+            raise ModelError(
+                f"run.order: order {order} works on boxes with closed or periodic walls, not with "
+                f"{why}. Use order = 2."
+            )

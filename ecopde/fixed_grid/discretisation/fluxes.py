@@ -6,6 +6,7 @@ here; `boundary_conditions.py` adds what passes through the open ones.
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
+from operator import add
 
 import sympy as sp
 
@@ -13,6 +14,8 @@ from ...compiler.printer import Lookup, Value
 from ...language.calculus import substituted
 from ...language.flux_form import velocity
 from ...language.operators import Term
+from ...language.system import System
+from ..differences import curvature_weights, midpoint_weights, slope_weights, staggered_weights
 from .stencil import Stencil
 from .tensor_diffusion import (
     OffDiagonal,
@@ -33,6 +36,21 @@ _MOST_UNDONE = 0.9
 def is_diffusive(terms: Sequence[Term], species: sp.Symbol | None) -> bool:
     """Whether mirrored ghost cells close the walls, and a face is cheap to work out twice."""
     return all(term.potential is not None and velocity(term, species) is None for term in terms)
+
+
+def is_compact(
+    system: System, order: int, terms: Sequence[Term], species: sp.Symbol | None
+) -> bool:
+    """Whether `terms` take one wide second difference, in place of two staggered ones in turn.
+
+    That reads half the cells, in one pass. Order 4 gains too little to give up its smaller error.
+    Terms that compete in one flux must share a stencil, or the shortest waves might grow.
+    """
+    return order > 4 and is_diffusive(terms, species) and all(_is_uniform(system, t) for t in terms)
+
+
+def _is_uniform(system: System, term: Term) -> bool:
+    return bool(term.coefficient.free_symbols <= set(system.constants))
 
 
 def may_skip_limiter(terms: Sequence[Term], species: sp.Symbol | None) -> bool:
@@ -110,7 +128,7 @@ def diffusive_gain(stencil: Stencil, terms: Sequence[Term]) -> Value:
     for term in terms:
         assert term.potential is not None
         gains = []
-        uniform = term.coefficient.free_symbols <= set(scheme.system.constants)
+        uniform = _is_uniform(scheme.system, term)
         for axis in filter(term.acts_along, range(scheme.axes)):
             faces = [Face(stencil, axis, shift) for shift in (0, 1)]
             steps = [face.step(term.potential) for face in faces]
@@ -135,6 +153,22 @@ def diffusive_gain(stencil: Stencil, terms: Sequence[Term]) -> Value:
     return block.total(total)
 
 
+def compact_gain(stencil: Stencil, terms: Sequence[Term]) -> Value:
+    """The divergence of uniform diffusive terms, by one wide second difference along each axis."""
+    gains = []
+    for term in terms:
+        assert term.potential is not None
+        for axis in filter(term.acts_along, range(stencil.scheme.axes)):
+            at, width = partial(stencil.at, term.potential, axis), stencil.inverse_width(axis)
+            # Each pair less the centre, so that rounded weights make no mass out of a level field.
+            bend = stencil.block.total(
+                (at(n) + at(-n) - at(0) * 2) * weight
+                for n, weight in enumerate(curvature_weights(stencil.scheme.order), start=1)
+            )
+            gains.append(bend * (stencil.at(term.coefficient) * width * width))
+    return stencil.block.total(gains)
+
+
 def outflow(stencil: Stencil, terms: Sequence[Term], species: sp.Symbol | None) -> Value:
     """The sum, over a cell's faces, of the outward speed of `species` over the cell's width."""
     block, shares = stencil.block, []
@@ -154,18 +188,19 @@ def outflow(stencil: Stencil, terms: Sequence[Term], species: sp.Symbol | None) 
 
 def central_slope(stencil: Stencil, expr: sp.Expr, axis: int) -> Value:
     """The slope at a cell's centre, as the mean of the slopes at its faces."""
-    if stencil.scheme.order == 4:
-        near, far = (stencil.at(expr, axis, n) - stencil.at(expr, axis, -n) for n in (1, 2))
-        return (near * 8 - far) * (stencil.inverse_width(axis) * (1 / 12))
+    if stencil.scheme.order > 2:
+        change = stencil.block.total(
+            (stencil.at(expr, axis, n) - stencil.at(expr, axis, -n)) * weight
+            for n, weight in enumerate(slope_weights(stencil.scheme.order), start=1)
+        )
+        return change * stencil.inverse_width(axis)
     return (Face(stencil, axis, 0).slope(expr) + Face(stencil, axis, 1).slope(expr)) * 0.5
 
 
 def _difference(value: Callable[[int], Value], order: int, above: int = 0) -> Value:
     """The change over one cell's width, midway between the place `above` and the one below."""
-    near = value(above) - value(above - 1)
-    if order == 2:
-        return near
-    return near * (27 / 24) - (value(above + 1) - value(above - 2)) * (1 / 24)
+    pairs = enumerate(staggered_weights(order))
+    return reduce(add, ((value(above + n) - value(above - 1 - n)) * weight for n, weight in pairs))
 
 
 class Face:
@@ -189,10 +224,8 @@ class Face:
         return self.step(expr) * self.inverse_distance()
 
     def mean(self, expr: sp.Expr) -> Value:
-        near = self.cell(expr, -1) + self.cell(expr, 0)
-        if self.stencil.scheme.order == 2:
-            return near * 0.5
-        return near * (9 / 16) - (self.cell(expr, -2) + self.cell(expr, 1)) * (1 / 16)
+        pairs = enumerate(midpoint_weights(self.stencil.scheme.order))
+        return reduce(add, ((self.cell(expr, -1 - n) + self.cell(expr, n)) * w for n, w in pairs))
 
     def term(self, term: Term, given: FaceValues = None) -> Value:
         coefficient = self.coefficient(term, given)
@@ -204,7 +237,7 @@ class Face:
         """The coefficient at the mean state, with the two cells' materials acting in series."""
         stencil, block = self.stencil, self.block
         is_layered = term.coefficient.free_symbols & stencil.spatial
-        if not is_layered or term.potential is None or stencil.scheme.order == 4:
+        if not is_layered or term.potential is None or stencil.scheme.order > 2:
             return block.expression(term.coefficient, self._lookup(None, given))
         below, above = (
             block.expression(term.coefficient, self._lookup(side, given)) for side in (-1, 0)

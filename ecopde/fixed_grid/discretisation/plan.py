@@ -19,6 +19,7 @@ from ...language.flux_form import velocity
 from ...language.nonlocal_operators.base import NonlocalOperator
 from ...language.operators import Divergence, Operator, Partial, Term
 from ...language.system import Auxiliary, Equation
+from ..differences import ghost_cells
 from ..runtime import abi
 from . import fluxes
 from .boundary_conditions import BoundaryFace
@@ -89,7 +90,7 @@ class _Planner:
     def plan(self) -> EvaluationPlan:
         loops = (step for step in self.steps if isinstance(step, Loop))
         # A boundary face reads the two cells behind its own.
-        reach = 2 if any(loop.boundary_source for loop in loops) else self.reach
+        reach = max(self.reach, 2 * any(loop.boundary_source for loop in loops))
         return EvaluationPlan(tuple(self.steps), self.outflow(), self.slots.numbers, reach)
 
     def stencil(self) -> Stencil:
@@ -174,7 +175,7 @@ class _Planner:
                 face: {face.stencil.slot_offset(s): face.divergence(t) for s, t in terms.items()}
                 for face in self.cut_faces()
             }
-            # Fourth-order stencils take their walls from the mirrored ghost cells alone.
+            # Higher orders take their walls from the mirrored ghost cells alone.
             is_open = self.scheme.order == 2
             boundary_source = _boundary_source({boundary: gains, **cut}) if is_open else None
             outputs = tuple((self.slots[key], None) for key in values)
@@ -195,7 +196,10 @@ class _Planner:
             self.steps.append(Loop(_source(stencil, stores), outputs=outputs, is_pointwise=True))
 
     def is_direct(self, flow: _Flow) -> bool:
-        return not flow[0] or (self.scheme.order == 2 and fluxes.is_diffusive(*flow))
+        """Whether the divergence is taken straight from the cells, with no stored fluxes."""
+        if self.scheme.order == 2:
+            return fluxes.is_diffusive(*flow)
+        return not flow[0] or fluxes.is_compact(self.scheme.system, self.scheme.order, *flow)
 
     def face_loop(self, flows: Sequence[_Flow]) -> None:
         """Store face fluxes. Without the limiter first, since most rows of most runs need none."""
@@ -204,7 +208,7 @@ class _Planner:
             return
         self.room_loop(flows)
         faces = [(flow, axis) for flow in flows for axis in range(self.scheme.axes)]
-        self.reach = 2  # the limiter and fourth order both read two cells to either side
+        self.reach = ghost_cells(self.scheme.order)
 
         def stores(stencil: Stencil) -> dict[Value, Value]:
             return {
@@ -272,7 +276,8 @@ class _Planner:
 
     def divergence(self, stencil: Stencil, flow: _Flow) -> Value:
         if self.is_direct(flow):
-            return fluxes.diffusive_gain(stencil, flow[0])
+            gain = fluxes.diffusive_gain if self.scheme.order == 2 else fluxes.compact_gain
+            return gain(stencil, flow[0])
         return fluxes.net_gain(
             stencil, lambda axis, shift: stencil.slot(("face", (flow, axis)), axis, shift)
         )

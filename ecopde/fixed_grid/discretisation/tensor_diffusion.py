@@ -58,7 +58,7 @@ def diffusivity_of(term: Term, species: sp.Symbol) -> sp.Expr:
 
 @lru_cache(maxsize=64)
 def off_diagonals(scheme: FiniteVolumeScheme) -> Mapping[Term, OffDiagonal]:
-    """The terms by which a species follows its own slope sideways. Fourth order limits nothing."""
+    """The terms by which a species follows its own slope sideways. Only order 2 limits them."""
     system, found = scheme.system, {}
     for equation in system.equations if scheme.order == 2 else ():
         for flux, auxiliary in product(equation.fluxes, system.auxiliaries):

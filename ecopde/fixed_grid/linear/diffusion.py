@@ -1,6 +1,7 @@
 """Linear diffusion as an operator to invert: by fast transforms, or sparse."""
 
 from collections.abc import Collection, Sequence
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -12,6 +13,7 @@ from ...compiler.native import native_file_function
 from ...grids.faces import diagonal_conductances, either_side, habitat, links, paces, wall_faces
 from ...grids.geometry import Geometry
 from ...language.nonlocal_operators.base import FieldMap
+from ..differences import squared_wavenumber
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array, csc_array
@@ -21,6 +23,8 @@ LOOPS = Path(__file__).with_name("loops.py")
 _MAX_FACTORED_3D = 8_000
 #: Conjugate gradients stand in for a direct solve there, so they go on to near rounding.
 _CG_TOLERANCE = 1e-13
+#: With second order to guide them they take far fewer rounds than this, unless D jumps to zero.
+_MOST_ITERATIONS = 100
 #: A diagonal face conducts at most this many times what its weakest axis does. It suffices for
 #: cells twice as long as wide, and leaves the faces on the way round it some conductance.
 _MOST_DIAGONAL = 2.5
@@ -38,10 +42,17 @@ def diffusion_operator(
     coefficients: Sequence[Numbers],
     dirichlet: Collection[str] = (),
     order: int = 2,
+    *,
+    is_compact: bool = False,
 ) -> Diffusion:
-    """`coefficients` has D along each axis, as a number or per cell. `dirichlet` names sides."""
+    """`coefficients` has D along each axis, as a number or per cell. `dirichlet` names sides.
+
+    The stencil must be the very one of the rates: ARK3 is unstable if a stiff remainder is left.
+    """
     if geometry.uniform and all(np.ndim(value) == 0 for value in coefficients):
-        return SpectralDiffusion(geometry, coefficients, dirichlet, order)
+        return SpectralDiffusion(geometry, coefficients, dirichlet, order, is_compact=is_compact)
+    if order > 2:
+        return HighOrderDiffusion(geometry, coefficients, order, is_compact=is_compact)
     return SparseDiffusion(geometry, coefficients, dirichlet)
 
 
@@ -54,6 +65,8 @@ class SpectralDiffusion:
         coefficients: Sequence[Numbers],
         dirichlet: Collection[str],
         order: int,
+        *,
+        is_compact: bool = False,
     ) -> None:
         from .transforms import Transform
 
@@ -62,10 +75,8 @@ class SpectralDiffusion:
         for angle, width, value in zip(
             self._transform.angles, geometry.widths, coefficients, strict=True
         ):
-            slope = 2 * np.sin(angle / 2)
-            if order == 4:
-                slope = (27 * slope - 2 * np.sin(1.5 * angle)) / 24
-            self._eigenvalues = self._eigenvalues - value * (slope / width) ** 2
+            squared = squared_wavenumber(angle, order, is_compact=is_compact)
+            self._eigenvalues = self._eigenvalues - value * squared / width**2
 
     def resolvent(self, factor: float) -> FieldMap:
         factors = np.asarray(1 / (1 - factor * self._eigenvalues))
@@ -134,6 +145,38 @@ class SparseDiffusion:
             solution, failed = linalg.cg(system, masses, values, rtol=_CG_TOLERANCE, M=jacobi)
             # A factorisation is slow here, but sure.
             return _factorised(system.tocsc())(masses) if failed else np.asarray(solution)
+
+        return self.on_habitat(iterate)
+
+
+class HighOrderDiffusion(SparseDiffusion):
+    """Wide stencils on a box. `matrix` stays of second order, which serves Newton's iteration."""
+
+    def __init__(
+        self, geometry: Geometry, coefficients: Sequence[Numbers], order: int, *, is_compact: bool
+    ) -> None:
+        from .wide_stencils import stiffness
+
+        super().__init__(geometry, coefficients)
+        self._wide = stiffness(geometry, coefficients, order, is_compact=is_compact)
+
+    def resolvent(self, factor: float) -> FieldMap:
+        from scipy import sparse
+        from scipy.sparse import linalg
+
+        shape, system = self.inside.shape, sparse.eye_array(self.inside.size) + factor * self._wide
+        direct = cache(lambda: _factorised(system.tocsc()))
+        if len(shape) == 1:
+            return direct()
+        # Wide factors fill in too much. Second order is so near that a dozen iterations do.
+        narrow = super().resolvent(factor)
+        guess = linalg.LinearOperator(system.shape, lambda v: narrow(v.reshape(shape)), dtype=float)
+
+        def iterate(values: np.ndarray) -> np.ndarray:
+            solution, failed = linalg.cg(
+                system, values, rtol=_CG_TOLERANCE, maxiter=_MOST_ITERATIONS, M=guess
+            )
+            return direct()(values) if failed else np.asarray(solution)
 
         return self.on_habitat(iterate)
 

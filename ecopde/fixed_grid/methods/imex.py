@@ -18,6 +18,7 @@ from ...grids.faces import habitat, sides
 from ...language.evaluate import evaluate
 from ...language.nonlocal_operators.base import FieldMap
 from ...language.operators import TIME
+from ..discretisation.fluxes import is_compact
 from ..linear.diffusion import Diffusion, diffusion_operator
 from .method import Method, Stiffness
 from .workspace import STATE, A, Workspace
@@ -128,15 +129,19 @@ class ImexMethod(Method):
     def _linear_parts(self) -> list[Diffusion | None]:
         if not self._operators:
             definition, geometry = self._problem.definition, self._problem.geometry
-            for species, row in zip(self._problem.system.species, self._coefficients, strict=True):
+            system, order = self._problem.system, definition.settings.order
+            for equation, row in zip(system.equations, self._coefficients, strict=True):
+                species = equation.species
                 conditions = {
                     side: condition_at(definition.boundary_conditions, species, side)
                     for side in sides(geometry)
                 }
                 dirichlet = [side for side, c in conditions.items() if c and c.is_dirichlet]
                 moves = any(map(np.any, row))
-                order = definition.settings.order
+                compact = is_compact(system, order, equation.transport, species)
                 self._operators.append(
-                    diffusion_operator(geometry, row, dirichlet, order) if moves else None
+                    diffusion_operator(geometry, row, dirichlet, order, is_compact=compact)
+                    if moves
+                    else None
                 )
         return self._operators

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-GHOSTS = 2  # the reach of the widest stencil
 _VECTOR = 8  # doubles in a cache line
 _PAGE = 512  # doubles in a page
 #: Fields beyond this size start an odd number of cache lines apart in a page, lest they evict
@@ -15,21 +14,21 @@ _LARGE, _STAGGER = 8 * _PAGE, 9 * _VECTOR
 
 
 class Padding:
-    """How a field of `shape` is padded with ghost cells and flattened.
+    """How a field of `shape` is padded with `margin` ghost cells on each side, and flattened.
 
     Lines are a whole number of cache lines long, so that vector loops over them are aligned and
     have no remainder. `span` is the flat range of the real slabs, each of `slab` numbers.
     """
 
-    def __init__(self, shape: Sequence[int], periodic: Sequence[bool]) -> None:
-        self.shape, self.periodic = tuple(shape), tuple(periodic)
-        padded = [count + 2 * GHOSTS for count in shape]
+    def __init__(self, shape: Sequence[int], periodic: Sequence[bool], margin: int) -> None:
+        self.shape, self.periodic, self.margin = tuple(shape), tuple(periodic), margin
+        padded = [count + 2 * margin for count in shape]
         padded[-1] += -padded[-1] % _VECTOR
         self.padded, self.length = tuple(padded), math.prod(padded)
         self.strides = [math.prod(padded[axis + 1 :]) for axis in range(len(shape))]
         self.has_slabs = len(shape) > 1
         self.slabs, self.slab = (shape[0], self.strides[0]) if self.has_slabs else (1, self.length)
-        start = GHOSTS * self.slab * self.has_slabs
+        start = margin * self.slab * self.has_slabs
         self.span = (start, start + self.slabs * self.slab)
         # Room to read past either end; and fields must not all start at one place in a page.
         self.size = self.length + 2 * _VECTOR
@@ -37,7 +36,7 @@ class Padding:
             self.size += (_STAGGER - self.size) % _PAGE
 
     def flat_index(self, cells: Sequence[ArrayLike]) -> np.ndarray:
-        return self.strides @ (np.array(cells) + GHOSTS)
+        return self.strides @ (np.array(cells) + self.margin)
 
     def ghosts(self, axis: int, reach: int, *, on_faces: bool) -> Iterator[tuple[int, int, int]]:
         """Each ghost's index, the index that it repeats or mirrors, and its sign.
@@ -60,7 +59,7 @@ class Padding:
         rows = []
         for axis in reversed(range(len(self.shape))) if face_axis is None else [face_axis]:
             stride, is_outer = self.strides[axis], axis == 0 and self.has_slabs
-            margin, step = (0, 0) if is_outer else (GHOSTS, stride * self.padded[axis])
+            margin, step = (0, 0) if is_outer else (self.margin, stride * self.padded[axis])
             for ghost, origin, sign in self.ghosts(axis, reach, on_faces=face_axis is not None):
                 rows.append(
                     [(margin + ghost) * stride, (margin + origin) * stride, sign, stride, step]
@@ -77,7 +76,7 @@ class Memory:
         self.flat = block[_VECTOR + -(block.ctypes.data // 8) % _VECTOR :]
         fields = self.flat[: count * padding.size].reshape(count, padding.size)
         self._padded = fields[:, : padding.length].reshape(count, *padding.padded)
-        self.cells = self._padded[:, *(slice(GHOSTS, GHOSTS + n) for n in padding.shape)]
+        self.cells = self._padded[:, *self._inner(padding.shape)]
         self._ghosts = [self._ghost_pairs(axis) for axis in range(len(padding.shape))]
 
     def write(self, where: int | slice, values: np.ndarray | float) -> None:
@@ -89,9 +88,13 @@ class Memory:
 
     def write_faces(self, field: int, values: np.ndarray) -> None:
         """Set a field that has one more value along one axis than there are cells."""
-        self._padded[field][tuple(slice(GHOSTS, GHOSTS + n) for n in values.shape)] = values
+        self._padded[field][self._inner(values.shape)] = values
+
+    def _inner(self, shape: Sequence[int]) -> tuple[slice, ...]:
+        return tuple(slice(self.padding.margin, self.padding.margin + count) for count in shape)
 
     def _ghost_pairs(self, axis: int) -> tuple[tuple, tuple]:
-        ghosts, origins, _ = np.transpose(list(self.padding.ghosts(axis, GHOSTS, on_faces=False)))
+        margin = self.padding.margin
+        ghosts, origins, _ = np.transpose(list(self.padding.ghosts(axis, margin, on_faces=False)))
         after = (slice(None),) * (len(self.padding.shape) - 1 - axis)
-        return (..., ghosts + GHOSTS, *after), (..., origins + GHOSTS, *after)
+        return (..., ghosts + margin, *after), (..., origins + margin, *after)

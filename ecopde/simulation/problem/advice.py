@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from ...analysis.equilibrium import Equilibrium
 
 #: By order in space: with fewer cells to a wavelength, the grid's k² is about 9% too low.
-_FEWEST_CELLS_PER_WAVELENGTH = {2: 6.0, 4: 3.5}
+#: Above order 4 it is the pattern's harmonics that need so many.
+_FEWEST_CELLS_PER_WAVELENGTH = {2: 6.0, 4: 3.5, 6: 3.5, 8: 3.5}
 #: With so many, k² is about 3% too low at second order.
 _ADVISED_CELLS_PER_WAVELENGTH = 10
 #: A domain of length L admits wavenumbers at most 2π/L apart. An unstable band this many such

@@ -13,7 +13,7 @@ from .balance import Balance
 
 #: By order in space, the widest cell that resolves a length of 1 in a front, layer or spike. A
 #: bistable front is then about 5% too slow.
-_WIDEST = {2: 1.6, 4: 2.2}
+_WIDEST = {2: 1.6, 4: 2.2, 6: 2.4, 8: 2.5}
 #: The cells that are advised are this many times finer than the widest that pass.
 _MARGIN = 3.0
 #: A step between cells matters from this share of the field's scale.
@@ -31,9 +31,15 @@ _LEAST_NET_SPEED = 0.02
 _STEADY_GROWTH = 0.25
 #: By order in space: a tail e^(-x/l) on cells h has its diffusion and its flow wrong by these
 #: multiples of (h/l)^order.
-_TAIL_ERRORS = {2: (1 / 12, 1 / 6), 4: (1 / 107, 1 / 36)}
+_TAIL_ERRORS = {
+    2: (1 / 12, 1 / 6),
+    4: (1 / 107, 1 / 36),
+    6: (1 / 560, 1 / 140),
+    8: (1 / 3150, 1 / 630),
+}
 #: By order in space, the most (k h)² of a wave: with 6 and 3.5 cells, its k² is 9% too low.
-_ROUGHEST = {2: 1.0, 4: 2.4}
+#: Wider stencils would get k² right on fewer, but not the harmonics that reactions add.
+_ROUGHEST = {2: 1.0, 4: 2.4, 6: 2.4, 8: 2.4}
 #: The phase, in radians, by which a wave may fall behind.
 _MOST_LAG = 0.2
 #: Diffusion is even along a transect if its least is this share of its most, and a flow is

@@ -202,8 +202,8 @@ class ResolutionMonitor:
                 yield criteria.spike(balance, order) if flows else None
         if self._is_undamped and (waves := profile.sharp_cells(_WAVY)):
             yield criteria.lagging_waves(self._balance(profile, waves), order)
-        # Only upwinding smooths what it cannot carry. Fourth order leaves wiggles instead.
-        may_smear = flows and (is_fading or order == 4)
+        # Only upwinding smooths what it cannot carry. Higher orders leave wiggles instead.
+        may_smear = flows and (is_fading or order > 2)
         if (may_smear or self._drifts[profile.species]) and (bent := profile.sharp_cells(_SMEARED)):
             balance = self._balance(profile, bent)
             # A train of waves fades too slowly to tell, or is renewed at an inlet.

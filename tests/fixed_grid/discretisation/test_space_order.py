@@ -5,7 +5,7 @@ import pde
 import pytest
 import sympy as sp
 
-from ecopde import Model, ModelError
+from ecopde import Model
 
 x, y, z, t = sp.symbols("x y z t")
 
@@ -108,26 +108,6 @@ def test_radial_symmetry(final, observed_order, kind, radii):
     assert observed_order(errors(final, model, exact, grids, rtol=1e-9)) == pytest.approx(
         2, abs=0.1
     )
-
-
-@pytest.mark.parametrize("periodic", [True, False])
-def test_fourth_order(final, observed_order, periodic):
-    u = 2 + sp.cos(2 * sp.pi * x) * sp.cos(2 * sp.pi * y) * sp.exp(-t)
-    movement = (div(1, u, [x, y]) - div(u, u**2 / 40, [x, y]) + u.diff(x) ** 2) / 10
-    model = forced(
-        {"u": "(laplace(u) - div(u*grad(u^2/40)) + d_dx(u)^2)/10"},
-        exact := {"u": u},
-        {"u": movement},
-    )
-    grids = boxes(2, 32, 64, periodic=periodic)
-    found = errors(final, model, exact, grids, rtol=1e-9, run={"order": 4, "solver": "ssprk"})
-    assert observed_order(found) == pytest.approx(4, abs=0.1)
-
-
-def test_fourth_order_refuses_what_it_cannot_do(final):
-    model = Model({"u": "laplace(u)"}, initial={"u": 1}, boundary={"u": {"value": 0}})
-    with pytest.raises(ModelError, match="order = 2"):
-        final(model, boxes(1, 8)[0], t_end=1, order=4)
 
 
 def test_a_derivative_of_fourth_order_has_its_exact_symbol(rates):

@@ -25,7 +25,7 @@ INTERIOR = 0.25
 #: Which cells lie in a mask is for ecopde to say; those so far inside surely do.
 INSIDE_MASK = 0.06
 
-ORDERS = (2, 4)
+ORDERS = (2, 4, 6, 8)
 #: "free" fields ignore the walls, and "wave" fields have no slope there. "plain" ones are waves
 #: between closed walls. "piled" ones lean against a current, so that no flux crosses the walls.
 STYLES = ("free", "free", "free", "wave", "wave", "plain", "piled")
@@ -72,7 +72,7 @@ def check(random: Random, trial: Trial) -> None:
         if style == "piled":
             terms = [fill(random, term, u, v, place) for term in (DIFFUSION[0], CURRENT)]
         else:
-            kernels = ["gaussian"] if order == 4 else list(KERNELS)
+            kernels = ["gaussian"] if order > 2 else list(KERNELS)
             terms = draw_terms(random, u, v, place, offers, kernels)
         reaction = draw_function(random, atoms(u, v, place, "cos(t)"))
         text = " + ".join([*(term.text for term in terms), reaction])
