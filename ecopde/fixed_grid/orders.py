@@ -13,15 +13,18 @@ from ..definition.definition import Definition
 from ..definition.run_settings import ORDERS
 from ..grids.geometry import Geometry
 from ..grids.series import Series
-from ..language.evaluate import evaluate
-from ..language.operators import TIME, Partial
+from ..language.evaluate import Values, evaluate
+from ..language.operators import COORDINATES, TIME, Partial
 from ..language.system import System
+from .differences import midpoint_weights
 from .discretisation.coefficients import spatial_values
 
 #: A density or a time at which no flow is likely to vanish by chance.
 _GENERIC = 0.377
 #: A flow below this share of the strongest carries nothing to speak of through a wall.
 _NEGLIGIBLE_FLOW = 1e-6
+#: Where a smooth diffusivity touches zero, it overshoots by less than this share of its largest.
+_OVERSHOOT = 1e-3
 
 _Fields = Mapping[str, np.ndarray | Series]
 
@@ -31,21 +34,25 @@ def admitted_orders(definition: Definition, geometry: Geometry, fields: _Fields)
 
     An order pays only where the solution is smooth, which this cannot tell.
     """
-    return ORDERS[:1] if obstacle_to_high_order(definition, geometry, fields) else ORDERS
+    return tuple(order for order in ORDERS if not obstacle(order, definition, geometry, fields))
 
 
-def obstacle_to_high_order(
-    definition: Definition, geometry: Geometry, fields: _Fields
-) -> str | None:
-    """In words, what rules out the orders above 2."""
+def obstacle(order: int, definition: Definition, geometry: Geometry, fields: _Fields) -> str | None:
+    """In words, what rules `order` out."""
+    if order == 2:
+        return None
     if not geometry.uniform:
         return "radial symmetry or a habitat"
     if any(c.is_dirichlet or c.expr != 0 for c in definition.boundary_conditions):
         return "a value, a derivative or a flux at a wall"
+    system = definition.system(conservative=False)
+    if _overshoots_zero(order, system, geometry, _typical(system, definition, geometry, fields)):
+        return "a diffusivity that jumps from one cell to the next"
     if all(geometry.periodic):
         return None
-    system = definition.system(conservative=False)
-    drifts = [t for e in system.equations for t in e.transport if t.potential is None]
+    terms = (term for equation in system.equations for term in equation.transport)
+    zeros = {symbol: sp.S.Zero for symbol, value in definition.values.items() if value == 0}
+    drifts = [t for t in terms if t.potential is None and t.coefficient.xreplace(zeros) != 0]
     walled = [axis for axis, periodic in enumerate(geometry.periodic) if not periodic]
     if any((t.axis or 0) in walled for t in drifts) or _meets_a_wall(definition, geometry, fields):
         return "advection against a wall"
@@ -54,16 +61,47 @@ def obstacle_to_high_order(
     return None
 
 
+def _typical(system: System, definition: Definition, geometry: Geometry, fields: _Fields) -> Values:
+    """The landscape as it starts, with a level state."""
+    unknown = (*system.species, *(auxiliary.symbol for auxiliary in system.auxiliaries), TIME)
+    return {
+        **definition.values,
+        **spatial_values(geometry),
+        **{sp.Symbol(n): f.at(0.0) if isinstance(f, Series) else f for n, f in fields.items()},
+        **dict.fromkeys(unknown, _GENERIC),
+    }
+
+
+def _overshoots_zero(order: int, system: System, geometry: Geometry, values: Values) -> bool:
+    """Whether a diffusivity that is nowhere negative would be so, interpolated onto the faces."""
+    spatial = {*COORDINATES, *system.fields}
+    for term in (term for equation in system.equations for term in equation.transport):
+        if term.potential is None or not term.coefficient.free_symbols & spatial:
+            continue
+        cells = np.broadcast_to(evaluate(term.coefficient, values), geometry.shape)
+        if not term.potential.has(*system.species) or not cells.min() >= 0:
+            continue
+        for axis in filter(term.acts_along, range(cells.ndim)):
+            if _on_faces(cells, axis, order, geometry).min() < -_OVERSHOOT * cells.max():
+                return True
+    return False
+
+
+def _on_faces(cells: np.ndarray, axis: int, order: int, geometry: Geometry) -> np.ndarray:
+    weights, count = midpoint_weights(order), cells.shape[axis]
+    line = np.pad(
+        np.arange(count), len(weights), "wrap" if geometry.periodic[axis] else "symmetric"
+    )
+    taps = enumerate((*weights[::-1], *weights))
+    return np.asarray(sum(weight * cells.take(line[n:][:count], axis) for n, weight in taps))
+
+
 def _meets_a_wall(definition: Definition, geometry: Geometry, fields: _Fields) -> bool:
     """Whether a flow that is not written as a flux, such as w*d_dx(u), reaches a wall."""
     system = definition.system(conservative=True)
-    unknown = (*system.species, *(auxiliary.symbol for auxiliary in system.auxiliaries), TIME)
-    values = {
-        **definition.values,
-        **spatial_values(geometry),
-        **{sp.Symbol(n): _GENERIC if isinstance(f, Series) else f for n, f in fields.items()},
-        **dict.fromkeys(unknown, _GENERIC),
-    }
+    values = {**_typical(system, definition, geometry, fields)}
+    # A current that starts still may yet flow.
+    values |= {sp.Symbol(n): _GENERIC for n, f in fields.items() if isinstance(f, Series)}
     for flux in (flux for equation in system.equations for flux in equation.fluxes):
         axis = flux.term.axis or 0
         if flux.term.potential is not None or axis >= len(geometry.shape):

@@ -20,7 +20,7 @@ from .differences import ghost_cells
 from .discretisation.boundary_table import boundary_table
 from .discretisation.coefficients import spatial_values
 from .discretisation.stencil import FiniteVolumeScheme
-from .orders import obstacle_to_high_order
+from .orders import obstacle
 from .runtime import abi
 from .runtime.memory import Padding
 
@@ -137,10 +137,8 @@ class GridProblem:
 
     def _check_order(self) -> None:
         order = self.definition.settings.order
-        if order > 2 and (
-            why := obstacle_to_high_order(self.definition, self.geometry, self.fields)
-        ):
+        if why := obstacle(order, self.definition, self.geometry, self.fields):
             raise ModelError(
-                f"run.order: order {order} works on boxes with closed or periodic walls, not with "
-                f"{why}. Use order = 2."
+                f"run.order: order {order} works on smooth problems in boxes with closed or "
+                f"periodic walls, not with {why}. Use order = 2."
             )

@@ -136,9 +136,12 @@ def test_a_fixed_step_is_held_to_the_limit_of_its_order(final, order, radius):
         (HEAT, box(8, periodic=False), None),
         (Model({"u": "laplace(u) - d_dx(u)"}), box(8), None),
         (Model({"u": "laplace(u) - d_dx(u)"}), box(8, periodic=False), "advection"),
+        (Model({"u": "laplace(u) - w*d_dx(u)"}, parameters={"w": 0}), box(8, periodic=False), None),
         (HEAT, pde.PolarSymGrid(1, 8), "radial"),
         (HEAT.with_tables(boundary={"u": {"value": 0}}), box(8, periodic=False), "a value"),
         (Model({"u": "laplace(d_dx(u)^2)"}), box(8, periodic=False), "a derivative inside"),
+        (Model({"u": "div(sin(x)^2*grad(u))"}), box(32), None),
+        (Model({"u": "div((0.01 + (x > 3))*grad(u))"}), box(32), "a diffusivity that jumps"),
     ],
 )
 def test_the_orders_that_are_admitted_are_those_that_run(final, model, grid, obstacle):
@@ -149,6 +152,12 @@ def test_the_orders_that_are_admitted_are_those_that_run(final, model, grid, obs
             final(model, grid, initial={"u": 1}, t_end=1, order=6)
     else:
         assert (final(model, grid, initial={"u": 1}, t_end=1, order=8) == 1).all()
+
+
+def test_a_barrier_that_appears_later_blows_nothing_up(final):
+    model = Model({"u": "div((1 - (t > 1)*(x > 3))*grad(u))"}, initial={"u": "2 + cos(x)"})
+    spread_when_it_appears = np.exp(-1) / np.sqrt(2)
+    assert final(model, box(32), t_end=20, order=8).std() < spread_when_it_appears
 
 
 def test_other_orders_are_refused():

@@ -237,11 +237,15 @@ class Face:
         """The coefficient at the mean state, with the two cells' materials acting in series."""
         stencil, block = self.stencil, self.block
         is_layered = term.coefficient.free_symbols & stencil.spatial
-        if not is_layered or term.potential is None or stencil.scheme.order > 2:
+        if not is_layered or term.potential is None:
             return block.expression(term.coefficient, self._lookup(None, given))
         below, above = (
             block.expression(term.coefficient, self._lookup(side, given)) for side in (-1, 0)
         )
+        if stencil.scheme.order > 2:
+            # Beside a jump the mean overshoots, and a negative diffusivity would blow up.
+            mean = block.expression(term.coefficient, self._lookup(None, given))
+            return block.select(block.minimum(below, above) < 0, mean, block.maximum(mean, 0))
         product, total = below * above, below + above
         across_zero = block.select(product < 0, total * 0.5, 0)
         return block.select(product > 0, product * 2 / total, across_zero)

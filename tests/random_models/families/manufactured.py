@@ -53,7 +53,7 @@ def check(random: Random, trial: Trial) -> None:
     box = not domain.curvature and not domain.masked
     if domain.masked or (style == "piled" and (not box or domain.periodic[0])):
         style = "free"
-    order = random.choice(ORDERS) if style == "plain" and box else 2
+    order = random.choice(ORDERS) if box and (style == "plain" or all(domain.periodic)) else 2
     offers = domain.offers() | {"signed", "plain" if style == "plain" else "drift"}
     offers -= {"x>0"} if style == "plain" else set()
     offers |= {"wave"} if style in ("wave", "plain") and box else set()
