@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .errors import ModelError, unknown
@@ -195,6 +196,28 @@ class Result:
         ('u',)
         """
         write_dataset(self.dataset, path, overwrite=overwrite)
+        if self.dataset.encoding.get("source") == str(Path(path).expanduser().resolve()):
+            self.close()
+            self._dataset = open_dataset(path)
+
+    def close(self) -> None:
+        """Let go of the file that a large result reads, so that other programs can replace it.
+
+        Only Windows needs this, and not for ecopde's own writing. `with ... as result:` does it
+        for you. The file is opened again if the result is used afterwards.
+
+        Examples
+        --------
+        >>> import ecopde
+        >>> model = ecopde.Model({"u": "laplace(u) + u*(1 - u)"}, domain={"x": [0, 10]})
+        >>> result = model.simulate(initial={"u": 0.1}, t_end=2, output="growth.nc")
+        >>> result.close()
+        >>> with ecopde.open_result("growth.nc") as result:
+        ...     result.status
+        'complete'
+        """
+        if not callable(self._dataset):
+            self._dataset.close()
 
     def report(self, *, species: str | None = None) -> Report:
         """Set what the analysis predicted beside what the run did.
@@ -337,6 +360,12 @@ class Result:
         from .io.geotiff import to_geotiff
 
         to_geotiff(self.dataset, path, species, time=time, data=data, overwrite=overwrite)
+
+    def __enter__(self) -> Result:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def __getitem__(self, name: str) -> xarray.DataArray:
         if not isinstance(name, str):

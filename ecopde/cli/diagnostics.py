@@ -185,7 +185,9 @@ def _map(args: argparse.Namespace) -> None:
         return
     with whole_file(path, overwrite=args.overwrite) as scratch:
         if path.suffix.lower() == ".nc":
-            chart.dataset.to_netcdf(scratch)
+            from ..io.result_file import write_netcdf
+
+            write_netcdf(chart.dataset, scratch)
         else:
             chart.boundaries.to_csv(scratch, index=False)
     print(f"Wrote {path}")

@@ -1,18 +1,20 @@
 """A NetCDF file that gains frames, and is whole at every instant.
 
-HDF5 cannot append atomically, so the visible file is never written to. New frames go into a
-spare copy, which then changes places with it by a rename and catches up the next time.
+HDF5 cannot append atomically, so frames go into a spare copy, which a rename then publishes. A
+file that has been published is never written to again, since someone may still be copying it.
 """
 
 import math
+import shutil
 from contextlib import suppress
 from pathlib import Path
 
-import netCDF4
 import xarray
 
-from .result_file import OVERHEAD
-from .safe_write import require_room, sync
+from ..netcdf import netcdf_file, store_netcdf
+from .cf_layout import as_stored, maps_as_stored
+from .result_file import OVERHEAD, open_dataset
+from .safe_write import FileInUse, replace_file, require_room, sync
 
 #: In bytes. Small frames share a chunk, since each costs an entry in HDF5's index; large ones
 #: are cut into so many strips, since HDF5 holds a whole chunk in memory.
@@ -23,74 +25,104 @@ _CHUNK_CACHE = 2**18
 _WITH_INDEX = 1.05
 #: The size in bytes of a stored number.
 _NUMBER = 8
+SPARE = "spare.nc"
 
 
 class GrowingFile:
-    """The file at `path`, of which the first `frames` are kept. The spare lives in `folder`."""
+    """The file at `path`, which shows the first `published` of the `frames` appended.
 
-    def __init__(self, path: Path, folder: Path, frames: int) -> None:
-        self.path, self.frames = path, frames
-        self._spare, self._retired = folder / "spare.nc", folder / "retired.nc"
-        # A file of an earlier run may hold more than its frames, so it is no use as a spare.
+    The spare is written in `workshop`, and published from `folder`, on the same disk as `path`.
+    """
+
+    def __init__(self, path: Path, folder: Path, workshop: Path) -> None:
+        self.path, self.frames, self.published = path, 0, 0
+        self._spare, self._ready = workshop / SPARE, folder / SPARE
+        # An earlier run's file may have more frames, an ending or another format: it is no spare.
         self._is_ours = False
-        self.drop_spare()
+        self._spare.unlink(missing_ok=True)
+
+    def keep(self, frames: int) -> None:
+        """Go on from the first `frames` of the file that an earlier run left."""
+        self.frames = self.published = frames
 
     def append(self, batch: xarray.Dataset, ending: xarray.Dataset | None = None) -> None:
         """Add the frames of `batch`, and after the last of them the rest of the result."""
+        self.renew_spare()
+        if not self._spare.exists():
+            self._begin_spare(batch)
         try:
-            self._fill_spare(batch)
-            if ending is not None:
-                require_room(self._spare, ending.nbytes + OVERHEAD)
-                ending.to_netcdf(self._spare, mode="a", engine="netcdf4")
-            self._swap()
-        except BaseException:
-            self.drop_spare()
+            require_room(self._spare, _room_for(batch, ending))
+        except OSError:
+            if self.frames > self.published:
+                with suppress(OSError):
+                    self.publish()
             raise
+        self._write(batch, self.frames)
+        if ending is not None:
+            store_netcdf(maps_as_stored(ending, batch), self._spare, "a")
         self.frames += batch.sizes["time"]
 
-    def drop_spare(self) -> None:
+    def publish(self, *, patient: bool = True) -> None:
+        """After `FileInUse` nothing is lost, and it can be tried again."""
+        if self._spare != self._ready:
+            shutil.copyfile(self._spare, self._ready)
+        sync(self._ready)
+        replace_file(self._ready, self.path, patient=patient)
         self._spare.unlink(missing_ok=True)
-        self._retired.unlink(missing_ok=True)
+        self._is_ours, self.published = True, self.frames
 
-    def _fill_spare(self, batch: xarray.Dataset) -> None:
-        growing = {str(name): v for name, v in batch.variables.items() if "time" in v.dims}
-        frame_bytes = sum(_NUMBER * math.prod(v.shape[1:]) for v in growing.values())
-        held = self._prepare_spare(batch, growing)
-        missing = self.frames + batch.sizes["time"] - held
-        slack = OVERHEAD + len(growing) * 2 * _SMALLEST_CHUNK
-        require_room(self._spare, int(_WITH_INDEX * missing * frame_bytes) + slack)
-        with netCDF4.Dataset(self._spare, "a") as spare:
-            if held < self.frames:
-                with netCDF4.Dataset(self.path) as visible:
-                    for name in growing:
-                        _copy(visible[name], spare[name], held, self.frames)
-            for name, variable in growing.items():
-                if variable.size:
-                    _raw(spare[name])[self.frames : self.frames + len(variable)] = variable.values
+    def publish_unless_in_use(self) -> None:
+        with suppress(FileInUse):
+            self.publish(patient=False)
 
-    def _prepare_spare(self, batch: xarray.Dataset, growing: dict[str, xarray.Variable]) -> int:
-        """The number of frames in the spare, which is made anew if it is missing or in use."""
-        if self._spare.exists():
-            # Someone who opened it while it was the visible file may still hold its lock.
-            with suppress(OSError), netCDF4.Dataset(self._spare, "a") as spare:
-                return len(spare.dimensions["time"])
-        self.drop_spare()
-        empty = batch.isel(time=slice(0, 0))
+    def set_aside(self, path: Path) -> None:
+        """Keep what could not be published."""
+        replace_file(self._ready, path)
+
+    def renew_spare(self) -> None:
+        """Copy what was published last. `append` does so too, if it has not been done."""
+        if self._is_ours and not self._spare.exists():
+            shutil.copyfile(self.path, self._spare)
+
+    def _begin_spare(self, batch: xarray.Dataset) -> None:
+        empty = as_stored(batch.isel(time=slice(0, 0)))
         require_room(self._spare, empty.nbytes + OVERHEAD)
-        encoding = {name: {"chunksizes": _chunks(v.shape[1:])} for name, v in growing.items()}
-        empty.to_netcdf(self._spare, engine="netcdf4", unlimited_dims=["time"], encoding=encoding)
-        return 0
+        for variable in _growing(empty).values():
+            variable.encoding["chunksizes"] = _chunks(variable.shape[1:])
+        store_netcdf(empty, self._spare, unlimited_dims=("time",))
+        if not self.frames:
+            return
+        stride = max(1, _LARGEST_CHUNK // _frame_bytes(batch))
+        unchanging = batch.drop_dims("time")
+        with open_dataset(self.path) as earlier:
+            for first in range(0, self.frames, stride):
+                span = slice(first, min(first + stride, self.frames))
+                frames = unchanging.assign({n: earlier.variables[n][span] for n in _growing(batch)})
+                require_room(self._spare, _room_for(frames))
+                self._write(frames, first)
 
-    def _swap(self) -> None:
-        sync(self._spare)
-        if self._is_ours:
-            # Where there are no hard links, the spare is rebuilt each time.
-            with suppress(OSError):
-                self._retired.hardlink_to(self.path)
-        self._spare.replace(self.path)
-        self._is_ours = True
-        if self._retired.exists():
-            self._retired.replace(self._spare)
+    def _write(self, batch: xarray.Dataset, first: int) -> None:
+        arrays = {name: variable.values for name, variable in _growing(as_stored(batch)).items()}
+        with netcdf_file(self._spare, "a") as spare:
+            for name, values in arrays.items():
+                if values.size:
+                    spare[name].set_auto_maskandscale(False)
+                    spare[name].set_var_chunk_cache(size=_CHUNK_CACHE)
+                    spare[name][first : first + len(values)] = values
+
+
+def _growing(batch: xarray.Dataset) -> dict[str, xarray.Variable]:
+    return {str(name): v for name, v in batch.variables.items() if "time" in v.dims}
+
+
+def _frame_bytes(batch: xarray.Dataset) -> int:
+    return sum(_NUMBER * math.prod(variable.shape[1:]) for variable in _growing(batch).values())
+
+
+def _room_for(batch: xarray.Dataset, ending: xarray.Dataset | None = None) -> int:
+    frames = int(_WITH_INDEX * batch.sizes["time"] * _frame_bytes(batch))
+    slack = OVERHEAD + len(_growing(batch)) * 2 * _SMALLEST_CHUNK
+    return frames + slack + (0 if ending is None else ending.nbytes + OVERHEAD)
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -99,18 +131,3 @@ def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
         return (max(1, _SMALLEST_CHUNK // size), *shape)
     rows = max(1, shape[0] // _STRIPS)
     return (1, rows, *shape[1:])
-
-
-def _raw(variable: netCDF4.Variable) -> netCDF4.Variable:
-    """The variable without masking, and without a cache that would hold on to old frames."""
-    variable.set_auto_maskandscale(False)
-    variable.set_var_chunk_cache(size=_CHUNK_CACHE)
-    return variable
-
-
-def _copy(source: netCDF4.Variable, target: netCDF4.Variable, first: int, last: int) -> None:
-    source, target = _raw(source), _raw(target)
-    stride = max(1, _LARGEST_CHUNK // (_NUMBER * math.prod(source.shape[1:])))
-    for index in range(first, last, stride):
-        span = slice(index, min(index + stride, last))
-        target[span] = source[span]

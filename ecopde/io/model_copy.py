@@ -2,9 +2,10 @@
 
 import filecmp
 import shutil
+import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import tomli_w
@@ -12,18 +13,16 @@ import tomli_w
 from ..definition.definition import Definition
 from ..errors import ModelError
 from .model_file import is_netcdf
+from .result_file import write_netcdf
 from .safe_write import output_path, whole_file
 from .toml_text import MAX_BYTES, read_text
 
+if TYPE_CHECKING:
+    import xarray
+
+_XarrayData: TypeAlias = "xarray.Dataset | xarray.DataArray"
 #: Files that say where a raster of the same name lies on the globe.
 _COMPANIONS = (".prj", ".PRJ", ".tfw", ".wld", ".tif.aux.xml", ".asc.aux.xml")
-
-
-@runtime_checkable
-class _XarrayData(Protocol):
-    """A dataset or data array, known without the cost of importing xarray."""
-
-    def to_netcdf(self, path: Path, *, engine: str) -> object: ...
 
 
 def copy_model(
@@ -58,7 +57,7 @@ def copy_model(
             shutil.copyfile(source, scratch)
     for target, raster in data.items():
         with whole_file(target, overwrite=overwrite) as scratch:
-            raster.to_netcdf(scratch, engine="netcdf4")
+            write_netcdf(raster, scratch)
     with whole_file(path, overwrite=overwrite) as scratch:
         scratch.write_text(text, encoding="utf-8")
     return [path, *copies, *data]
@@ -78,7 +77,8 @@ def _written(
     """`value` as TOML can hold it. An xarray object is entered in `data`, to become a file."""
     if isinstance(value, dict):
         return {k: _written(v, directory, path, data, k) for k, v in value.items()}
-    if isinstance(value, _XarrayData):
+    xarray = sys.modules.get("xarray")
+    if xarray and isinstance(value, xarray.Dataset | xarray.DataArray):
         file = path.with_name(f"{path.stem}-data{len(data) + 1}.nc")
         data[file] = value
         return file.name if key == "raster" else {"raster": file.name}

@@ -3,15 +3,23 @@
 import errno
 import os
 import secrets
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..aliases import FilePath
 from ..errors import ModelError
+from ..netcdf import close_readers
 
 #: Where space cannot be claimed, it is filled in blocks of this many bytes, to spare the memory.
 _BLOCK = 2**20
+#: Seconds between attempts to replace a file. Virus scanners and indexers hold one for a moment.
+_PAUSES = (0.0, 0.02, 0.1, 0.4, 1.5)
+
+
+class FileInUse(PermissionError):
+    """Windows lets no one replace a file that is open."""
 
 
 def output_path(path: FilePath, *, overwrite: bool) -> Path:
@@ -41,9 +49,24 @@ def whole_file(path: FilePath, *, overwrite: bool) -> Iterator[Path]:
     try:
         yield scratch
         sync(scratch)
-        scratch.replace(output_path(path, overwrite=overwrite))
+        replace_file(scratch, output_path(path, overwrite=overwrite))
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def replace_file(source: Path, target: Path, *, patient: bool = True) -> None:
+    """Rename `source` over `target`. Results that read `target` let go of it only if they must."""
+    for pause in _PAUSES if patient else _PAUSES[:1]:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        close_readers(target)
+        time.sleep(pause)
+    try:
+        source.replace(target)
+    except PermissionError:
+        cause = "Close this file wherever it is open, and see that it is not read-only"
+        raise FileInUse(errno.EACCES, cause, str(target)) from None
 
 
 def sync(path: Path) -> None:

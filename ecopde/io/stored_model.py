@@ -9,7 +9,10 @@ import sys
 import tomllib
 from collections.abc import Mapping
 from datetime import date
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
+from platform import python_version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,11 +20,13 @@ import tomli_w
 
 from ..definition.definition import Definition, define
 from ..errors import ModelError
-from .result_file import version_attributes
+from ..version import __version__
 
 if TYPE_CHECKING:
     import xarray
 
+#: Of results and sweeps. Format 1 stored maps as they lie in memory; see `cf_layout`.
+FORMAT_VERSION = 2
 #: Variables and dimensions that hold a model's data have names that start with this.
 INPUT = "input_"
 
@@ -47,7 +52,8 @@ def model_record(
     for (key, name), origin in origins.items():
         packed[key][name]["origin"] = origin
     attributes: dict[str, object] = {
-        **version_attributes(),
+        "format_version": FORMAT_VERSION,
+        "versions": _versions(),
         "title": tables.get("title", ""),
         "species": " ".join(definition.system().names),
         "model": tomli_w.dumps(packed, multiline_strings=True),
@@ -72,6 +78,12 @@ def stored_definition(dataset: "xarray.Dataset") -> Definition:
         ) from None
     directory = dataset.attrs.get("model_directory")
     return define(tables, None if directory is None else Path(directory))
+
+
+@cache
+def _versions() -> str:
+    libraries = (f"{name} {version(name)}" for name in ("py-pde", "numpy", "numba", "sympy"))
+    return ", ".join([f"ecopde {__version__}", *libraries, f"python {python_version()}"])
 
 
 def _pack(value: object, place: str, variables: _Variables) -> Any:

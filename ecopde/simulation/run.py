@@ -1,9 +1,6 @@
 """Run a model: the one loop that every simulation goes through."""
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from time import monotonic
 
@@ -16,6 +13,7 @@ from ..definition.definition import Definition
 from ..errors import ModelError, SimulationError, warn
 from ..io.safe_write import output_path
 from ..result import Result
+from .interrupts import Interrupt, deferred_interrupt
 from .memory import FLOAT_BYTES, require_memory
 from .problem import prepare
 from .progress import ProgressBar
@@ -66,12 +64,12 @@ def run(
         if path is None:
             recorder = Recorder(problem, tracking, monitor, len(times))
         else:
-            from .streaming import StreamingRecorder, output_lock
+            from .streaming import StreamingRecorder, open_output
 
-            stack.enter_context(output_lock(path))
+            file = stack.enter_context(open_output(path))
             # Another run may have written the file while this one compiled.
             output_path(path, overwrite=overwrite or resume)
-            recorder = StreamingRecorder(problem, tracking, monitor, path)
+            recorder = StreamingRecorder(problem, tracking, monitor, file)
             if resume and path.exists() and (ended := recorder.resume()):
                 return ended
         if problem.has_habitat:
@@ -90,7 +88,7 @@ def _drive(
     engine = recorder.engine
     bar = ProgressBar(engine.t, float(times[-1]), progress)
     error: BaseException | None = None
-    with _deferred_interrupt() as interrupt:
+    with deferred_interrupt() as interrupt:
         try:
             outcome = _loop(recorder, times, bar, interrupt)
         except SimulationError as failure:
@@ -119,9 +117,7 @@ def _drive(
     return result
 
 
-def _loop(
-    recorder: Recorder, times: np.ndarray, bar: ProgressBar, interrupt: threading.Event
-) -> Outcome:
+def _loop(recorder: Recorder, times: np.ndarray, bar: ProgressBar, interrupt: Interrupt) -> Outcome:
     engine, tracking = recorder.engine, recorder.tracking
     stop, next_update = engine.t, 0.0
     while True:
@@ -135,7 +131,7 @@ def _loop(
             stop = tracking.next_stop(float(times[recorder.count]))
         # Here all that is due at engine.t has been done, which is what a checkpoint assumes.
         if interrupt.is_set():
-            return Outcome("interrupted", "Ctrl-C")
+            return Outcome("interrupted", interrupt.cause)
         if monotonic() >= next_update:
             bar.show(engine.t)
             recorder.between_steps()
@@ -143,26 +139,3 @@ def _loop(
         engine.step(stop)
         if recorder.monitor:
             recorder.monitor.after_step()
-
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Let the first Ctrl-C wait for the end of the step. A second one takes effect at once."""
-    asked = threading.Event()
-
-    def defer(*_: object) -> None:
-        if asked.is_set():
-            raise KeyboardInterrupt
-        asked.set()
-
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if ours:
-        signal.signal(signal.SIGINT, defer)
-    try:
-        yield asked
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

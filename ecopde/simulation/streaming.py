@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 
-import filelock
 import numpy as np
 import xarray
 from pde.grids.base import GridBase
@@ -17,10 +16,13 @@ from ..grids.habitat import outline_of
 from ..io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from ..io.growing_file import GrowingFile
 from ..io.result_file import open_dataset
+from ..io.safe_write import FileInUse
 from ..landscape import load_grid
+from ..netcdf import writable_folder
 from ..result import Result, open_result
 from .fingerprint import describe_changes, fingerprint
 from .memory import size_text
+from .output_lock import output_lock, work_folder
 from .problem import Problem
 from .problem.fixed_grid import FixedGridProblem
 from .recorder import Outcome, Recorder
@@ -39,40 +41,18 @@ _CHECKPOINT_SECONDS = 10.0
 _COPIES_ON_DISK = 2
 
 
-def work_folder(output: Path) -> Path:
-    return output.with_name(f"{output.name}.partial")
-
-
 @contextmanager
-def output_lock(output: Path) -> Iterator[None]:
-    """Keep other runs off `output`, and afterwards leave nothing but a checkpoint behind."""
-    folder = work_folder(output)
-    lock = filelock.FileLock(folder / "lock", timeout=0)
-    try:
-        folder.mkdir(exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise ModelError(
-            f"Another run is writing {output}. Wait, or choose another name."
-        ) from None
-    except OSError as error:
-        raise ModelError(f"Cannot write beside {output}: {error.strerror}.") from None
-    try:
-        yield
-    finally:
-        for scratch in (*folder.glob(".ecopde-*"), folder / "spare.nc", folder / "retired.nc"):
-            scratch.unlink(missing_ok=True)
-        lock.release()
-        with suppress(OSError):
-            (folder / "lock").unlink(missing_ok=True)
-            folder.rmdir()
+def open_output(output: Path) -> Iterator[GrowingFile]:
+    """The output, which no other run can write meanwhile."""
+    with output_lock(output), writable_folder(work_folder(output)) as workshop:
+        yield GrowingFile(output, work_folder(output), workshop)
 
 
 def as_begun(problem: Problem, output: Path) -> Problem:
     """A run whose mask was stored without what is known of its edge goes on with that mask."""
     if not isinstance(problem, FixedGridProblem) or not _knows_its_edge(problem.grid):
         return problem
-    with output_lock(output), open_dataset(output) as dataset:
+    with open_dataset(output) as dataset:
         grid = load_grid(dataset.attrs["grid"]) if "grid" in dataset.attrs else None
         is_over = dataset.attrs.get("status") in ("complete", "stopped", "failed")
     if grid is None or _knows_its_edge(grid) or grid != problem.grid:
@@ -91,18 +71,22 @@ def _knows_its_edge(grid: GridBase) -> bool:
 
 
 class StreamingRecorder(Recorder):
-    """Holds a batch of frames at most, and appends each batch to `output`."""
+    """Holds a batch of frames at most, and appends each batch to `file`."""
 
     def __init__(
-        self, problem: Problem, tracking: Tracking, monitor: ResolutionMonitor | None, output: Path
+        self,
+        problem: Problem,
+        tracking: Tracking,
+        monitor: ResolutionMonitor | None,
+        file: GrowingFile,
     ) -> None:
         frame_bytes = sum(np.asarray(entry[1]).nbytes for entry in problem.engine.frame().values())
         wanted = problem.definition.settings.frames
         capacity = min(wanted, max(1, _BATCH_BYTES // frame_bytes))
         super().__init__(problem, tracking, monitor, capacity)
-        self._output = output
+        self._file, self._output = file, (output := file.path)
         self._checkpoint = work_folder(output) / "checkpoint.npz"
-        self._file = GrowingFile(output, work_folder(output), frames=0)
+        self._set_aside = work_folder(output) / "latest.nc"
         self._fingerprint = fingerprint(problem, *problem.identity())
         self.frames.record[0]["fingerprint"] = self._fingerprint
         self._saved_at, self._wait, self._save_seconds = monotonic(), 0.0, 0.0
@@ -152,13 +136,14 @@ class StreamingRecorder(Recorder):
             ) from None
         if self.monitor:
             self.monitor.restore(checkpoint.resolution)
-        self.count = self._file.frames = checkpoint.frames
+        self.count = checkpoint.frames
+        self._file.keep(checkpoint.frames)
         return None
 
     def add_frame(self) -> None:
         if self.frames.full:
             with self._writing():
-                self._publish()
+                self._append()
         super().add_frame()
 
     def between_steps(self) -> None:
@@ -168,6 +153,7 @@ class StreamingRecorder(Recorder):
             return
         with self._writing():
             self._save()
+            self._file.renew_spare()  # here, so that it counts as time spent saving
         self._saved_at = monotonic()
         # One slow save, such as the first with its imports, says little about the next.
         earlier, self._save_seconds = self._save_seconds, self._saved_at - began
@@ -182,28 +168,41 @@ class StreamingRecorder(Recorder):
 
     def _finish(self, outcome: Outcome, between_frames: bool) -> None:
         resumable = outcome.status == "interrupted"
-        if resumable and outcome.orderly:
-            self._save()
+        checkpoint = self._snapshot() if resumable and outcome.orderly else None
         if between_frames and outcome.orderly:
             self.add_frame()
         variables, attributes = self.ending(outcome)
-        self._publish(xarray.Dataset(variables, attrs=attributes))
+        self._append(xarray.Dataset(variables, attrs=attributes))
+        try:
+            self._file.publish()
+        except FileInUse:
+            self._file.set_aside(self._set_aside)
+            raise
+        if checkpoint:
+            write_checkpoint(checkpoint, self._checkpoint)
         if not resumable:
             self._checkpoint.unlink(missing_ok=True)
+            with suppress(OSError):
+                self._set_aside.unlink()
 
     def _save(self) -> None:
-        # Frames first: a checkpoint must never count a frame that is not in the file.
         if self.frames.held:
-            self._publish()
+            self._append()
+        if not self._file.published:
+            self._file.publish()  # an earlier file that cannot be replaced stops the run at once
+        elif self._file.published < self._file.frames:
+            self._file.publish_unless_in_use()
+        # A checkpoint must never count a frame that is not in the file.
+        if self._file.published == self.count:
+            write_checkpoint(self._snapshot(), self._checkpoint)
+            self._checkpointed = self.count
+
+    def _snapshot(self) -> Checkpoint:
         engine, trackers = self.engine.snapshot(), self.tracking.snapshot()
         resolution = self.monitor.snapshot() if self.monitor else {}
-        write_checkpoint(
-            Checkpoint(self._fingerprint, self.count, engine, trackers, resolution),
-            self._checkpoint,
-        )
-        self._checkpointed = self.count
+        return Checkpoint(self._fingerprint, self.count, engine, trackers, resolution)
 
-    def _publish(self, ending: xarray.Dataset | None = None) -> None:
+    def _append(self, ending: xarray.Dataset | None = None) -> None:
         if self._file.frames == 0:
             self._checkpoint.unlink(missing_ok=True)
         self._file.append(self.frames.dataset(), ending)
@@ -219,15 +218,18 @@ class StreamingRecorder(Recorder):
             # netCDF4 reports a failed write as a RuntimeError.
             if isinstance(error, SimulationError) or not isinstance(error, OSError | RuntimeError):
                 raise
-            cause = getattr(error, "strerror", None) or error
-            kept = (
-                f"It holds the first {self._file.frames} frames. Make room, then go on with "
-                "--resume (resume=True in Python)."
-            )
-            failure = SimulationError(
-                f"Could not write {self._output} at t = {self.engine.t:g}: {cause}. "
-                + (kept if self._file.frames else "Nothing was written.")
-            )
+            failure = SimulationError(self._explained(error))
             with suppress(ModelError):
-                failure.result = open_result(self._output) if self._file.frames else None
+                failure.result = open_result(self._output) if self._file.published else None
             raise failure from None
+
+    def _explained(self, error: Exception) -> str:
+        cause = getattr(error, "strerror", None) or error
+        what = f"Could not write {self._output} at t = {self.engine.t:g}: {cause}."
+        if not self._file.published:
+            return f"{what} Nothing was written."
+        held = f"{what} It holds the first {self._file.published} frames."
+        resume = "go on with --resume (resume=True in Python)"
+        if isinstance(error, FileInUse):
+            return f"{held} All are in {self._set_aside}: take that file, or {resume}."
+        return f"{held} Make room, then {resume}."

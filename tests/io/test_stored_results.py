@@ -14,7 +14,7 @@ from ecopde.io.safe_write import whole_file
 def reruns(result):
     result.save("out.nc")
     again = ecopde.load("out.nc").simulate().dataset
-    xr.testing.assert_equal(again, xr.load_dataset("out.nc"))
+    xr.testing.assert_equal(again, ecopde.open_result("out.nc").dataset)
     return again
 
 
@@ -24,7 +24,7 @@ def test_a_saved_result_opens_in_plain_xarray(stripes):
     xr.testing.assert_identical(xr.load_dataset("out.nc"), result.dataset)
     xr.testing.assert_identical(pickle.loads(pickle.dumps(result)).dataset, result.dataset)
     attributes = ecopde.open_result("out.nc").dataset.attrs
-    assert (attributes["seed"], attributes["format_version"]) == (7, 1)
+    assert (attributes["seed"], attributes["format_version"]) == (7, 2)
     assert f"ecopde {ecopde.__version__}, py-pde {pde.__version__}" in attributes["versions"]
     with netCDF4.Dataset("out.nc") as file:
         assert file.data_model == "NETCDF4"
@@ -83,7 +83,7 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path):
 
 def test_other_files_are_told_from_results(growth):
     xr.Dataset({"tas": ("x", [1.0])}).to_netcdf("climate.nc")
-    growth.simulate().dataset.assign_attrs(format_version=2).to_netcdf("newer.nc")
+    growth.simulate().dataset.assign_attrs(format_version=3).to_netcdf("newer.nc")
     Path("cut.nc").write_bytes(Path("newer.nc").read_bytes()[:3000])
     cases = {
         "climate.nc": "not a result",

@@ -42,7 +42,7 @@ def test_a_file_keeps_coordinates_and_crs_and_reruns_without_its_rasters(geotiff
         assert rasterio.CRS.from_wkt(stored[stored.u.grid_mapping].crs_wkt).to_epsg() == 32630
         assert stored.lon[0, 0] == pytest.approx(-4.16, abs=0.01)
         again = ecopde.load(tmp_path / "out.nc").simulate().dataset
-        assert np.array_equal(again.u, stored.u, equal_nan=True)
+        assert np.array_equal(again.u, stored.u.transpose("time", "x", "y"), equal_nan=True)
     assert HabitatGrid.from_raster(tmp_path / "out.nc", variable="u").volume == pytest.approx(
         19, rel=1e-3
     )

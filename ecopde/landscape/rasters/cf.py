@@ -10,6 +10,7 @@ from ...definition.rasters import Layer
 from ...definition.units import metres_in
 from ...errors import ModelError, unknown
 from ...grids.crs import LONLAT, Crs, geo_library, read_crs
+from ...netcdf import open_netcdf
 from .dates import is_time, read_times
 from .raster import SINGLE_PRECISION, Axis, Raster
 
@@ -29,7 +30,7 @@ _MARKS = (
 
 def read_netcdf(path: Path, layer: Layer, crs: Crs | None, label: str, axes: int) -> Raster:
     try:
-        dataset = xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False)
+        dataset = open_netcdf(path, decode_cf=False)
     except (OSError, ValueError) as error:
         raise ModelError(f"{label}: the file is damaged or cut short ({error}).") from None
     # xarray opens the file again for each block, so that it is never left locked.

@@ -75,7 +75,7 @@ def sweep(
     with ExitStack() as stack:
         journal, digest = None, ""
         if path is not None:
-            from ...simulation.streaming import output_lock, work_folder
+            from ...simulation.output_lock import output_lock, work_folder
 
             stack.enter_context(output_lock(path))
             journal = Journal(work_folder(path), digest := _fingerprint(plan, problem))
