@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -33,6 +33,9 @@ _MOST_GROWTH, _MOST_SHRINKING = 4.0, 0.1
 _LEAST_RATIO, _LEAST_REMEMBERED = 1e-10, 0.01
 #: An error this far above the allowance hints at instability, not just inaccuracy.
 _UNSTABLE = 4
+#: Damping what should grow does harm over many steps, not in one. So that test steers every step,
+#: but fails only one that is over four times too long.
+_DEPARTURE_SLACK = 16
 #: A step of a few floats or, near t = 0, of this share of the run is a stall.
 _LEAST_ULPS, _LEAST_OF_SPAN = 4, 1e-30
 #: Within this share of the run, a species that has never been present may appear unchecked.
@@ -155,6 +158,15 @@ class Integrator:
         self._age = 0
         self.method.refresh(self.t)
 
+    def _seek_stiffer_mode(self) -> None:
+        """If one has appeared, it dominates the step that failed. If not, the known one stands."""
+        known = self._stiffness
+        self.work.swap(PROBE, NEW_RATE)
+        self._refresh()
+        if self._stiffness.radius < known.radius:
+            self.work.swap(PROBE, NEW_RATE)
+            self._stiffness = replace(self._stiffness, radius=known.radius, jitter=known.jitter)
+
     def _adapt(self, target: float) -> None:
         growth = _MOST_GROWTH
         while True:
@@ -163,7 +175,7 @@ class Integrator:
             # Rather two even steps than a long one and a sliver.
             h = remaining if remaining <= proposed else min(proposed, remaining / 2)
             t_new = target if h == remaining else self.t + h
-            step, ratios, clip = self._try(h, t_new)
+            step, ratios, departure, clip = self._try(h, t_new)
             ratio = max(*ratios, _LEAST_RATIO)
             if ratio <= 1:
                 break
@@ -172,9 +184,8 @@ class Integrator:
             if self._h < _LEAST_ULPS * math.ulp(self.t) + _LEAST_OF_SPAN * self._span:
                 raise self._stall(ratios)
             if self._age and ratio > _UNSTABLE:
-                # If a stiffer mode has appeared, it dominates the step that failed.
-                self.work.swap(PROBE, NEW_RATE)
-                self._refresh()
+                self._seek_stiffer_mode()
+        ratio = max(ratio, departure)
         # Heeding the last error too keeps the step steady at a limit of stability.
         factor = (
             _SAFETY * ratio ** (-_GAIN_NOW * power) * self._last_ratio ** (_GAIN_BEFORE * power)
@@ -191,26 +202,26 @@ class Integrator:
         if self.steps == _PATIENCE:
             failures.warn_of_switches(self._problem, self.t)
 
-    def _try(self, h: float, t_new: float) -> tuple[list[Moments], list[float], bool]:
-        """A step's moments, each species' error over its allowance, and whether to clip it."""
+    def _try(self, h: float, t_new: float) -> tuple[list[Moments], list[float], float, bool]:
+        """Moments, each species' error over its allowance, the departure, and whether to clip."""
         tolerance, positivity = self._tolerance, self._positivity
         estimate = self.method.attempt(self.t, h, self._stiffness)
         rounding = self.method.rounding(h * self._stiffness.jitter)
         step = self.work.moments(NEW, estimate, tolerance.floors(rounding))
         ratios = tolerance.ratios(step, rounding, positivity.densities)
         stiff_step, power = h * self._stiffness.radius, self.method.estimate_power
-        ratios = list(
-            map(max, ratios, tolerance.departure_ratios(step, rounding, stiff_step, power))
-        )
+        departures = tolerance.departure_ratios(step, rounding, stiff_step, power)
+        ratios = [max(r, d / _DEPARTURE_SLACK) for r, d in zip(ratios, departures, strict=True)]
         if (
             h <= _FROM_NOTHING * self._span
         ):  # growth from nothing has the same relative error at any step
             pairs = zip(ratios, tolerance.peaks, strict=True)
             ratios = [0.0 if peak == 0 and ratio < math.inf else ratio for ratio, peak in pairs]
+            departures = [0.0]
         if max(ratios) > 1 or not positivity.prepare(t_new, step):
-            return step, ratios, False
+            return step, ratios, max(departures), False
         rows = zip(ratios, tolerance.deficit_ratios(step), positivity.densities, strict=True)
-        return step, [max(r, dip * dense) for r, dip, dense in rows], True
+        return step, [max(r, dip * dense) for r, dip, dense in rows], max(departures), True
 
     def _march(self, target: float, dt: float) -> None:
         if advice := self._instability(dt):

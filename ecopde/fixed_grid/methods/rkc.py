@@ -2,6 +2,9 @@
 
 With s stages it is stable for real eigenvalues down to -0.65 s²/h, so stiff diffusion costs only
 the square root of what it costs Euler, and needs no linear solver.
+
+The authors give each stage a share of its own in the Chebyshev polynomial. Here all have the last
+one's. Order and stability are the same, and a stage reads one array fewer.
 """
 
 import math
@@ -29,15 +32,15 @@ def _program(stages: int) -> StageTable:
         slope.append(2 * value[-1] + 2 * w0 * slope[-1] - slope[-2])
         value.append(2 * w0 * value[-1] - value[-2])
     w1 = slope[-1] / curve[-1]
-    b = [curve[max(j, 2)] / slope[max(j, 2)] ** 2 for j in range(stages + 1)]
-    times = [0.0, b[1] * w1, *(w1 * curve[j] / slope[j] for j in range(2, stages))]
+    # Stage j multiplies a mode by 1 - share + share T[j](w0 + w1 z)/T[j](w0).
+    share = value[-1] * curve[-1] / slope[-1] ** 2
     places = [STATE, *(NEW if (stages - j) % 2 else A for j in range(stages))]
-    program = [Stage(places[1], STATE, operands={RATE: b[1] * w1})]
-    for j in range(2, stages + 1):
-        keep, back, rate = 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], 2 * w1 * b[j] / b[j - 1]
-        operands = {STATE: 1 - keep - back, RATE: (b[j - 1] * value[j - 1] - 1) * rate}
-        operands[places[j - 2]] = operands.get(places[j - 2], 0.0) + back
-        program.append(Stage(places[j], places[j - 1], keep, rate, times[j - 1], operands))
+    program = [Stage(places[1], STATE, operands={RATE: share * w1 / w0})]
+    for j in range(1, stages):
+        keep, rate = 2 * w0 * value[j] / value[j + 1], 2 * w1 * value[j] / value[j + 1]
+        operands = {places[j - 1]: 1 - keep, RATE: (share - 1) * rate}
+        time = share * w1 * slope[j] / value[j]
+        program.append(Stage(places[j + 1], places[j], keep, rate, time, operands))
     return StageTable(program)
 
 
@@ -49,7 +52,7 @@ class RKC(Method):
     name = "rkc"
     order = 2
     estimate_power = 3
-    operands = 3
+    operands = 2
 
     def limit(self, stiffness: Stiffness) -> float:
         return stiffness.limit(real=_INTERVAL * _MAX_STAGES**2, courant=math.inf)
