@@ -6,15 +6,18 @@ from dataclasses import dataclass, field
 
 from ..errors import ModelError
 from ..language.operators import AXES
-from .rasters import LANDSCAPE_KEYS, Landscape, read_landscape, read_mask
+from .rasters import LANDSCAPE_KEYS, Landscape, is_raster_path, read_landscape, read_mask
 from .run_settings import SETTINGS
 from .values import Reader, brief, choice, flag, table
+from .vectors import is_vector_table
 
 #: For each geometry with a radius: the dimension of its space, and how many axes describe it.
 DIMENSIONS = {"polar": 2, "spherical": 3, "cylindrical": 3}
 RADIAL_AXES = {"polar": 1, "spherical": 1, "cylindrical": 2}
 GEOMETRIES = ("cartesian", *DIMENSIONS)
 _BOX_KEYS = (*AXES, "cells", "periodic", "geometry", "mask")
+#: The keys of a domain that is an outline alone.
+_OUTLINE_KEYS = ("mask", "crs", "unit", "crop", "resolution", "cells", "reproject")
 #: The keys that say what a domain is. The others of a raster only say how to read its file.
 DOMAIN_KEYS = (*_BOX_KEYS, "raster", "crop", "resolution", "reproject")
 #: Cells along each axis, by the number of axes: enough for a first look, in seconds.
@@ -60,9 +63,10 @@ Domain = Box | Landscape
 
 def merged_domain(old: Mapping[str, object], new: Mapping[str, object]) -> dict[str, object]:
     """`old` with the entries of `new`. A raster replaces a box, and a box a raster."""
-    if ("raster" in new and "x" in old) or ("raster" in old and "x" in new):
+    is_map = "raster" in old or ("mask" in old and "x" not in old)
+    if ("raster" in new and "x" in old) or (is_map and "x" in new):
         old = {}
-    elif "raster" in old and new.keys() & {"cells", "resolution"}:
+    elif is_map and new.keys() & {"cells", "resolution"}:
         old = {key: value for key, value in old.items() if key not in ("cells", "resolution")}
     return {**old, **new}
 
@@ -78,6 +82,11 @@ def read_domain(written: Mapping[str, object], reader: Reader) -> Domain:
                 "a part of it, write crop = { x = [..., ...], y = [..., ...] }."
             )
         return read_landscape(written, reader)
+    if is_vector_table(written.get("mask")) and "x" not in written:
+        table(written, "domain", _OUTLINE_KEYS)
+        return read_landscape(written, reader)
+    if is_raster_path(written.get("mask")) and "x" not in written:
+        return read_domain({**written, "raster": written["mask"], "mask": "value > 0"}, reader)
     for key in written.keys() - _BOX_KEYS:
         raise ModelError(f'domain: {key} needs a raster, as in raster = "habitat.tif".')
     return _read_box(written, reader)

@@ -11,6 +11,7 @@ from ..errors import ModelError
 from ..language.operators import TIME
 from .units import METRES, Date, quantity, read_date, read_length
 from .values import Reader, brief, choice, flag, is_formula, table
+from .vectors import read_vector
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".nc4", ".cdf")
 REDUCTIONS = ("mean", "min", "max", "sum")
@@ -53,7 +54,10 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
-    """A domain given by a raster. `resolution` is a size and "m" or "deg"."""
+    """A domain given by a raster, or by the outline `mask` alone.
+
+    `resolution` is a size and "m" or "deg".
+    """
 
     layer: Layer
     unit: str
@@ -122,7 +126,9 @@ def read_landscape(written: Mapping[str, object], reader: Reader) -> Landscape:
     if "resolution" in written:
         resolution = _resolution(written["resolution"], metres, reader)
     return Landscape(
-        read_layer({k: v for k, v in written.items() if k in LAYER_KEYS}, "domain", reader),
+        read_layer({k: v for k, v in written.items() if k in LAYER_KEYS}, "domain", reader)
+        if "raster" in written
+        else Layer("domain", None, crs=written.get("crs")),
         str(unit),
         read_mask(written.get("mask"), reader, {"value": VALUE}),
         _crop(written.get("crop", {}), reader),
@@ -137,7 +143,11 @@ def read_landscape(written: Mapping[str, object], reader: Reader) -> Landscape:
 def read_mask(
     value: object, reader: Reader, extra: Mapping[str, sp.Expr], place: str = "domain.mask"
 ) -> object:
-    """An expression that is not zero in the habitat, or else the data as given."""
+    """An expression that is not zero in the habitat, a `Vector`, or else the data as given."""
+    if isinstance(value, Mapping) and "vector" in value:
+        return read_vector(value, place)
+    if is_raster_path(value):
+        return {"raster": value}
     if not is_formula(value):
         return value
     expr = reader.local(value, place, extra)

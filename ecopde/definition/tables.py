@@ -16,6 +16,7 @@ from .domain import DOMAIN_KEYS, merged_domain
 from .labelled import from_pandas, is_labelled, is_pandas
 from .run_settings import SETTINGS
 from .values import brief, table
+from .vectors import plain_vector
 
 TEXTS = ("title", "description", "source")
 NAMED = ("equations", "where", "parameters", "boundary", "initial", "fronts", "ranges")
@@ -95,7 +96,9 @@ def _plain(value: object, place: str, depth: int = 0) -> object:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if isinstance(value, PathLike):
-        return fspath(value)
+        value = fspath(value)
+    if vector := plain_vector(value, place):
+        return vector
     if isinstance(value, dict):
         return {str(k): _plain(v, f"{place}.{k}", depth + 1) for k, v in value.items()}
     if is_pandas(value):

@@ -75,7 +75,7 @@ def wall_faces(geometry: Geometry) -> Iterator[WallFaces]:
 def diagonal_conductances(geometry: Geometry) -> np.ndarray:
     """For each diagonal face of a cut edge and each axis, its area over the cells' width."""
     assert geometry.edge is not None
-    return np.asarray(np.abs(geometry.edge.diagonals.areas) / geometry.spacings)
+    return np.asarray(np.abs(geometry.edge.diagonals.areas) / geometry.edge.diagonals.widths)
 
 
 def paces(geometry: Geometry) -> np.ndarray:
@@ -88,16 +88,17 @@ def paces(geometry: Geometry) -> np.ndarray:
     assert geometry.edge is not None
     facets, diagonals = geometry.edge.facets, geometry.edge.diagonals
     cells, factors = facets.cells, np.ones(geometry.shape)
-    for axis, width in enumerate(geometry.spacings):
+    for axis, widths in enumerate(geometry.widths):
+        width = np.broadcast_to(widths, geometry.shape)
         faces = np.multiply(*links(geometry, axis))
         if not geometry.periodic[axis]:
             walls = np.moveaxis(np.asarray(geometry.areas[axis]), axis, 0)[[0, -1]]
-            np.moveaxis(faces, axis, 0)[[0, -1]] = walls / width
+            np.moveaxis(faces, axis, 0)[[0, -1]] = walls / np.moveaxis(width, axis, 0)[[0, -1]]
         bound = 2 * (np.delete(faces, 0, axis) + np.delete(faces, -1, axis)).ravel()
         for ends in (diagonals.cells, diagonals.others):
             np.add.at(bound, ends, 2 * diagonal_conductances(geometry)[:, axis])
         np.add.at(bound, cells, facets.areas * facets.normals[:, axis] ** 2 / facets.distances)
-        whole = 4 * geometry.weights.flat[cells] / width**2
+        whole = 4 * geometry.weights.flat[cells] / width.flat[cells] ** 2
         factors.flat[cells] = np.minimum(
             factors.flat[cells], whole / np.maximum(bound[cells], whole)
         )

@@ -20,6 +20,7 @@ class Facets:
     `areas` times the outward `normals` close each cell. `true_areas` are larger where a piece
     bends. `centroids` are seen from the cell's centre, and `distances` are along the normal.
     Along each axis, the difference over one of `pairs` of cells times `inverse_spans` is the slope.
+    `scales` turn lengths into coordinates, which differ on a map.
     """
 
     cells: np.ndarray
@@ -30,6 +31,7 @@ class Facets:
     distances: np.ndarray
     pairs: np.ndarray
     inverse_spans: np.ndarray
+    scales: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +39,14 @@ class Diagonals:
     """Faces from `cells` to `others` that share only a corner with them, with vector `areas`.
 
     A path of single steps leads round the corner. `pairs` has the lower and the upper cell of its
-    step along each axis, or the same cell twice.
+    step along each axis, or the same cell twice. `widths` are those of a whole cell there.
     """
 
     cells: np.ndarray
     others: np.ndarray
     areas: np.ndarray
     pairs: np.ndarray
+    widths: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,7 @@ class CutEdge:
 
     facets: Facets
     diagonals: Diagonals
+    whole_volumes: Numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +121,7 @@ class Geometry:
     @property
     def whole_volumes(self) -> Numbers:
         """The cells' volumes before they were fitted to an edge."""
-        return self.volumes if self.edge is None else math.prod(self.spacings)
+        return self.volumes if self.edge is None else self.edge.whole_volumes
 
     @cached_property
     def weights(self) -> np.ndarray:

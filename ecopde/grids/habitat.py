@@ -1,13 +1,12 @@
 """A grid on which only some cells can be lived in, and which may lie on the globe."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NoReturn, TypeVar
 
 import numpy as np
 import pde
-import sympy as sp
 from numpy.typing import ArrayLike
 from pde.grids.base import GridBase
 
@@ -16,20 +15,11 @@ from ..definition.labelled import is_pandas
 from ..definition.units import read_length
 from ..definition.values import brief
 from ..errors import ModelError
-from ..language.evaluate import evaluate
-from ..language.operators import COORDINATES
 from .crs import DEGREE_ROUNDING, LONLAT, Crs, read_crs
+from .edges.outlines import Outline
 from .faces import patches
 from .geometry import Geometry, geometry_of
 from .ground import CellSizes, box_sizes, map_sizes
-
-
-@dataclass(frozen=True)
-class Outline:
-    """A formula in the coordinates alone that is 1 in the habitat, and the text that gives it."""
-
-    text: str
-    formula: sp.Basic
 
 
 class MaskedGrid(GridBase):
@@ -244,15 +234,15 @@ class MaskedGrid(GridBase):
             return replace(staircase, pixel=self._pixel, grain=self._grain)
         from .edges.cut_cells import cut_geometry
 
-        return cut_geometry(box, self._mask, self._contains) or staircase
+        return cut_geometry(box, self._mask, self._contains, self.discretization) or staircase
 
     def _contains(self, points: np.ndarray) -> np.ndarray:
         assert self._outline is not None
-        places = {
-            COORDINATES[axis]: centres[0] + points[..., axis] * self.discretization[axis]
+        places = [
+            centres[0] + points[..., axis] * self.discretization[axis]
             for axis, centres in enumerate(self.axes_coords)
-        }
-        return np.broadcast_to(evaluate(self._outline.formula, places) == 1, points.shape[:-1])
+        ]
+        return self._outline.contains(places)
 
 
 _Grid = TypeVar("_Grid", bound=MaskedGrid)
@@ -265,7 +255,7 @@ def with_edge(grid: _Grid, outline: Outline | None = None, pixel: int = 1, grain
 
 
 def outline_of(grid: GridBase) -> Outline | None:
-    """The formula that a grid's mask came from, if it did."""
+    """The formula or the polygons that a grid's mask came from, if it did."""
     return grid._outline if isinstance(grid, MaskedGrid) else None
 
 
@@ -290,6 +280,11 @@ def edges_of(grid: GridBase) -> tuple[np.ndarray, ...]:
 def mask_of(grid: GridBase) -> np.ndarray:
     """True in the habitat, which is every cell of a grid without a mask."""
     return grid.mask if isinstance(grid, MaskedGrid) else np.ones(grid.shape, bool)
+
+
+def metres_in_unit(grid: GridBase) -> float:
+    """The length of a map's `unit`, or 1 for a grid that is no map."""
+    return grid._metres if isinstance(grid, MaskedGrid) and grid._crs else 1.0
 
 
 def area_unit(grid: MaskedGrid) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import tomli_w
 
 from ..definition.definition import Definition
+from ..definition.vectors import SHAPEFILE_PARTS, is_vector_path
 from ..errors import ModelError
 from .model_file import is_netcdf
 from .result_file import write_netcdf
@@ -46,7 +47,7 @@ def copy_model(
         path.parent / file: directory / file
         for raster in relative
         if ".." not in raster.parts
-        for file in (raster, *map(raster.with_suffix, _COMPANIONS))
+        for file in (raster, *map(raster.with_suffix, (*_COMPANIONS, *SHAPEFILE_PARTS)))
         if (directory / file).is_file() and not _same(directory / file, path.parent / file)
     }
     for target in (*copies, *data):
@@ -66,9 +67,13 @@ def copy_model(
 def _rasters(value: object) -> Iterator[Path]:
     if isinstance(value, dict):
         for key, entry in value.items():
-            if key == "raster" and isinstance(entry, str):
+            if isinstance(entry, str) and _is_file(key, entry):
                 yield Path(entry).expanduser()
             yield from _rasters(entry)
+
+
+def _is_file(key: str, text: str) -> bool:
+    return key == "raster" or (key == "vector" and is_vector_path(text))
 
 
 def _written(
@@ -82,7 +87,7 @@ def _written(
         file = path.with_name(f"{path.stem}-data{len(data) + 1}.nc")
         data[file] = value
         return file.name if key == "raster" else {"raster": file.name}
-    if key == "raster" and isinstance(value, str) and ".." in Path(value).parts:
+    if isinstance(value, str) and _is_file(key, value) and ".." in Path(value).parts:
         return str((directory / value).resolve())
     return value.tolist() if isinstance(value, np.ndarray) else value
 

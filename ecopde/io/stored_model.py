@@ -19,6 +19,7 @@ import numpy as np
 import tomli_w
 
 from ..definition.definition import Definition, define
+from ..definition.vectors import is_vector_path
 from ..errors import ModelError
 from ..version import __version__
 
@@ -127,4 +128,5 @@ def _unpack(value: object, dataset: "xarray.Dataset") -> Any:
 def _names_a_file(value: object) -> bool:
     if not isinstance(value, dict):
         return False
-    return isinstance(value.get("raster"), str) or any(map(_names_a_file, value.values()))
+    is_file = isinstance(value.get("raster"), str) or is_vector_path(value.get("vector"))
+    return is_file or any(map(_names_a_file, value.values()))

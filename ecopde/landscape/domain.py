@@ -1,5 +1,6 @@
 """From a [domain] table to its grid, and back."""
 
+import numpy as np
 from pde.grids.base import GridBase
 
 from ..definition.definition import Definition
@@ -25,11 +26,14 @@ def grid_for(definition: Definition) -> GridBase:
 def domain_table(grid: HabitatGrid) -> dict[str, object]:
     """A [domain] table that gives this very grid, and needs no file."""
     bounds, periodic = [list(ends) for ends in grid.axes_bounds], list(grid.periodic)
+    outline = outline_of(grid)
     if grid.crs is None:
         ends = dict(zip("xyz", bounds, strict=False))
-        mask = outline.text if (outline := outline_of(grid)) else grid.mask
+        mask = outline.entry(None) if outline else grid.mask
         return {**ends, "cells": list(grid.shape), "periodic": periodic, "mask": mask}
     placing = {"bounds": bounds, "crs": grid.crs, "unit": grid.unit, "periodic": periodic}
+    if outline:
+        return {"raster": np.ones(grid.shape, bool), "mask": outline.entry(grid.crs), **placing}
     grain = geometry_of(grid).grain
     coast = {"grain": grain} if grain > 1 else {}
     return {"raster": grid.mask, "mask": "value > 0", **placing, **coast}

@@ -14,10 +14,12 @@ from ..aliases import Numbers
 from ..definition.definition import Definition, define
 from ..definition.domain import Box
 from ..definition.values import brief
+from ..definition.vectors import Vector
 from ..errors import ModelError
+from ..grids.edges.outlines import Formula
 from ..grids.geometry import geometry_of, grid_of
-from ..grids.habitat import MaskedGrid, Outline, outline_of, with_edge
-from .masks import mask_on, outline_in, read_outline
+from ..grids.habitat import MaskedGrid, outline_of, with_edge
+from .masks import mask_on, outline_from_state, outline_in
 
 if TYPE_CHECKING:
     from pde.tools.plotting import PlotReference
@@ -281,7 +283,7 @@ class HabitatGrid(MaskedGrid):
             "crs": self.crs,
             "unit": self._unit,
             "mask": packed,
-            **({} if outline is None else {"outline": outline.text}),
+            **({} if outline is None else outline.state),
             **({} if self._grain == 1 else {"grain": self._grain}),
         }
 
@@ -310,7 +312,7 @@ class HabitatGrid(MaskedGrid):
         packed = zlib.decompressobj().decompress(base64.b64decode(state["mask"]), size // 8 + 1)
         mask = np.unpackbits(np.frombuffer(packed, np.uint8))[:size].reshape(state["shape"])
         options = {key: state[key] for key in ("periodic", "crs", "unit")}
-        outline = read_outline(state["outline"]) if "outline" in state else None
+        outline = outline_from_state(state)
         grid = cls(mask, state["bounds"], **options)
         return with_edge(grid, outline, grain=state.get("grain", 1))
 
@@ -319,6 +321,10 @@ def habitat_grid(definition: Definition) -> HabitatGrid:
     """The grid of a model whose domain is a raster, or a box with a mask."""
     domain = definition.domain
     assert domain is not None
+    if isinstance(domain.mask, Vector):
+        from .vectors.outlines import outlined_grid
+
+        return outlined_grid(domain, domain.mask, definition, HabitatGrid)
     if isinstance(domain, Box):
         box = grid_of(domain)
         if outline := outline_in(domain.mask, definition, box.dim):
@@ -332,19 +338,22 @@ def habitat_grid(definition: Definition) -> HabitatGrid:
 
 
 def refined_habitat(grid: HabitatGrid, factor: int) -> HabitatGrid:
-    """The same habitat on finer cells: a formula is cut anew, and a raster keeps its coast."""
+    """The same habitat on finer cells: an outline is cut anew, and a raster keeps its coast."""
     if outline := outline_of(grid):
-        cells = [count * factor for count in grid.shape]
-        return _outlined(outline, pde.CartesianGrid(grid.axes_bounds, cells, grid.periodic))
-    mask = np.kron(grid.mask, np.ones((factor,) * grid.dim, bool))
+        box = pde.CartesianGrid(grid.axes_bounds, [count * factor for count in grid.shape])
+        mask = outline.contains(box.coordinate_arrays)
+    else:
+        mask = np.kron(grid.mask, np.ones((factor,) * grid.dim, bool))
     finer = HabitatGrid(
         mask, grid.axes_bounds, periodic=grid.periodic, crs=grid.crs, unit=grid.unit or "km"
     )
+    if outline:
+        return with_edge(finer, outline)
     geometry = geometry_of(grid)
     return with_edge(finer, pixel=factor * (geometry.pixel or 1), grain=geometry.grain)
 
 
-def _outlined(outline: Outline, box: pde.CartesianGrid) -> HabitatGrid:
+def _outlined(outline: Formula, box: pde.CartesianGrid) -> HabitatGrid:
     mask = mask_on(outline.formula, box, define({"equations": {"_": "0"}}))
     return with_edge(HabitatGrid(mask, box.axes_bounds, periodic=box.periodic), outline)
 

@@ -12,7 +12,8 @@ from ..definition.domain import Box
 from ..definition.labelled import is_labelled
 from ..definition.rasters import VALUE
 from ..errors import ModelError, warn
-from ..grids.habitat import Outline, mask_of
+from ..grids.edges.outlines import Formula, Outline, Polygons, unpacked
+from ..grids.habitat import mask_of
 from ..language.evaluate import evaluate
 from ..language.operators import COORDINATES, X, Y, Z
 from ..language.syntax.from_sympy import to_text
@@ -51,23 +52,30 @@ def mask_on(
     return kept == 1
 
 
-def outline_in(mask: object, definition: Definition, axes: int) -> Outline | None:
+def outline_in(mask: object, definition: Definition, axes: int) -> Formula | None:
     """The mask with its parameters filled in; None if it needs data, and so is a raster."""
     known = {*definition.values, *COORDINATES[:axes]}
     if not isinstance(mask, sp.Basic) or mask.free_symbols - known:
         return None
     numbers = {symbol: sp.Float(value) for symbol, value in definition.values.items()}
     try:
-        return read_outline(to_text(mask.xreplace(numbers), "domain.mask"))
+        return _read_formula(to_text(mask.xreplace(numbers), "domain.mask"))
     except ModelError:  # such as a text that is too long once its names are spelled out
         warn("domain.mask: this formula cannot be stored, so its edge is that of a raster.")
         return None
 
 
-def read_outline(text: str) -> Outline:
+def outline_from_state(state: Mapping[str, str]) -> Outline | None:
+    """The outline in the `state` of a grid, if it has one."""
+    if "polygons" in state:
+        return Polygons(unpacked(state["polygons"]))
+    return _read_formula(state["outline"]) if "outline" in state else None
+
+
+def _read_formula(text: str) -> Formula:
     domain = define({"equations": {"_": "0"}, "domain": {"x": [0, 1], "mask": text}}).domain
     assert isinstance(domain, Box)
-    return Outline(text, domain.mask)
+    return Formula(text, domain.mask)
 
 
 def _evaluated(

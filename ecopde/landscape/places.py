@@ -1,4 +1,4 @@
-"""Fields that are made from a point: a release, and the distance to it."""
+"""Fields that are made from a place: a release, and the distance to it."""
 
 from collections.abc import Mapping, Sequence
 
@@ -16,6 +16,13 @@ from .rasters.raster import extent_text
 
 #: A point this share of a cell below an edge is on it, and so belongs to the upper cell.
 _EDGE_ROUNDING = 1e-6
+
+
+def is_feature(written: object) -> bool:
+    """Whether a distance is from shapes or from the cells of a raster, rather than a point."""
+    if isinstance(written, dict):
+        return "vector" in written or "raster" in written
+    return isinstance(written, str) or hasattr(written, "dims")
 
 
 def distance_field(

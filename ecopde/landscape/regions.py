@@ -10,6 +10,7 @@ from ..definition.definition import define
 from ..definition.labelled import from_pandas, is_labelled, is_pandas
 from ..definition.rasters import LAYER_KEYS, is_raster_path, read_mask
 from ..definition.values import brief
+from ..definition.vectors import Vector, given_vector, is_vector_path, plain_vector
 from ..errors import ModelError
 from ..grids.habitat import MaskedGrid, crs_of, lonlat_of, mask_of
 from .masks import mask_on
@@ -23,6 +24,13 @@ def cells_by_region(regions: object, grid: GridBase) -> dict[Hashable, np.ndarra
     """For each region, the flat indices of its cells of habitat."""
     if isinstance(regions, str) and regions == "patches":
         codes = grid.patches if isinstance(grid, MaskedGrid) else np.ones(grid.shape)
+    elif isinstance(regions, dict) and "by" in regions and "vector" in regions:
+        from .vectors.outlines import regions_by_attribute
+
+        found = regions_by_attribute(regions, grid)
+        return {name: np.flatnonzero(inside & mask_of(grid)) for name, inside in found.items()}
+    elif _vector(regions, "regions") is not None:
+        return cells_by_region({"inside": regions}, grid)
     elif isinstance(regions, dict) and not (
         "raster" in regions and regions.keys() <= {*LAYER_KEYS}
     ):
@@ -66,6 +74,15 @@ def _codes(regions: object, grid: GridBase) -> np.ndarray:
     return codes
 
 
+def _vector(region: object, place: str) -> Vector | None:
+    if isinstance(region, dict) and "vector" in region:
+        return given_vector(region, place)
+    is_path = isinstance(region, str | PathLike) and is_vector_path(fspath(region))
+    return (
+        given_vector({"vector": region}, place) if is_path or plain_vector(region, place) else None
+    )
+
+
 def _inside(region: object, grid: GridBase, place: str) -> np.ndarray:
     crs, places = crs_of(grid), {}
     if crs is not None and crs.kind != "plane":
@@ -73,17 +90,20 @@ def _inside(region: object, grid: GridBase, place: str) -> np.ndarray:
         with np.errstate(invalid="ignore"):
             places = {"lon": (lon + 180) % 360 - 180, "lat": lat}
     shape = getattr(region, "__geo_interface__", region)
-    if isinstance(shape, dict) and "type" in shape:
-        if not places:
-            raise ModelError(f"{place}: a polygon needs a map with a place on the globe.")
+    has_crs = getattr(region, "crs", None) or (isinstance(shape, dict) and "crs" in shape)
+    if isinstance(shape, dict) and "type" in shape and places and not has_crs:
         return _in_polygons(shape, np.stack([places["lon"], places["lat"]], axis=-1), place)
+    if vector := _vector(region, place):
+        from .vectors.outlines import cells_inside
+
+        return cells_inside(vector, grid)
     definition = define({"equations": {"_": "0"}, "parameters": places})
     mask = read_mask(_as_raster(region), definition.reader, {}, place)
     return mask_on(mask, grid, definition, place=place)
 
 
 def _in_polygons(shape: object, points: np.ndarray, place: str) -> np.ndarray:
-    """GeoJSON, in longitude and latitude. A polygon's first ring is its outline, the rest holes."""
+    """Plain GeoJSON, which needs no geo extra. A polygon's first ring is its outline."""
     from matplotlib.path import Path
 
     match shape:

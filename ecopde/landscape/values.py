@@ -15,7 +15,7 @@ from ..definition.values import brief
 from ..errors import ModelError, warn
 from ..grids.habitat import crs_of, mask_of
 from ..grids.series import Series
-from .places import cell_text, distance_field, release_field
+from .places import cell_text, distance_field, is_feature, release_field
 
 if TYPE_CHECKING:
     import xarray
@@ -51,6 +51,15 @@ def on_grid(
         value = {"raster": value}
     if not _is_table(value):
         return finish(_checked(array_on(value, grid, place), grid, place))
+    if is_feature(value.get("distance_from")):
+        from .vectors.distances import distance_from_feature
+
+        return finish(distance_from_feature(value, grid, definition, place))
+    if "vector" in value:
+        raise ModelError(
+            f"{place}: shapes hold no value for a cell. Give a parameter their distance, as in "
+            'd = { distance_from = "reserve.geojson" }, which is 0 inside a polygon.'
+        )
     for key, make in (("release", release_field), ("distance_from", distance_field)):
         if key in value:
             return finish(make(value, grid, definition.reader, place))

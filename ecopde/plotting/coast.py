@@ -7,6 +7,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 
 from ..diagrams import style
+from ..grids.edges.outlines import Polygons
+from ..grids.habitat import outline_of
+from ..landscape import load_grid
 
 SEA = "#EAF2F8"
 #: The coast's width in points: this over the number of cells, between the two limits.
@@ -17,9 +20,13 @@ _LONG_LABEL, _TICKS, _TICKS_IF_LONG = 1e4, 6, 3
 _FOOT = "0.3048"
 
 
-def draw_coast(axes: Axes, dataset: xarray.Dataset, x: np.ndarray, y: np.ndarray) -> None:
-    """Outline the habitat along the very cell edges, `x` and `y`, that the run treats as coast."""
-    habitat = dataset["habitat"].transpose("x", "y").values.astype(bool)
+def _coast(
+    dataset: xarray.Dataset, habitat: np.ndarray, x: np.ndarray, y: np.ndarray
+) -> list[np.ndarray]:
+    """The lines that the run treats as coast: those of its polygons, or else the cells' edges."""
+    outline = outline_of(load_grid(dataset.attrs["grid"])) if "grid" in dataset.attrs else None
+    if isinstance(outline, Polygons):
+        return outline.rings()
     corners = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
     upright, level = habitat[1:] != habitat[:-1], habitat[:, 1:] != habitat[:, :-1]
     segments = np.concatenate(
@@ -28,9 +35,16 @@ def draw_coast(axes: Axes, dataset: xarray.Dataset, x: np.ndarray, y: np.ndarray
             np.stack([corners[:-1, 1:-1][level], corners[1:, 1:-1][level]], axis=1),
         ]
     )
+    return list(segments)
+
+
+def draw_coast(axes: Axes, dataset: xarray.Dataset, x: np.ndarray, y: np.ndarray) -> None:
+    """Draw the sea and outline the habitat, whose cells have the edges `x` and `y`."""
+    habitat = dataset["habitat"].transpose("x", "y").values.astype(bool)
     # The outline of a landscape in many fragments would hide what is in them.
     width = float(np.clip(_WIDTH_TIMES_CELLS / max(habitat.shape), _THINNEST, _THICKEST))
-    lines = LineCollection(list(segments), colors=style.INK, linewidths=width, capstyle="round")
+    coast = _coast(dataset, habitat, x, y)
+    lines = LineCollection(coast, colors=style.INK, linewidths=width, capstyle="round")
     axes.add_collection(lines, autolim=False)
     axes.imshow(
         np.where(habitat.T, np.nan, 0),

@@ -63,13 +63,14 @@ class _Rows:
         rows[:, abi.TRUE_SHARE] = facets.true_areas / facets.areas
         rows[:, abi.INVERSE_DISTANCE] = 1 / facets.distances
         rows[:, self._vector(abi.NORMAL)] = facets.normals
-        rows[:, self._vector(abi.POSITION)] += facets.centroids
+        rows[:, self._vector(abi.POSITION)] += facets.centroids * facets.scales
+        rows[:, self._vector(self._cut + abi.SCALE)] = facets.scales
         rows[:, self._vector(self._cut + abi.CENTROID)] = facets.centroids
         return self._with_slopes(rows, facets.pairs, facets.inverse_spans)
 
     def of_diagonals(self, diagonals: Diagonals) -> Iterator[np.ndarray]:
         areas, pairs = np.linalg.norm(diagonals.areas, axis=1), diagonals.pairs
-        inverse_spans = (pairs[..., 0] != pairs[..., 1]) / np.array(self._geometry.spacings)
+        inverse_spans = (pairs[..., 0] != pairs[..., 1]) / diagonals.widths
         ends = self._unravelled(diagonals.cells), self._unravelled(diagonals.others)
         for sign in (1, -1):
             cells, others = ends[::sign]

@@ -74,7 +74,8 @@ class _Foot(CutRow):
         value = super().in_condition(node)
         if value is not None and node in COORDINATES:
             axis = COORDINATES.index(node)
-            return value - self.vector(abi.CENTROID)[axis] + self.way()[axis]
+            shift = self.way()[axis] - self.vector(abi.CENTROID)[axis]
+            return value + shift * self.vector(abi.SCALE)[axis]
         return value
 
     def _change_to_wall(self, node: sp.Expr) -> Value:

@@ -57,7 +57,7 @@ POSITION = 9  # *
 CONDITION = 12
 
 # With a cut edge these columns come after the flags. KIND is one of the three below.
-CENTROID, INVERSE_SPAN, LOWER, UPPER, KIND = range(0, 15, 3)  # * but for KIND
+CENTROID, SCALE, INVERSE_SPAN, LOWER, UPPER, KIND = range(0, 18, 3)  # * but for KIND
 CUT_COLUMNS = KIND + 1
 WALL, FACET, DIAGONAL = range(3)
 

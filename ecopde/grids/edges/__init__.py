@@ -1,1 +1,1 @@
-"""The true edge of a habitat: cut out by a formula, or estimated from a raster."""
+"""The true edge of a habitat: cut out by its outline, or estimated from a raster."""

@@ -1,4 +1,4 @@
-"""The geometry of a box with a habitat whose edge is known everywhere, from a formula."""
+"""The geometry of a box with a habitat whose edge is known everywhere, from its outline."""
 
 from dataclasses import replace
 from itertools import permutations
@@ -17,9 +17,14 @@ _NEAREST = 0.01
 _LEAST_VOLUME = 1e-3
 
 
-def cut_geometry(box: Geometry, mask: np.ndarray, contains: Contains) -> Geometry | None:
-    """`box` with its cells fitted to the habitat; None if the edge runs along their faces."""
-    sums = _Sums(box, mask)
+def cut_geometry(
+    box: Geometry, mask: np.ndarray, contains: Contains, steps: np.ndarray
+) -> Geometry | None:
+    """`box` with its cells fitted to the habitat; None if the edge runs along their faces.
+
+    `steps` are those of the coordinates, from one cell to the next.
+    """
+    sums = _Sums(box, mask, steps)
     for pieces in EdgeCutter(mask, box.periodic, contains).pieces():
         np.add.at(sums.volumes, *pieces.volumes)
         sums.add_faces(*pieces.faces)
@@ -37,14 +42,21 @@ def _summed(keys: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
 class _Sums:
     """Pieces, added up for each cell. Measures are in cells, and cells are flat indices."""
 
-    def __init__(self, box: Geometry, mask: np.ndarray) -> None:
-        self._box, self._mask, self._axes = box, mask, mask.ndim
-        self._widths = np.array(box.spacings)
-        #: The true measures of a whole cell's faces.
-        self._areas = self._widths.prod() / self._widths
+    def __init__(self, box: Geometry, mask: np.ndarray, steps: np.ndarray) -> None:
+        self._box, self._mask, self._axes, self._steps = box, mask, mask.ndim, steps
         self.volumes = np.ones(mask.size)
         self._faces: list[list[np.ndarray]] = []
         self._facets: list[list[np.ndarray]] = []
+
+    def _widths(self, cells: np.ndarray) -> np.ndarray:
+        """The true widths of whole cells, over (cell, axis). On a map they vary."""
+        shape = self._mask.shape
+        return np.transpose([np.broadcast_to(w, shape).flat[cells] for w in self._box.widths])
+
+    def _areas(self, cells: np.ndarray) -> np.ndarray:
+        """The true measures of whole cells' faces."""
+        widths = self._widths(cells)
+        return np.asarray(widths.prod(axis=1, keepdims=True) / widths)
 
     def add_faces(self, cells: np.ndarray, steps: np.ndarray, areas: np.ndarray) -> None:
         near = np.abs(steps).max(axis=1) == 1
@@ -55,7 +67,7 @@ class _Sums:
         """Those that face different ways stay apart, as at a corner or in a narrow channel."""
         axis = np.abs(areas).argmax(axis=1)
         ways = 2 * axis + (areas[np.arange(len(axis)), axis] > 0)
-        sizes = np.linalg.norm(areas * self._areas, axis=1)
+        sizes = np.linalg.norm(areas * self._areas(cells), axis=1)
         keys = cells * 2 * self._axes + ways
         self._facets.append(_summed(keys, areas, sizes, centroids * sizes[:, None]))
 
@@ -76,9 +88,9 @@ class _Sums:
         return replace(
             self._box,
             mask=self._mask,
-            volumes=volumes * self._widths.prod(),
-            areas=tuple(area * whole for area, whole in zip(areas, self._areas, strict=True)),
-            edge=CutEdge(self._closing_facets(outward), diagonals),
+            volumes=volumes * self._box.volumes,
+            areas=tuple(area * whole for area, whole in zip(areas, self._box.areas, strict=True)),
+            edge=CutEdge(self._closing_facets(outward), diagonals, self._box.volumes),
         )
 
     def _moved(self, cells: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -118,13 +130,15 @@ class _Sums:
             pairs[here >= 0] = path[here >= 0]
         joined = pairs[:, 0, 0] >= 0
         cells, steps, areas = cells[joined], steps[joined], areas[joined]
-        areas = np.maximum(areas * steps, 0) * steps * self._areas
-        return Diagonals(cells, self._moved(cells, steps), areas, pairs[joined])
+        areas = np.maximum(areas * steps, 0) * steps * self._areas(cells)
+        others = self._moved(cells, steps)
+        widths = (self._widths(cells) + self._widths(others)) / 2
+        return Diagonals(cells, others, areas, pairs[joined], widths)
 
     def _around_cells(
         self, areas: list[np.ndarray], diagonals: Diagonals
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The sum of each cell's outward faces, and the volume of the pyramids on them.
+        """In cells, the sum of each one's outward faces, and the volume of the pyramids on them.
 
         A cell that holds those pyramids, as any convex one does, is no stiffer than a whole one.
         """
@@ -136,28 +150,32 @@ class _Sums:
             faces = np.arange(mask.shape[axis] + 1)
             is_open = beside.take(faces, axis) & beside.take(faces + 1, axis)
             lower, upper = (np.delete(area * is_open, end, axis).ravel() for end in (-1, 0))
-            outward[:, axis] = (upper - lower) * self._areas[axis]
+            outward[:, axis] = upper - lower
             pyramids += upper + lower
+        shares = diagonals.areas / self._areas(diagonals.cells)
         for sign, cells in ((1, diagonals.cells), (-1, diagonals.others)):
-            np.add.at(outward, cells, sign * diagonals.areas)
-            np.add.at(pyramids, cells, np.abs(diagonals.areas / self._areas).sum(axis=1))
+            np.add.at(outward, cells, sign * shares)
+            np.add.at(pyramids, cells, np.abs(shares).sum(axis=1))
         return outward, np.maximum(pyramids / (2 * self._axes), _LEAST_VOLUME) * mask.ravel()
 
     def _closing_facets(self, outward: np.ndarray) -> Facets:
         keys, areas, sizes, moments = _summed(*map(np.concatenate, zip(*self._facets, strict=True)))
         kept = np.abs(areas).max(axis=1) > _ROUNDING
-        cells, areas, sizes = keys[kept] // (2 * self._axes), areas[kept] * self._areas, sizes[kept]
-        centroids = moments[kept] / sizes[:, None] * self._widths
+        cells, areas, sizes = keys[kept] // (2 * self._axes), areas[kept], sizes[kept]
+        widths, whole = self._widths(cells), self._areas(cells)
+        centroids = moments[kept] / sizes[:, None] * widths
         # Where a face was left out the facets close the gap, so that a uniform flow stays uniform.
         np.add.at(outward, cells, areas)
         closing = areas - outward[cells] * (sizes / np.bincount(cells, sizes)[cells])[:, None]
+        areas, closing = areas * whole, closing * whole
         is_sound = np.sum(closing * areas, axis=1) > np.sum(areas**2, axis=1) / 2
         areas = np.where(is_sound[:, None], closing, areas)
         flat = np.linalg.norm(areas, axis=1)
         normals = areas / flat[:, None]
-        nearest = _NEAREST * np.linalg.norm(normals * self._widths, axis=1)
+        nearest = _NEAREST * np.linalg.norm(normals * widths, axis=1)
         distances = np.maximum(np.sum(centroids * normals, axis=1), nearest)
-        return Facets(cells, flat, sizes, normals, centroids, distances, *self._slopes(cells))
+        slopes, scales = self._slopes(cells), self._steps / widths
+        return Facets(cells, flat, sizes, normals, centroids, distances, *slopes, scales)
 
     def _slopes(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Along each axis, two cells whose difference gives the slope, and one over their distance.
@@ -174,4 +192,4 @@ class _Sums:
                 found = (spans[:, axis] == 0) & (ends >= 0).any(axis=1)
                 pairs[found, axis] = np.where(ends >= 0, ends, middle[:, None])[found]
                 spans[found, axis] = (ends[found] >= 0).sum(axis=1)
-        return pairs, (spans > 0) / (np.maximum(spans, 1) * self._widths)
+        return pairs, (spans > 0) / (np.maximum(spans, 1) * self._widths(cells))

@@ -159,7 +159,7 @@ class FixedGridProblem(Problem):
         if source := narrow_source(definition, geometry):
             advice.append(source)
         outline = outline_of(self.grid)
-        if barrier := missed_barrier(outline.formula, geometry) if outline else None:
+        if barrier := missed_barrier(outline, geometry) if outline else None:
             advice.append(barrier)
         coarse = max(advice, key=lambda entry: entry.refinement, default=None)
         for entry in advice:

@@ -1,10 +1,9 @@
-"""Warn of a barrier in a mask's formula that passes between the centres of the cells."""
+"""Warn of a barrier in a mask's outline that passes between the centres of the cells."""
 
 import numpy as np
-import sympy as sp
 
+from ...grids.edges.outlines import Formula, Outline
 from ...grids.geometry import Geometry
-from ...language.evaluate import evaluate
 from ...language.operators import AXES, COORDINATES
 from .intervals import bounds
 from .remedy import Advice, more_cells
@@ -15,9 +14,9 @@ _FEWEST_POINTS, _MOST_POINTS, _ALL_POINTS = 4, 256, 1_000_000
 _ACROSS = 1.5
 
 
-def missed_barrier(formula: sp.Basic, geometry: Geometry) -> Advice | None:
+def missed_barrier(outline: Outline, geometry: Geometry) -> Advice | None:
     """The thinnest barrier that two neighbouring cells exchange across, if there is one."""
-    found = [_thinnest(formula, geometry, axis) for axis in range(len(geometry.shape))]
+    found = [_thinnest(outline, geometry, axis) for axis in range(len(geometry.shape))]
     crossings = [crossing for crossing in found if crossing]
     if not crossings:
         return None
@@ -33,26 +32,29 @@ def missed_barrier(formula: sp.Basic, geometry: Geometry) -> Advice | None:
 
 
 def _thinnest(
-    formula: sp.Basic, geometry: Geometry, axis: int
+    outline: Outline, geometry: Geometry, axis: int
 ) -> tuple[float, tuple[float, ...]] | None:
     """The width in cells and the place of a barrier between neighbours along `axis`."""
     mask = np.ones(geometry.shape, bool) if geometry.mask is None else geometry.mask
     cells = np.nonzero(np.delete(mask, -1, axis) & np.delete(mask, 0, axis))
     starts = np.array([line[index] for line, index in zip(geometry.centres, cells, strict=True)])
-    steps = np.diag(geometry.spacings)[..., None]
+    steps = np.diag([np.ptp(line) / max(len(line) - 1, 1) for line in geometry.centres])[..., None]
     step = steps[axis]
-    ranges = dict(zip(COORDINATES, zip(starts, starts + step, strict=True), strict=False))
-    is_clear = np.broadcast_to(bounds(formula, ranges)[0] == 1, len(cells[0]))
+    if isinstance(outline, Formula):
+        ranges = dict(zip(COORDINATES, zip(starts, starts + step, strict=True), strict=False))
+        is_clear = np.broadcast_to(bounds(outline.formula, ranges)[0] == 1, len(cells[0]))
+    else:
+        is_clear = outline.holds_segments(starts.T, (starts + step).T)
     starts = starts[:, ~is_clear]
     if not starts.size:
         return None
     count = int(np.clip(_ALL_POINTS // starts.shape[1], _FEWEST_POINTS, _MOST_POINTS))
-    widths = _share_outside(formula, starts, step, count)
+    widths = _share_outside(outline, starts, step, count)
     starts, widths = starts[:, widths > 0], widths[widths > 0]
     # The rim of a hole often clips the way. A barrier also cuts the rows to either side.
     for aside in np.delete(steps, axis, 0):
         for sign in (-1, 1):
-            is_cut = _share_outside(formula, starts + sign * aside - step, 3 * step, 3 * count) > 0
+            is_cut = _share_outside(outline, starts + sign * aside - step, 3 * step, 3 * count) > 0
             starts, widths = starts[:, is_cut], widths[is_cut]
     if not widths.size:
         return None
@@ -60,9 +62,6 @@ def _thinnest(
     return float(widths[thinnest]), tuple((starts + step / 2)[:, thinnest].tolist())
 
 
-def _share_outside(
-    formula: sp.Basic, starts: np.ndarray, way: np.ndarray, count: int
-) -> np.ndarray:
+def _share_outside(outline: Outline, starts: np.ndarray, way: np.ndarray, count: int) -> np.ndarray:
     points = starts[..., None] + way[..., None] * (np.arange(count) + 0.5) / count
-    is_inside = evaluate(formula, dict(zip(COORDINATES, points, strict=False))) == 1
-    return np.asarray(1 - np.broadcast_to(is_inside, points.shape[1:]).mean(axis=-1))
+    return np.asarray(1 - outline.contains(list(points)).mean(axis=-1))

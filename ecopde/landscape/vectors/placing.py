@@ -1,0 +1,120 @@
+"""Bring shapes into the coordinates of a grid."""
+
+import numpy as np
+import shapely
+from pde.grids.base import GridBase
+
+from ...errors import warn
+from ...grids.crs import DEGREE_ROUNDING, LONLAT, Crs
+from ...grids.habitat import crs_of
+from ..rasters.raster import extent_text
+from .features import Features, of_dimension, simple_parts
+
+#: Shapes are kept up to this many cells beyond the grid.
+_MARGIN = 2
+#: Points along each side of a window, enough to follow its curved image in another CRS.
+_LATTICE = 101
+#: A side that is straight in one CRS is bent in another, in pieces of this share of the window.
+_PIECE = 1e-3
+
+
+def source_crs(features: Features, target: Crs | None) -> Crs | None:
+    """What their coordinates mean on a grid in `target`; None if they are simply its x and y."""
+    crs = features.crs
+    if target is None or (target.kind == "plane" and (crs is None or crs.kind != "plane")):
+        if crs is not None and crs.kind == "degrees":
+            warn(
+                f"{features.label}: the domain has no place on the globe, so these longitudes and "
+                "latitudes are taken as its x and y. For true lengths, use a map as the domain."
+            )
+        return None
+    crs = own_crs(features)
+    if crs.kind == "plane" and target.kind != "plane":
+        raise features.error("plane coordinates have no place on the globe. Give their CRS.")
+    return crs
+
+
+def own_crs(features: Features) -> Crs:
+    """Their CRS, which is never guessed."""
+    crs = features.crs or (LONLAT if features.implies_lonlat else None)
+    corners = np.abs(shapely.total_bounds(features.shapes)).reshape(2, 2)
+    if crs is None:
+        cause = "it has no CRS, as when a shapefile has lost its .prj file"
+    elif crs.kind == "degrees" and (corners > np.add((360, 90), DEGREE_ROUNDING)).any():
+        cause = "its coordinates are not longitudes and latitudes, in that order"
+    else:
+        return crs
+    raise features.error(
+        f"{cause} ({extent_of(features, None)}). Write {{ vector = ..., crs = ... }} with a code "
+        'such as "EPSG:4326", or with "m" for plane coordinates in metres.'
+    )
+
+
+def extent_of(features: Features, crs: Crs | None) -> str:
+    return extent_text(shapely.total_bounds(features.shapes).reshape(2, 2).T, crs)
+
+
+def mended(parts: np.ndarray) -> np.ndarray:
+    """Simple `parts`, with polygons that cross themselves made into ones that do not."""
+    is_polygon = shapely.get_dimensions(parts) == 2
+    polygons = of_dimension(simple_parts(shapely.make_valid(parts[is_polygon])), 2)
+    return np.concatenate([parts[~is_polygon], polygons])
+
+
+def on_grid_axes(features: Features, grid: GridBase) -> np.ndarray:
+    """The simple parts that lie on the grid or just beyond it, in its coordinates."""
+    if grid.num_axes != 2:
+        raise features.error(f"shapes have two axes, but the domain has {grid.num_axes}.")
+    target = crs_of(grid)
+    crs = source_crs(features, target)
+    window = np.array(grid.axes_bounds) + _MARGIN * np.outer(grid.discretization, (-1, 1))
+    parts = mended(simple_parts(features.shapes))
+    if crs is None or target is None:
+        return _clipped(parts, window)
+    if not (is_own := crs.same_as(target)):
+        window = _window_in(crs, target, window)
+    turns = (-360, 0, 360) if crs.kind == "degrees" else (0,)
+    parts = np.concatenate([_clipped(_moved(parts, turn), window) for turn in turns])
+    if is_own:
+        return parts
+
+    def converted(points: np.ndarray) -> np.ndarray:
+        x, y = crs.convert(points[:, 0], points[:, 1], target)
+        if not np.isfinite([x, y]).all():
+            raise features.error(f"some of it lies beyond the reach of {target.name}. Clip it.")
+        if target.kind == "degrees":
+            near = points[:, 0] if crs.kind == "degrees" else np.mean(grid.axes_bounds[0])
+            x = x + 360 * np.round((near - x) / 360)
+        return np.stack([x, y], axis=1)
+
+    pieces = shapely.segmentize(parts, _PIECE * np.ptp(window, axis=1).max())
+    return mended(shapely.transform(pieces, converted))
+
+
+def _window_in(crs: Crs, target: Crs, window: np.ndarray) -> np.ndarray:
+    """A rectangle in `crs` that holds the `window` of `target`."""
+    x, y = (np.linspace(*ends, _LATTICE) for ends in window)
+    lon, lat = target.convert(x[:, None], y[None, :], crs)
+    is_reached = np.isfinite(lon) & np.isfinite(lat)
+    if not is_reached.any():
+        return np.zeros((2, 2))
+    if crs.kind == "degrees":
+        middle = lon[_LATTICE // 2, _LATTICE // 2]
+        near = x[:, None] if target.kind == "degrees" else np.nan_to_num(middle, posinf=0)
+        with np.errstate(invalid="ignore"):
+            lon = lon + 360 * np.round((near - lon) / 360)
+    ends = np.array([(v[is_reached].min(), v[is_reached].max()) for v in (lon, lat)])
+    # Room for what lies between the points of the lattice, such as a pole.
+    return np.asarray(ends + np.outer(np.ptp(ends, axis=1) * 4 / _LATTICE, (-1, 1)))
+
+
+def _moved(parts: np.ndarray, east: float) -> np.ndarray:
+    return np.asarray(shapely.transform(parts, lambda points: points + np.array([east, 0])))
+
+
+def _clipped(parts: np.ndarray, window: np.ndarray) -> np.ndarray:
+    box = shapely.box(*window.T.ravel())
+    shapely.prepare(box)
+    is_within = shapely.covers(box, parts)
+    cut = shapely.intersection(parts[~is_within & shapely.intersects(box, parts)], box)
+    return np.concatenate([parts[is_within], simple_parts(cut)])
