@@ -8,17 +8,18 @@ from llvmlite import ir
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
-from numba.types import Type
+from numba.types import BaseTuple, CPointer, Type
 
-from .signature import parameters_of
+from .signature import Integers, parameters_of
 
 #: Fused multiply-adds but no reordering: sums of fluxes must cancel, and NaN must show.
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
 
 #: An intrinsic is given the types of its arguments. It returns its signature, and what emits it.
-_Typed = tuple[Signature, Callable[..., ir.Value]]
+Typed = tuple[Signature, Callable[..., ir.Value]]
 _Values = Sequence[ir.Value]
 _Function = TypeVar("_Function", bound=Callable[..., object])
+_Record = TypeVar("_Record")
 
 
 def inline(function: _Function) -> _Function:
@@ -33,7 +34,7 @@ def _inputs(builder: ir.IRBuilder) -> ir.MDValue:
 
 
 @intrinsic
-def load_input(typing: Context, memory: Type, index: Type) -> _Typed:
+def load_input(typing: Context, memory: Type, index: Type) -> Typed:
     """`memory[index]`, with the promise that no `store_output` of this call has changed it.
 
     That promise is what lets LLVM vectorise a loop over many arrays in one block of memory.
@@ -48,7 +49,7 @@ def load_input(typing: Context, memory: Type, index: Type) -> _Typed:
 
 
 @intrinsic
-def store_output(typing: Context, memory: Type, index: Type, value: Type) -> _Typed:
+def store_output(typing: Context, memory: Type, index: Type, value: Type) -> Typed:
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         written = builder.store(args[2], builder.gep(args[0], [args[1]], inbounds=True))
         written.set_metadata("noalias", _inputs(builder))
@@ -58,7 +59,7 @@ def store_output(typing: Context, memory: Type, index: Type, value: Type) -> _Ty
 
 
 @intrinsic
-def select(typing: Context, condition: Type, a: Type, b: Type) -> _Typed:
+def select(typing: Context, condition: Type, a: Type, b: Type) -> Typed:
     """`a if condition else b`, without a branch."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
@@ -68,7 +69,7 @@ def select(typing: Context, condition: Type, a: Type, b: Type) -> _Typed:
 
 
 @intrinsic
-def floor(typing: Context, value: Type) -> _Typed:
+def floor(typing: Context, value: Type) -> Typed:
     """Unlike `math.floor`, this keeps a float a float."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
@@ -78,7 +79,7 @@ def floor(typing: Context, value: Type) -> _Typed:
 
 
 @intrinsic
-def magnitude_bits(typing: Context, value: Type) -> _Typed:
+def magnitude_bits(typing: Context, value: Type) -> Typed:
     """An integer that sorts like `abs(value)`. Unlike a float's, its running maximum vectorises."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
@@ -88,7 +89,7 @@ def magnitude_bits(typing: Context, value: Type) -> _Typed:
 
 
 @intrinsic
-def from_bits(typing: Context, bits: Type) -> _Typed:
+def from_bits(typing: Context, bits: Type) -> Typed:
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         return builder.bitcast(args[0], ir.DoubleType())
 
@@ -96,7 +97,7 @@ def from_bits(typing: Context, bits: Type) -> _Typed:
 
 
 @intrinsic
-def shifted(typing: Context, pointer: Type, count: Type) -> _Typed:
+def shifted(typing: Context, pointer: Type, count: Type) -> Typed:
     """The pointer `count` items further on."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
@@ -106,7 +107,7 @@ def shifted(typing: Context, pointer: Type, count: Type) -> _Typed:
 
 
 @intrinsic
-def observe(typing: Context, pointer: Type) -> _Typed:
+def observe(typing: Context, pointer: Type) -> Typed:
     """An integer that another thread may be changing."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
@@ -116,7 +117,7 @@ def observe(typing: Context, pointer: Type) -> _Typed:
 
 
 @intrinsic
-def exchange_if(typing: Context, pointer: Type, expected: Type, new: Type) -> _Typed:
+def exchange_if(typing: Context, pointer: Type, expected: Type, new: Type) -> Typed:
     """Atomically replace an integer if it is the one expected, and say whether it was."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
@@ -126,7 +127,7 @@ def exchange_if(typing: Context, pointer: Type, expected: Type, new: Type) -> _T
 
 
 @intrinsic
-def call(typing: Context, address: Type, arguments: Type) -> _Typed:
+def call(typing: Context, address: Type, arguments: Type) -> Typed:
     """Call the native function at `address` with the `NamedTuple` that declares its arguments."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
@@ -145,7 +146,7 @@ def caller_of(function: Callable[..., object]) -> Callable[..., None]:
     count = len(parameters_of(function))
 
     @intrinsic
-    def caller(typing: Context, address: Type, words: Type) -> _Typed:
+    def caller(typing: Context, address: Type, words: Type) -> Typed:
         def emit(
             context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values
         ) -> ir.Value:
@@ -156,6 +157,29 @@ def caller_of(function: Callable[..., object]) -> Callable[..., None]:
         return numba.void(numba.int64, words), emit
 
     return caller
+
+
+def reader_of(record: type[_Record]) -> Callable[[Integers], _Record]:
+    """`reader(words)` is the `NamedTuple` of integers and pointers that `Words` has stored."""
+    kinds = {"int": numba.int64, "Floats": CPointer(numba.float64)}
+    fields = [kinds.get(kind, CPointer(numba.int64)) for kind in parameters_of(record).values()]
+    result = BaseTuple.from_types(fields, record)
+
+    @intrinsic
+    def reader(typing: Context, words: Type) -> Typed:
+        def emit(
+            context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values
+        ) -> ir.Value:
+            values = []
+            for index, field in enumerate(fields):
+                word = builder.load(builder.gep(args[0], [ir.IntType(64)(index)]))
+                kind = context.get_value_type(field)
+                values.append(word if field == numba.int64 else builder.inttoptr(word, kind))
+            return context.make_tuple(builder, result, values)
+
+        return result(words), emit
+
+    return reader
 
 
 def _emit_call(builder: ir.IRBuilder, address: ir.Value, values: _Values) -> None:

@@ -12,7 +12,8 @@ from ..grids.faces import habitat
 from .discretisation.boundary_table import boundary_table
 from .discretisation.coefficients import in_habitat, write_inputs
 from .discretisation.nonlocal_terms.primitives import FixedGridPrimitives
-from .discretisation.plan import Loop, NonlocalStep, plan_rates
+from .discretisation.nonlocal_terms.steps import CompiledStep, bind_steps
+from .discretisation.plan import Loop, plan_rates
 from .discretisation.stencil import INSIDE, first_floor
 from .problem import GridProblem
 from .runtime import abi
@@ -61,7 +62,14 @@ class DiscreteOperator:
             plan.reach,
             padding.has_slabs and geometry.periodic[0],
         )
-        self._layout = self._make_layout(loops, faces, fields * padding.size)
+        if len(loops) < len(plan.steps):
+            self._schedule.prefer_whole()
+        grid = FixedGridPrimitives(
+            geometry, problem.definition.values, problem.definition.settings.order
+        )
+        self._steps = list(bind_steps(plan.steps, grid, memory, in_driver=self._schedule.is_small))
+        tasks = [step for step in self._steps if not callable(step)]
+        self._layout = self._make_layout(tasks, faces, fields * padding.size)
         self._constants = np.zeros(first_floor(system) + self._species + len(problem.series))
         #: What each species is held at under a root or logarithm: see `compiler/floors.py`.
         self.floors = self._constants[first_floor(system) :][: self._species]
@@ -71,17 +79,10 @@ class DiscreteOperator:
         self._constants[abi.PARAMETER :][: len(values)] = values
         self._intervals = dict.fromkeys(problem.series, -1)
 
-        order = problem.definition.settings.order
-        primitives = FixedGridPrimitives(geometry, problem.definition.values, order)
-        self._nonlocal = {
-            step: step.operator.on_grid(primitives)
-            for step in plan.steps
-            if isinstance(step, NonlocalStep)
-        }
         self._arrays = {"memory": memory.flat, "layout": self._layout, "constants": self._constants}
         self._driver = Driver(self._schedule, **self._arrays)
         self._outflow: Callable[..., float] | None = None
-        self._loops = len(loops)
+        self._loops = len(tasks)
         self._register_offsets = self._offsets.tolist()
         self._statistics = Statistics(memory, plan.slots[INSIDE], self._species)
 
@@ -123,15 +124,15 @@ class DiscreteOperator:
         tables = address_of(offsets), address_of(weights)
         self.evaluations += int(np.count_nonzero(weights[:, abi.RATE]))
         start = task = 0
-        for rate in weights[:, abi.RATE] if self._nonlocal else ():
-            for step in self._plan.steps:
-                if isinstance(step, Loop):
+        for rate in weights[:, abi.RATE] if self._loops < len(self._steps) else ():
+            for step in self._steps:
+                if not callable(step):
                     task += 1
                 elif rate:
                     if start < task:
                         self._driver.run(*tables, start, task)
-                    start, source = task, self._memory.cells[step.source]
-                    self._memory.write(step.target, self._nonlocal[step](source))
+                    start = task
+                    step()
         self._driver.run(*tables, start, len(weights) * self._loops)
 
     def outflow(self, t: float, source: int, scratch: int) -> float:
@@ -160,7 +161,9 @@ class DiscreteOperator:
     def _fields(self, register: int) -> slice:
         return slice(self._first_fields[register], self._first_fields[register] + self._species)
 
-    def _make_layout(self, loops: list[Loop], faces: np.ndarray, faces_offset: int) -> np.ndarray:
+    def _make_layout(
+        self, loops: list[Loop | CompiledStep], faces: np.ndarray, faces_offset: int
+    ) -> np.ndarray:
         padding, plan = self._padding, self._plan
         head = np.zeros(abi.LOOP_TABLE, np.int64)
         head[abi.SIZE], head[abi.SPECIES] = padding.size, self._species
@@ -182,7 +185,11 @@ class DiscreteOperator:
         for loop in loops:
             written = loop.outputs or [(species, None) for species in range(self._species)]
             outputs = append(number for slot, axis in written for number in (slot, copies[axis]))
-            table += [_address(loop.source), _address(loop.boundary_source), outputs, len(written)]
+            if isinstance(loop, Loop):
+                bulk, boundary, words = _address(loop.source), _address(loop.boundary_source), 0
+            else:
+                bulk, boundary, words = loop.task.address, 0, append(loop.task.words)
+            table += [bulk, boundary, outputs, len(written), words]
         slab_starts = padding.span[0] + padding.slab * np.arange(padding.slabs + 1)
         head[abi.BOUNDARY_RANGES] = append(np.searchsorted(faces[:, abi.CELL], slab_starts))
         head[abi.BOUNDARY_TABLE] = faces_offset

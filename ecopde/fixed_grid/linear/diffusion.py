@@ -16,9 +16,9 @@ from ...language.nonlocal_operators.base import FieldMap
 from ..differences import squared_wavenumber
 
 if TYPE_CHECKING:
-    from scipy.sparse import coo_array, csc_array
+    from scipy.sparse import coo_array, csc_array, csr_array
 
-LOOPS = Path(__file__).with_name("loops.py")
+_LOOPS = Path(__file__).with_name("loops.py")
 #: Beyond this many cells in three dimensions, a factorisation fills in too much.
 _MAX_FACTORED_3D = 8_000
 #: Conjugate gradients stand in for a direct solve there, so they go on to near rounding.
@@ -130,12 +130,22 @@ class SparseDiffusion:
 
         return apply
 
+    @property
+    def can_be_factorised(self) -> bool:
+        return self.inside.ndim < 3 or len(self._volumes) <= _MAX_FACTORED_3D
+
+    def system(self, factor: float) -> "csr_array":
+        """1 - factor L, with each row times its cell's volume, which makes it symmetric."""
+        from scipy import sparse
+
+        return (sparse.diags_array(self._volumes) + factor * self._stiffness).tocsr()
+
     def resolvent(self, factor: float) -> FieldMap:
         from scipy import sparse
         from scipy.sparse import linalg
 
-        system = sparse.diags_array(self._volumes) + factor * self._stiffness
-        if self.inside.ndim < 3 or len(self._volumes) <= _MAX_FACTORED_3D:
+        system = self.system(factor)
+        if self.can_be_factorised:
             solve = _factorised(system.tocsc())
             return self.on_habitat(lambda values: solve(values * self._volumes))
         jacobi = sparse.diags_array(1 / system.diagonal())
@@ -221,7 +231,7 @@ def _factorised(matrix: "csc_array") -> FieldMap:
         np.argsort(factors.perm_c),
         factors.perm_c.copy(),
     )
-    substitute = native_file_function(LOOPS, "substitute").bind(
+    substitute = native_file_function(_LOOPS, "substitute").bind(
         starts=lower.indptr.astype(np.int64),
         rows=lower.indices.astype(np.int64),
         entries=lower.data,

@@ -32,7 +32,8 @@ STRIDE = 10  # *
 LOOP_TABLE = 13
 
 # A row of the loop table. Its outputs are pairs of a slot and the place of a list of copies.
-BULK, BOUNDARY, FIRST_OUTPUT, OUTPUT_COUNT, LOOP_ROW = range(5)
+# WORDS is 0, unless BULK is a nonlocal task: then it is the place of that task's one argument.
+BULK, BOUNDARY, FIRST_OUTPUT, OUTPUT_COUNT, WORDS, LOOP_ROW = range(6)
 
 # A list of copies into ghost cells is a count and then rows. A copy of LENGTH adjacent numbers
 # repeats every STEP numbers, or happens once if STEP is 0. Places count from the first slab.

@@ -66,7 +66,9 @@ def run_task(
     start, stop = base + first * slab, base + last * slab
     row = shifted(layout, abi.LOOP_TABLE + loop * abi.LOOP_ROW)
     is_last = loop == layout[abi.LOOP_COUNT] - 1
-    if weights[abi.RATE] != 0.0:
+    if weights[abi.RATE] != 0.0 and row[abi.WORDS]:
+        call(row[abi.BULK], (shifted(layout, row[abi.WORDS]),))
+    elif weights[abi.RATE] != 0.0:
         run_loop(row[abi.BULK], memory, layout, constants, registers, weights, start, stop)
         ranges = shifted(layout, layout[abi.BOUNDARY_RANGES])
         if row[abi.BOUNDARY] and ranges[first] < ranges[last]:

@@ -82,6 +82,9 @@ class Memory:
     def write(self, where: int | slice, values: np.ndarray | float) -> None:
         """Set the cells of some fields, and their ghosts."""
         self.cells[where] = values
+        self.fill_ghosts(where)
+
+    def fill_ghosts(self, where: int | slice) -> None:
         fields = self._padded[where]
         for ghosts, origins in self._ghosts:
             fields[ghosts] = fields[origins]

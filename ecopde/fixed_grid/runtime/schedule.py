@@ -69,6 +69,11 @@ class Schedule:
         self.block = slabs if self.is_small else max(1, _CELLS_PER_CALL // slab_cells)
         self.depth = max(_LEAST_DEPTH, (cached_slabs - self.block) // reach)
 
+    def prefer_whole(self) -> None:
+        """A nonlocal term breaks up the wavefront anyway, so cut only a grid that threads share."""
+        if self.cells < 2 * _CELLS_PER_THREAD or self.is_small:
+            self.is_small, self.block, self.strips = True, self.slabs, 1
+
 
 class Driver:
     """Runs tasks on the arrays that `abi.py` describes, cut up as `schedule` says."""

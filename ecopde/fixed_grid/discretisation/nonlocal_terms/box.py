@@ -7,17 +7,17 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
-from ....compiler.binding import address_of
-from ....compiler.native import native_file_function
 from ....grids.faces import habitat
 from ....grids.geometry import Geometry
 from ....language.nonlocal_operators.base import FieldMap
-from ...linear.diffusion import LOOPS
 from ...linear.transforms import Transform, without_roundoff
+from .compiled.separable import SeparableFilter
 from .sampled_kernel import MAX_WEIGHTS, SampledKernel
 
 #: Up to this many weights along an axis, sums beat transforms.
 _DIRECT = 129
+#: A weight below this share of the largest is lost in rounding.
+_NEGLIGIBLE = 1e-17
 #: Beyond this many weights, the exact transform of a smooth kernel is as good and far cheaper.
 _MOST_SAMPLED = MAX_WEIGHTS // 10
 
@@ -28,7 +28,7 @@ def on_box(kernel: SampledKernel, geometry: Geometry, *, is_open: bool) -> Field
     if kernel.is_separable or len(geometry.shape) == 1:
         lines = [kernel.weights([width]) for width in geometry.spacings]
         if max(map(len, lines)) <= _DIRECT:
-            return _separable(lines, geometry, is_open)
+            return SeparableFilter(list(map(_trimmed, lines)), geometry, is_open=is_open)
     if is_open:
         return _zero_padded(kernel, lines, geometry)
     transform = Transform(geometry)
@@ -48,34 +48,9 @@ def over_gaps(kernel: SampledKernel, geometry: Geometry, *, is_open: bool) -> Fi
     return lambda field: spread(field * roots) * scale + staying * field
 
 
-def _separable(lines: list[np.ndarray], geometry: Geometry, is_open: bool) -> FieldMap:
-    correlate = native_file_function(LOOPS, "correlate")
-    shape, passes = geometry.shape, []
-    for axis, (line, count) in enumerate(zip(lines, shape, strict=True)):
-        radius, inner = len(line) // 2, math.prod(shape[axis + 1 :])
-        cells = np.arange(count, dtype=np.int64)
-        if is_open and not geometry.periodic[axis]:
-            origins = np.pad(cells, radius, constant_values=-1)
-        else:
-            origins = np.pad(cells, radius, "wrap" if geometry.periodic[axis] else "symmetric")
-        along_axis = correlate.bind(
-            line=np.zeros(count + 2 * radius + inner),
-            weights=line[radius:].copy(),
-            origins=origins,
-            radius=radius,
-            outer=math.prod(shape[:axis]),
-            count=count,
-            inner=inner,
-        )
-        passes.append(along_axis)
-
-    def apply(field: np.ndarray) -> np.ndarray:
-        for along_axis in passes:
-            source, field = np.ascontiguousarray(field, float), np.empty(shape)
-            along_axis(source=source.ctypes.data, out=address_of(field))
-        return field
-
-    return apply
+def _trimmed(line: np.ndarray) -> np.ndarray:
+    first = np.argmax(np.abs(line) > _NEGLIGIBLE * np.abs(line).max())
+    return line[first : len(line) - first]
 
 
 def _zero_padded(kernel: SampledKernel, lines: list[np.ndarray], geometry: Geometry) -> FieldMap:

@@ -13,6 +13,9 @@ from ....language.nonlocal_operators.base import FieldMap, NonlocalOperator
 from ....language.operators import VOLUME
 from ...linear.diffusion import SparseDiffusion, SpectralDiffusion
 
+#: Bundles take three times the memory of a plain factorisation: some 200 MB for so many cells.
+_MOST_BUNDLED = 200_000
+
 
 @dataclass(frozen=True)
 class FixedGridPrimitives:
@@ -33,9 +36,18 @@ class FixedGridPrimitives:
         ones, factor = [1.0] * len(self.geometry.shape), float(evaluate(eps, self.values))
         # On a line, a factorisation is the faster.
         if not self.geometry.uniform or (len(ones) == 1 and self.order == 2):
-            return SparseDiffusion(self.geometry, ones).resolvent(factor)
+            return self._sparse_solver(factor)
         solve = SpectralDiffusion(self.geometry, ones, (), self.order).resolvent(factor)
         return lambda field: without_roundoff(solve(field))
+
+    def _sparse_solver(self, factor: float) -> FieldMap:
+        from .compiled.products import solver
+
+        diffusion = SparseDiffusion(self.geometry, [1.0] * len(self.geometry.shape))
+        inside = diffusion.inside
+        if not diffusion.can_be_factorised or inside.sum() > _MOST_BUNDLED:
+            return diffusion.resolvent(factor)
+        return solver(inside, diffusion.system(factor), self.geometry.weights[inside])
 
     def integration(self) -> FieldMap:
         volumes = self.geometry.weights

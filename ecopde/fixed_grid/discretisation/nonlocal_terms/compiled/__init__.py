@@ -1,0 +1,1 @@
+"""The nonlocal operators that run as machine code, with no return to Python."""

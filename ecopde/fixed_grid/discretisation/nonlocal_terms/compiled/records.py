@@ -1,0 +1,57 @@
+"""What each function in `loops.py` is told. A `NonlocalTask` stores it as words."""
+
+from typing import Final, NamedTuple
+
+from .....compiler.signature import Floats, Integers
+
+#: So many rows of a sparse matrix share one list of columns.
+BUNDLE: Final = 4
+
+
+class Correlation(NamedTuple):
+    """Symmetric weights along each axis in turn, from `source` to `target`.
+
+    Both have three axes, with the strides `plane_stride`, `row_stride` and 1. Each axis has an
+    entry in `shape`, `radii` and `starts`. Its weights begin with half the centre's, at
+    `weights[start]`. `origins[start + i]` is the cell that stands at the place i, which may lie
+    beyond either end, or is -1 if none does. A fourth start has the places in `line` around its
+    first cell. `plane` and `line` are scratch, and `zeros` is an empty row.
+    """
+
+    source: Floats
+    target: Floats
+    plane_stride: int
+    row_stride: int
+    shape: Integers
+    radii: Integers
+    starts: Integers
+    weights: Floats
+    origins: Integers
+    plane: Floats
+    line: Floats
+    zeros: Floats
+
+
+class Products(NamedTuple):
+    """A sequence of sparse products, on two fields at once.
+
+    Their `count` cells, at `places`, are copied into `values`, which has a half of length `half`
+    for each field. Then each of the `bundles` in turn replaces `BUNDLE` values, from its entry
+    in `rows` on, by a sum over its `columns[starts[bundle] : starts[bundle + 1]]`. Those are even
+    in number, and each has `BUNDLE` `entries`. The results are copied out from `results` on.
+    """
+
+    source: Floats
+    other_source: Floats
+    target: Floats
+    other_target: Floats
+    count: int
+    places: Integers
+    values: Floats
+    half: int
+    results: int
+    bundles: int
+    rows: Integers
+    starts: Integers
+    columns: Integers
+    entries: Floats
