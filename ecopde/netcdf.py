@@ -70,6 +70,8 @@ class _LibraryLock:
 
 #: Typed loosely, since xarray's name for the type of a lock varies with its version.
 NETCDF_LOCK: Any = _LibraryLock()
+#: Where in its encoding a dataset keeps the one of `_READERS` that it reads through.
+_READER = "reader"
 _READERS: "WeakKeyDictionary[CachingFileManager, Path]" = WeakKeyDictionary()
 
 
@@ -95,8 +97,21 @@ def open_netcdf(path: Path, *, group: str | None = None, **decoding: Any) -> "xa
         except BaseException:
             reader.close()
             raise
-    dataset.encoding["source"] = str(path)
+    dataset.encoding.update({"source": str(path), _READER: reader})
     return dataset
+
+
+def close_netcdf(dataset: "xarray.Dataset") -> None:
+    """Let go of the file of `dataset`. Its own `close` works only once, and not on a selection."""
+    dataset.close()
+    if reader := dataset.encoding.get(_READER):
+        reader.close()
+
+
+def load_netcdf(dataset: "xarray.Dataset") -> None:
+    """Read all of `dataset`, and part it from its file for good."""
+    close_netcdf(dataset.load())
+    dataset.encoding.pop(_READER, None)
 
 
 def store_netcdf(
@@ -107,11 +122,11 @@ def store_netcdf(
     unlimited_dims: tuple[str, ...] | None = None,
 ) -> None:
     """As `Dataset.to_netcdf`, for a `path` in a `writable_folder`."""
-    from xarray.backends import NetCDF4DataStore
+    from xarray.backends import DummyFileManager, NetCDF4DataStore
 
     dataset = dataset.compute()  # it may read a file under xarray's lock
     with netcdf_file(path, mode) as file:
-        store = NetCDF4DataStore(file, mode=mode, lock=NETCDF_LOCK)
+        store = NetCDF4DataStore(DummyFileManager(file), mode=mode, lock=NETCDF_LOCK)
         dataset.dump_to_store(store, unlimited_dims=unlimited_dims)
 
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from .errors import ModelError, unknown
 from .io.result_file import open_dataset, write_dataset
 from .io.stored_model import stored_definition
 from .keywords import explains_keywords
+from .netcdf import close_netcdf
 
 if TYPE_CHECKING:
     import pde
@@ -217,7 +218,7 @@ class Result:
         'complete'
         """
         if not callable(self._dataset):
-            self._dataset.close()
+            close_netcdf(self._dataset)
 
     def report(self, *, species: str | None = None) -> Report:
         """Set what the analysis predicted beside what the run did.
@@ -328,11 +329,11 @@ class Result:
         path: FilePath,
         *,
         species: str | list[str] | tuple[str, ...] | None = None,
-        time: float | None = None,
+        time: float | Sequence[float] | Literal["all"] | None = None,
         data: xarray.Dataset | xarray.DataArray | None = None,
         overwrite: bool = False,
     ) -> None:
-        """Write one frame of a run on a map as a GeoTIFF, with a band for each species.
+        """Write a run on a map as a GeoTIFF, with a band for each species in each frame chosen.
 
         Parameters
         ----------
@@ -340,10 +341,11 @@ class Result:
             The file to write, usually ending in .tif.
         species : str or list of str, optional
             The species to write. By default all.
-        time : float, optional
-            The frame nearest to this time is written. By default the last.
+        time : float, list of float or "all", optional
+            The frame nearest to this time is written. By default the last. With a list or "all",
+            bands are named as in "u t=2.5", or "u 1981-07-01" if the run has a `start_date`.
         data : xarray.Dataset or xarray.DataArray, optional
-            Maps over x and y to write in place of a frame, such as `arrival_time(...)`.
+            Maps to write in place of frames, such as `arrival_time(...)`. They may vary in time.
         overwrite : bool, default False
             Replace the file if it exists. Otherwise an existing file is refused.
 
@@ -355,6 +357,7 @@ class Result:
         >>> model = ecopde.Model({"u": "u*(1 - u)"}, domain={"raster": land})
         >>> result = model.simulate(initial={"u": 0.1}, t_end=2)
         >>> result.to_geotiff("density.tif")
+        >>> result.to_geotiff("frames.tif", time="all")
         >>> result.to_geotiff("arrival.tif", data=result.arrival_time(0.25))
         """
         from .io.geotiff import to_geotiff

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from ..errors import EcopdeWarning, ModelError, SimulationError, nearest
 from ..version import __version__
-from . import diagnostics, models, plot, run, sweep
+from . import diagnostics, export, models, plot, run, sweep
 from .common import BAD_INPUT, FAILED, INTERRUPTED
 
 _EXAMPLES = """examples:
@@ -64,7 +64,7 @@ def _dispatch(arguments: list[str]) -> int:
     )
     parser.add_argument("--version", action="version", version=f"ecopde {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (models, diagnostics, run, sweep, plot):
+    for module in (models, diagnostics, run, sweep, plot, export):
         module.add_commands(subparsers)
     if not arguments:
         parser.print_help()

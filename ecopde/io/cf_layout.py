@@ -24,7 +24,8 @@ def is_georeferenced(dataset: xarray.Dataset) -> bool:
     return has_axes and dataset.variables["y"].attrs.get("axis") == "Y"
 
 
-def as_stored(dataset: xarray.Dataset) -> xarray.Dataset:
+def as_stored(dataset: xarray.Dataset, t_end: float | None = None) -> xarray.Dataset:
+    """Give `t_end` with each batch of a run, so that all have dates or none has."""
     if not is_georeferenced(dataset):
         return dataset
     stored = maps_as_stored(dataset, dataset).assign_attrs(Conventions=_CONVENTIONS)
@@ -35,7 +36,7 @@ def as_stored(dataset: xarray.Dataset) -> xarray.Dataset:
         stored.variables[axis].attrs["bounds"] = name
     _guide_gdal(stored)
     if "time" in dataset.indexes:
-        stored = _with_dates(stored)
+        stored = _with_dates(stored, t_end)
         stored.variables["time"].attrs.update(axis="T", long_name="time")
     for axis in stored.indexes:
         stored.variables[axis].encoding["_FillValue"] = None
@@ -92,9 +93,9 @@ def _guide_gdal(stored: xarray.Dataset) -> None:
         stored.variables["crs"].attrs["GeoTransform"] = " ".join(f"{v:.17g}" for v in transform)
 
 
-def _with_dates(dataset: xarray.Dataset) -> xarray.Dataset:
+def _with_dates(dataset: xarray.Dataset, t_end: float | None) -> xarray.Dataset:
     times = dataset["time"].values
-    if times.dtype.kind not in "iuf" or (calendar := calendar_of(dataset)) is None:
+    if times.dtype.kind not in "iuf" or (calendar := calendar_of(dataset, t_end)) is None:
         return dataset
     name = _free(_MODEL_TIME, dataset)
     about = {"standard_name": "time", "units": calendar.units, "calendar": CALENDAR}

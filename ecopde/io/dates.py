@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..definition.units import DAYS, Duration, read_date, read_duration
-from .stored_model import stored_definition, stored_tables
+from .stored_model import stored_tables
 
 if TYPE_CHECKING:
     import xarray
@@ -47,18 +47,16 @@ class RunCalendar:
         return self.start + np.round(self.days(times) * _SECONDS_IN_A_DAY).astype(int)
 
 
-def calendar_of(dataset: "xarray.Dataset") -> RunCalendar | None:
-    """None if the run has no `start_date`, or leaves the years that a date can have."""
+def calendar_of(dataset: "xarray.Dataset", t_end: float | None = None) -> RunCalendar | None:
+    """None if the run has no `start_date`, or by `t_end` has left the years that dates have."""
     run = stored_tables(dataset.attrs).get("run", {}) if "model" in dataset.attrs else {}
     if "start_date" not in run or "time_unit" not in run:
         return None
     date = read_date(run["start_date"], "run.start_date")
     year, month, day, hour, minute, second = (*date, *(1, 1, 1, 0, 0, 0)[len(date) :])
     unit = read_duration(run["time_unit"], "run.time_unit")
-    # Not the last frame's time, since every batch of a run must come to the same answer.
-    t_end = run.get("t_end", 0.0)
-    if isinstance(t_end, str):
-        t_end = stored_definition(dataset).settings.t_end
+    if t_end is None:
+        t_end = dataset["time"].values.max(initial=0)
     if not _FIRST_YEAR <= year <= _LAST_YEAR - t_end * unit.amount * DAYS[unit.unit] / DAYS["year"]:
         return None
     # Counted from the first of the month, since data in another calendar may start on 30 February.

@@ -34,8 +34,9 @@ class GrowingFile:
     The spare is written in `workshop`, and published from `folder`, on the same disk as `path`.
     """
 
-    def __init__(self, path: Path, folder: Path, workshop: Path) -> None:
+    def __init__(self, path: Path, folder: Path, workshop: Path, t_end: float) -> None:
         self.path, self.frames, self.published = path, 0, 0
+        self._t_end = t_end
         self._spare, self._ready = workshop / SPARE, folder / SPARE
         # An earlier run's file may have more frames, an ending or another format: it is no spare.
         self._is_ours = False
@@ -85,7 +86,7 @@ class GrowingFile:
             shutil.copyfile(self.path, self._spare)
 
     def _begin_spare(self, batch: xarray.Dataset) -> None:
-        empty = as_stored(batch.isel(time=slice(0, 0)))
+        empty = as_stored(batch.isel(time=slice(0, 0)), self._t_end)
         require_room(self._spare, empty.nbytes + OVERHEAD)
         for variable in _growing(empty).values():
             variable.encoding["chunksizes"] = _chunks(variable.shape[1:])
@@ -102,7 +103,8 @@ class GrowingFile:
                 self._write(frames, first)
 
     def _write(self, batch: xarray.Dataset, first: int) -> None:
-        arrays = {name: variable.values for name, variable in _growing(as_stored(batch)).items()}
+        stored = as_stored(batch, self._t_end)
+        arrays = {name: variable.values for name, variable in _growing(stored).items()}
         with netcdf_file(self._spare, "a") as spare:
             for name, values in arrays.items():
                 if values.size:

@@ -26,14 +26,18 @@ def species_of(dataset: "xarray.Dataset", chosen: str | Sequence[str] | None = N
 
 def frame_at(dataset: "xarray.Dataset", time: float | None = None) -> "xarray.Dataset":
     """The frame nearest to `time`, or else the last."""
+    return dataset.isel(time=frame_index(dataset, time))
+
+
+def frame_index(dataset: "xarray.Dataset", time: float | None) -> int:
     if time is None:
-        return dataset.isel(time=-1)
+        return -1
     times = dataset["time"].values
     if not isinstance(time, numbers.Real):
         raise ModelError(f"time: give one number, not {time!r}.")
     if not (times[0] <= time <= times[-1] or math.isclose(time, times[-1], rel_tol=_TYPED_TIME)):
         raise ModelError(f"time: the frames run from {times[0]:g} to {times[-1]:g}, not {time!r}.")
-    return dataset.isel(time=int(abs(times - time).argmin()))
+    return int(abs(times - time).argmin())
 
 
 def is_moving(dataset: "xarray.Dataset") -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..aliases import FilePath
 from ..errors import ModelError
-from ..netcdf import open_netcdf, store_netcdf, writable_folder
+from ..netcdf import load_netcdf, open_netcdf, store_netcdf, writable_folder
 from ..version import __version__
 from .safe_write import require_room, whole_file
 from .stored_model import FORMAT_VERSION
@@ -32,7 +32,7 @@ def open_dataset(path: FilePath) -> "xarray.Dataset":
             _check_format(stored, path)
             dataset = _decoded(stored)
             if dataset.nbytes <= _READ_AT_ONCE:
-                dataset.load().close()
+                load_netcdf(dataset)
         except BaseException:
             stored.close()
             raise

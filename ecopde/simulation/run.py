@@ -66,7 +66,7 @@ def run(
         else:
             from .streaming import StreamingRecorder, open_output
 
-            file = stack.enter_context(open_output(path))
+            file = stack.enter_context(open_output(path, t_end))
             # Another run may have written the file while this one compiled.
             output_path(path, overwrite=overwrite or resume)
             recorder = StreamingRecorder(problem, tracking, monitor, file)

@@ -42,10 +42,10 @@ _COPIES_ON_DISK = 2
 
 
 @contextmanager
-def open_output(output: Path) -> Iterator[GrowingFile]:
+def open_output(output: Path, t_end: float) -> Iterator[GrowingFile]:
     """The output, which no other run can write meanwhile."""
     with output_lock(output), writable_folder(work_folder(output)) as workshop:
-        yield GrowingFile(output, work_folder(output), workshop)
+        yield GrowingFile(output, work_folder(output), workshop, t_end)
 
 
 def as_begun(problem: Problem, output: Path) -> Problem:

@@ -1,7 +1,7 @@
 """Files of every format that has been released must still open, rerun and resume.
 
-`samples/format-1.nc` is a run that was interrupted at t = 0.6, with its checkpoint beside it.
-`python tests/io/test_formats.py NAME.nc` makes such a pair for a new format.
+Each of `samples/*.nc` with a checkpoint beside it is a run that was interrupted at t = 0.6.
+`python tests/io/test_formats.py FOLDER N` makes the samples on a map for format N.
 """
 
 import shutil
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pde
 import pytest
+import xarray as xr
 
 import ecopde
 
@@ -21,6 +22,15 @@ MODEL = ecopde.Model(
     domain={"x": [0, 2], "cells": 4},
     initial={"u": 1},
     run={"t_end": 1, "frames": 5, "rtol": 1e-7},
+)
+RATE = np.arange(6.0).reshape(3, 2)
+MAP = ecopde.HabitatGrid([[1, 1], [1, 0], [1, 1]], [[5, 8], [49, 51]], crs=4326)
+#: u = s * rate * t
+ON_A_MAP = ecopde.Model(
+    {"u": "s*rate"},
+    parameters={"rate": RATE, "s": 1},
+    initial={"u": 0},
+    run={"t_end": 1, "frames": 5, "start_date": "2001", "time_unit": "year"},
 )
 
 
@@ -55,6 +65,49 @@ def test_a_checkpoint_of_format_1_resumes(sample):
     assert dataset["total_mass_u"].values == pytest.approx(dataset["mass_u"].values)
 
 
+def assert_rises_on_the_map(u, dim, values):
+    assert u.dims == (dim, "x", "y") and u[dim].values.tolist() == values
+    expected = np.multiply.outer(values, np.where(MAP.mask, RATE, np.nan))
+    np.testing.assert_allclose(u, expected, atol=1e-12)
+
+
+def sweep_the_map(output, **options):
+    return ON_A_MAP.sweep({"s": [1, 2]}, grid=MAP, workers=1, output=output, **options)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_result_on_a_map_opens_reruns_and_is_saved_in_the_present_format(sample, version):
+    result = ecopde.open_result(f"map-{version}.nc")
+    assert result.dataset.attrs["format_version"] == version and result.fields().grid == MAP
+    assert_rises_on_the_map(result["u"], "time", [0, 0.25, 0.5, 0.6])
+    again = ecopde.load(f"map-{version}.nc").simulate()
+    assert_rises_on_the_map(again["u"], "time", [0, 0.25, 0.5, 0.75, 1])
+    result.save("copy.nc")
+    assert xr.load_dataset("copy.nc")["u"].dims == ("time", "y", "x")
+    copy = ecopde.open_result("copy.nc").dataset
+    xr.testing.assert_identical(copy, result.dataset.assign_attrs(format_version=2))
+
+
+@pytest.mark.filterwarnings("ignore:.*last digits may differ")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_on_a_map_resumes_into_the_present_format(sample, version):
+    again = trackers(lambda: pytest.fail("work was done twice"))
+    result = ON_A_MAP.simulate(MAP, output=f"map-{version}.nc", resume=True, trackers=again)
+    assert_rises_on_the_map(result["u"], "time", [0, 0.25, 0.5, 0.75, 1])
+    stored = xr.load_dataset(f"map-{version}.nc")
+    assert stored.attrs["format_version"] == 2 and stored["u"].dims == ("time", "y", "x")
+    assert stored["time"].dt.month.values.tolist() == [1, 4, 7, 10, 1]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_finished_sweep_on_a_map_is_given_back(sample, version):
+    found = sweep_the_map(f"map-sweep-{version}.nc", resume=True)
+    assert found.attrs["format_version"] == version
+    assert_rises_on_the_map(found["u"], "s", [1, 2])
+
+
 if __name__ == "__main__":
+    folder, version = Path(sys.argv[1]), sys.argv[2]
     press = trackers(lambda: signal.raise_signal(signal.SIGINT))
-    MODEL.simulate(output=sys.argv[1], overwrite=True, trackers=press)
+    ON_A_MAP.simulate(MAP, output=folder / f"map-{version}.nc", trackers=press)
+    sweep_the_map(folder / f"map-sweep-{version}.nc")

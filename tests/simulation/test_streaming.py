@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -114,14 +115,29 @@ def test_the_file_can_be_read_during_the_run(stripes, saving_at_every_step):
     xr.testing.assert_equal(whole, stripes.simulate(trackers=trackers()).dataset)
 
 
-def test_a_file_system_without_hard_links_only_costs_time(
-    stripes, saving_at_every_step, monkeypatch
-):
-    def refuse(*_):
-        raise PermissionError
+@posix
+def test_a_slow_copy_of_a_running_output_is_whole(stripes, saving_at_every_step):
+    copies = []
 
-    monkeypatch.setattr(Path, "hardlink_to", refuse)
+    def begin_to_copy(_):
+        source = os.open("out.nc", os.O_RDONLY)
+        copies.append((source, os.read(source, Path("out.nc").stat().st_size // 2)))
+
+    copying = pde.CallbackTracker(begin_to_copy, [3, 7, 11])
+    whole = stripes.simulate(output="out.nc", trackers=[copying]).dataset
+    for frames, (source, first_half) in zip((2, 4, 6), copies, strict=True):
+        with os.fdopen(source, "rb") as rest:
+            Path("copy.nc").write_bytes(first_half + rest.read())
+        xr.testing.assert_equal(ecopde.open_result("copy.nc")["u"], whole["u"][:frames])
+
+
+def test_frames_that_pile_up_between_saves_do_not_each_cost_a_copy(stripes, monkeypatch):
+    copied, copy = [], shutil.copyfile
+    monkeypatch.setattr(shutil, "copyfile", lambda *paths: copied.append(copy(*paths)))
+    monkeypatch.setattr(streaming, "_BATCH_BYTES", 1)
+    monkeypatch.setattr(streaming, "_LEAST_SECONDS", np.inf)
     xr.testing.assert_equal(stripes.simulate(output="out.nc").dataset, stripes.simulate().dataset)
+    assert len(copied) == 1
 
 
 def test_memory_does_not_grow_with_the_frames(growth, monkeypatch):
