@@ -20,7 +20,7 @@ from .boundary_conditions import BoundaryCondition, read_boundary
 from .domain import Domain, read_domain
 from .fronts import Fronts, read_fronts
 from .initial_conditions import read_initial
-from .rasters import is_raster_path, with_raster
+from .rasters import with_raster
 from .run_settings import RunSettings, read_settings
 from .tables import Tables, overridden, plain_tables
 from .thermal_limits import check_thermal_limits
@@ -73,8 +73,9 @@ class Definition:
         for name, value in changes.items():
             if name not in known:
                 raise unknown("parameter", name, known)
-            if is_raster_path(value):
-                changes[name] = with_raster(known[name], str(Path(value).absolute()))
+            is_bare = not isinstance(parameters.get(name), Mapping)
+            if is_bare and isinstance(value, dict) and value.keys() == {"raster"}:
+                changes[name] = with_raster(known[name], str(Path(value["raster"]).absolute()))
         return self.overridden(parameters=changes)
 
     def with_scenario(self, name: str) -> "Definition":

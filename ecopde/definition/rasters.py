@@ -1,5 +1,6 @@
 """Entries that bring in a raster or name a place: as a domain, a parameter or a start."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -13,14 +14,22 @@ from .units import METRES, Date, quantity, read_date, read_length
 from .values import Reader, brief, choice, flag, is_formula, table
 from .vectors import read_vector
 
-RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".nc4", ".cdf")
+#: Text that ends so is a raster's path. Any other format is named as `{ raster = ... }`.
+RASTER_SUFFIXES = (
+    *(".tif", ".tiff", ".asc", ".nc", ".nc4", ".cdf", ".vrt", ".img", ".jp2", ".png", ".zarr"),
+    *(".grd", ".gri", ".bil", ".bip", ".bsq", ".flt", ".hdr", ".sdat", ".sgrd", ".rst", ".rdc"),
+    *(".adf", ".hgt", ".dem", ".xyz", ".grib", ".grib2", ".grb", ".grb2", ".h5", ".gpkg"),
+    *(".tif.gz", ".asc.gz"),
+)
+#: In a table of classes, the key for every code that is not listed.
+OTHER_CLASSES = "other"
 REDUCTIONS = ("mean", "min", "max", "sum")
 #: In a mask, the value of the domain's raster.
 VALUE = sp.Symbol("value", real=True)
 
 _DEGREES = {"deg": 1.0, "degree": 1.0, "°": 1.0, "arcmin": 1 / 60, "arcsec": 1 / 3600}
 _OF_THE_FILE = ("raster", "variable", "band", "select", "bounds", "crs")
-_OF_VALUES = ("nodata", "units", "scale", "offset", "date", "period", "months", "reduce")
+_OF_VALUES = ("nodata", "classes", "units", "scale", "offset", "date", "period", "months", "reduce")
 _OF_THE_GRID = ("unit", "mask", "crop", "resolution", "cells", "reproject", "periodic", "grain")
 LAYER_KEYS = (*_OF_THE_FILE, *_OF_VALUES, "resample", "fill", "expect")
 LANDSCAPE_KEYS = (*_OF_THE_FILE, *_OF_VALUES, *_OF_THE_GRID)
@@ -40,6 +49,7 @@ class Layer:
     bounds: tuple[Interval, Interval] | None = None
     crs: object = None
     nodata: float | None = None
+    classes: Mapping[int | str, float] | None = None
     units: str | None = None
     scale: float = 1.0
     offset: float = 0.0
@@ -75,6 +85,11 @@ def is_raster_path(text: object) -> bool:
     return isinstance(text, str) and text.strip().lower().endswith(RASTER_SUFFIXES)
 
 
+def as_table(entry: object) -> object:
+    """A bare path stands for `{ raster = path }`."""
+    return {"raster": str(entry).strip()} if is_raster_path(entry) else entry
+
+
 def with_raster(entry: object, raster: object) -> dict[str, object]:
     """`entry` with another raster. Its options stay, except the choice of variable."""
     old = entry if isinstance(entry, Mapping) and "raster" in entry else {}
@@ -96,6 +111,7 @@ def read_layer(written: Mapping[str, object], place: str, reader: Reader) -> Lay
         **dict.fromkeys(("variable", "band"), _name_or_number),
         **dict.fromkeys(("nodata", "scale", "offset"), reader.number),
         "select": table,
+        "classes": partial(_classes, reader=reader),
         "bounds": partial(_pair, read=ends, example="[[-10, 4], [36, 44]]"),
         "units": lambda value, _: str(value),
         "date": date,
@@ -188,6 +204,25 @@ def _name_or_number(value: object, place: str) -> str | int:
     if not isinstance(value, str | int) or isinstance(value, bool):
         raise ModelError(f"{place}: expected a name, or a number from 1, not {brief(value)}.")
     return value
+
+
+def _classes(value: object, place: str, reader: Reader) -> dict[int | str, float]:
+    """A value may be written in terms of parameters, so that a sweep can vary it."""
+    classes: dict[int | str, float] = {}
+    for key, entry in table(value, place).items():
+        whole = re.fullmatch(r"([-+]?\d{1,15})(\.0*)?", str(key).strip())
+        if not whole and key != OTHER_CLASSES:
+            raise ModelError(
+                f"{place}: {brief(key)} is not a code. Write whole numbers, as in "
+                f"{{ 11 = 0, 41 = 3, {OTHER_CLASSES} = 1 }}."
+            )
+        code = int(whole[1]) if whole else OTHER_CLASSES
+        if code in classes:
+            raise ModelError(f"{place}: the code {code} is given twice.")
+        classes[code] = reader.number(entry, f"{place}.{key}")
+    if not classes.keys() - {OTHER_CLASSES}:
+        raise ModelError(f"{place}: give each code its value, as in {{ 11 = 0, 41 = 3 }}.")
+    return classes
 
 
 def _date(value: object, place: str, reader: Reader) -> Date:

@@ -14,6 +14,7 @@ from ..language.syntax.from_sympy import to_text
 from ..language.syntax.tokens import canonical_name, is_name
 from .domain import DOMAIN_KEYS, merged_domain
 from .labelled import from_pandas, is_labelled, is_pandas
+from .rasters import as_table
 from .run_settings import SETTINGS
 from .values import brief, table
 from .vectors import plain_vector
@@ -51,6 +52,9 @@ def plain_tables(written: Mapping[str, object], place: str = "") -> Tables:
         else:
             entries = (_named(value, here) if key in NAMED else table(value, here)).items()
             tables[key] = {name: _plain(entry, f"{here}.{name}") for name, entry in entries}
+            for name, entry in tables[key].items():
+                if key in ("parameters", "initial") or (key, name) == ("domain", "mask"):
+                    tables[key][name] = as_table(entry)
     return tables
 
 

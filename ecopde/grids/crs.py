@@ -30,6 +30,13 @@ _WGS84_WKT = (
     'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
 )
 _WGS84 = re.compile(r'4326$|epsg:4326$|wgs ?84$|ogc:crs84$|geogcr?s\["(gcs_)?wgs[ _]?(19)?84"')
+#: PROJ would fetch such a file if its network is on, as some installers set it. Other URLs only
+#: name a CRS, its schema or its source.
+_REMOTE_GRID = re.compile(
+    r"""(\b(\w*grids|file|model|init)\s*=\s*["']*[^\s"]*|(PARAMETERFILE|EXTENSION)\s*[(\[][^\]]*"""
+    r"""|"value"\s*:\s*"[^"]*)https?:""",
+    re.IGNORECASE,
+)
 
 
 def geo_library(name: str, purpose: str) -> ModuleType:
@@ -141,6 +148,11 @@ def read_crs(value: object, place: str) -> Crs:
         return Crs("plane", text)
     if _WGS84.match(text.lower()) and not re.search("DERIVING|EXTENSION", text):
         return LONLAT
+    if _REMOTE_GRID.search(text):
+        raise ModelError(
+            f"{place}: its CRS needs a file on a server, and nothing is fetched from the network. "
+            'Name the CRS by its code, as in crs = "EPSG:27700".'
+        )
     pyproj = geo_library("pyproj", f"{place}: a CRS other than WGS 84")
     try:
         crs = _proj(text).to_2d()

@@ -22,8 +22,11 @@ if TYPE_CHECKING:
     import xarray
 
 _XarrayData: TypeAlias = "xarray.Dataset | xarray.DataArray"
-#: Files that say where a raster of the same name lies on the globe.
-_COMPANIONS = (".prj", ".PRJ", ".tfw", ".wld", ".tif.aux.xml", ".asc.aux.xml")
+#: Files that say where a raster of the same name lies on the globe, or are its other half.
+_COMPANIONS = (
+    *(".prj", ".PRJ", ".tfw", ".pgw", ".wld", ".tif.aux.xml", ".asc.aux.xml"),
+    *(".hdr", ".bil", ".flt", ".grd", ".gri", ".sdat", ".sgrd", ".rst", ".rdc", ".ref", ".ige"),
+)
 
 
 def copy_model(

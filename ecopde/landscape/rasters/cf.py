@@ -1,7 +1,6 @@
-"""Read NetCDF files and xarray objects, by the CF conventions and by common habit."""
+"""Read xarray objects, and so NetCDF files, by the CF conventions and by common habit."""
 
-from collections.abc import Callable, Hashable
-from pathlib import Path
+from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -10,32 +9,39 @@ from ...definition.rasters import Layer
 from ...definition.units import metres_in
 from ...errors import ModelError, unknown
 from ...grids.crs import LONLAT, Crs, geo_library, read_crs
-from ...netcdf import open_netcdf
 from .dates import is_time, read_times
+from .missing import MissingValues
 from .raster import SINGLE_PRECISION, Axis, Raster
 
-#: A value this share beyond the valid range is at its end, but for the rounding of unpacking.
-_RANGE_ROUNDING = 1e-6
+#: In metres. No map lies farther from the origin of its projection than half way round the globe.
+_FARTHEST = 2e7
 #: The most labels of a dimension that a message chooses from.
 _LABELS_SHOWN = 50
 
 _LONGITUDE = {"lon", "long", "longitude", "degrees_east", "degree_east", "degrees_e", "degree_e"}
 _LATITUDE = {"lat", "latitude", "degrees_north", "degree_north", "degrees_n", "degree_n"}
+_RADIANS = {"rad": 1, "radian": 1, "radians": 1, "microradian": 1e-6, "microradians": 1e-6}
 _MARKS = (
-    {*_LONGITUDE, "x", "easting", "projection_x_coordinate", "grid_longitude", "rlon"},
-    {*_LATITUDE, "y", "northing", "projection_y_coordinate", "grid_latitude", "rlat"},
+    {
+        *_LONGITUDE,
+        "x",
+        "easting",
+        "projection_x_coordinate",
+        "projection_x_angular_coordinate",
+        "grid_longitude",
+        "rlon",
+    },
+    {
+        *_LATITUDE,
+        "y",
+        "northing",
+        "projection_y_coordinate",
+        "projection_y_angular_coordinate",
+        "grid_latitude",
+        "rlat",
+    },
     {"z"},
 )
-
-
-def read_netcdf(path: Path, layer: Layer, crs: Crs | None, label: str, axes: int) -> Raster:
-    try:
-        dataset = open_netcdf(path, decode_cf=False)
-    except (OSError, ValueError) as error:
-        raise ModelError(f"{label}: the file is damaged or cut short ({error}).") from None
-    # xarray opens the file again for each block, so that it is never left locked.
-    with dataset:
-        return read_xarray(dataset, layer, crs, label, axes, dataset.close)
 
 
 def read_xarray(
@@ -49,7 +55,11 @@ def read_xarray(
     if isinstance(data, xr.DataArray):
         name = "values" if data.name is None or data.name in data.coords else data.name
         data = data.to_dataset(name=name)
-    dataset = xr.decode_cf(data.copy(), decode_times=False, decode_timedelta=False)
+    try:
+        dataset = xr.decode_cf(data.copy(), decode_times=False, decode_timedelta=False)
+    except (ValueError, TypeError) as error:
+        raise ModelError(f"{label}: its attributes break the CF conventions ({error}).") from None
+    _refuse_points(dataset, axes, label)
     dataset = _with_axes(dataset, axes)
     array = _selected(_variable(dataset, layer.variable, axes, label), layer, label)
     space = _space_dimensions(array, axes, label)
@@ -64,7 +74,9 @@ def read_xarray(
         times = times[order]
     crs = crs or _crs(dataset, array, space, label)
     packing = array.encoding.get("scale_factor", 1.0), array.encoding.get("add_offset", 0.0)
-    low, high = _valid_range(array, *packing)
+    if not all(np.asarray(n).dtype.kind in "iuf" and np.size(n) == 1 for n in packing):
+        raise ModelError(f"{label}: its scale_factor and add_offset must be single numbers.")
+    missing = MissingValues(array, label)
 
     def load(frame: int, *slices: slice) -> np.ndarray:
         where = dict(zip(space, slices, strict=True))
@@ -72,19 +84,32 @@ def read_xarray(
             where[time] = order[frame]
         try:
             values = np.array(array.variable.isel(where).load().transpose(*space), float)
-        except (OSError, RuntimeError) as error:
+        except (OSError, RuntimeError, ValueError, TypeError) as error:
             raise ModelError(f"{label}: its values cannot be read ({error}).") from None
         finally:
             close()
-        return np.where((values < low) | (values > high), np.nan, values)
+        return missing.blanked(values)
 
     lines = tuple(_axis(array[dim], n == 0, crs, label) for n, dim in enumerate(space))
-    return Raster(label, lines, crs, load, array.attrs.get("units"), times, packing)
+    holds_classes = "flag_meanings" in array.attrs
+    return Raster(label, lines, crs, load, array.attrs.get("units"), times, packing, holds_classes)
 
 
 def _marks(coordinate: xr.DataArray) -> set[str]:
     words = (coordinate.attrs.get(key, "") for key in ("standard_name", "units", "axis"))
     return {str(word).lower() for word in (coordinate.name, *words)}
+
+
+def _refuse_points(dataset: xr.Dataset, axes: int, label: str) -> None:
+    """Stations and the nodes of a mesh have their x and y along one and the same dimension."""
+    lines = [dataset[name] for name, variable in dataset.variables.items() if variable.ndim == 1]
+    x, y = ({line.dims[0] for line in lines if _marks(line) & marks} for marks in _MARKS[:2])
+    if axes > 1 and x and x == y:
+        raise ModelError(
+            f"{label}: it holds points along '{min(map(str, x))}', such as stations or the nodes "
+            "of a mesh, not rows and columns. Interpolate them to a lattice first, as "
+            "scipy.interpolate.griddata does."
+        )
 
 
 def _with_axes(dataset: xr.Dataset, axes: int) -> xr.Dataset:
@@ -167,7 +192,7 @@ def _space_dimensions(array: xr.DataArray, axes: int, label: str) -> list[Hashab
             "Take the domain from a raster too."
         )
     space = [next((d for d in array.dims if _marks(array[d]) & m), None) for m in _MARKS[:axes]]
-    if all(dim in array.coords for dim in space):
+    if all(dim in array.coords for dim in space) and len(set(space)) == axes:
         return space
     if any(c.ndim > 1 and _marks(c) & _LATITUDE for c in array.coords.values()):
         raise ModelError(
@@ -205,8 +230,8 @@ def _crs(dataset: xr.Dataset, array: xr.DataArray, space: list[Hashable], label:
         if mapping.get("grid_mapping_name", "latitude_longitude") != "latitude_longitude":
             pyproj = geo_library("pyproj", f"{label}: a projection")
             try:
-                return read_crs(pyproj.CRS.from_cf(mapping), label)
-            except (pyproj.exceptions.CRSError, KeyError) as error:
+                return read_crs(pyproj.CRS.from_cf(_in_metres(mapping, array, space)), label)
+            except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError) as error:
                 message = f"its grid mapping cannot be read ({error}). Give crs = ... yourself."
                 raise ModelError(f"{label}: {message}") from None
     if written := array.attrs.get("crs") or dataset.attrs.get("crs"):
@@ -218,6 +243,20 @@ def _crs(dataset: xr.Dataset, array: xr.DataArray, space: list[Hashable], label:
     return read_crs(x.units, label) if metres_in(x.attrs.get("units")) and not named else None
 
 
+def _in_metres(
+    mapping: Mapping[str, object], array: xr.DataArray, space: list[Hashable]
+) -> dict[str, object]:
+    """CF gives a false origin in the unit of the axes, and pyproj takes it in metres."""
+    converted = dict(mapping)
+    for key, dim in zip(("false_easting", "false_northing"), space, strict=True):
+        if key in mapping and (metres := metres_in(array[dim].attrs.get("units"))):
+            origin = np.asarray(mapping[key], float).item()
+            # Many writers give metres all the same, which would put the map off the globe.
+            if abs(float(array[dim].mean()) - origin) * metres < _FARTHEST:
+                converted[key] = origin * metres
+    return converted
+
+
 def _axis(coordinate: xr.DataArray, first: bool, crs: Crs | None, label: str) -> Axis:
     stored = coordinate.values
     usable = stored.dtype.kind in "iuf" and np.isfinite(stored).all()
@@ -227,17 +266,18 @@ def _axis(coordinate: xr.DataArray, first: bool, crs: Crs | None, label: str) ->
     centres = (stored.astype(str) if stored.dtype == np.float32 else stored).astype(float)
     if crs is not None and crs.metres and (metres := metres_in(coordinate.attrs.get("units"))):
         centres = centres * (1 if np.isclose(metres, crs.metres) else metres / crs.metres)
+    elif radians := _RADIANS.get(str(coordinate.attrs.get("units")).lower()):
+        centres = centres * radians * _radian(crs, label)
     return Axis.around(centres, longitude=first and crs is not None and crs.kind == "degrees")
 
 
-def _valid_range(array: xr.DataArray, scale: float, offset: float) -> tuple[float, float]:
-    default = array.attrs.get("valid_min", -np.inf), array.attrs.get("valid_max", np.inf)
-    try:
-        ends = np.array(array.attrs.get("valid_range", default)).reshape(2)
-        # Whole numbers limit the packed values; others, by habit, the unpacked ones.
-        given = [array.attrs[key] for key in array.attrs if str(key).startswith("valid_")]
-        packed = all(np.asarray(value).dtype.kind in "iu" for value in given)
-        low, high = sorted(ends.astype(float) * scale + offset if packed else ends.astype(float))
-    except ValueError:
-        return -np.inf, np.inf
-    return low - _RANGE_ROUNDING * abs(low), high + _RANGE_ROUNDING * abs(high)
+def _radian(crs: Crs | None, label: str) -> float:
+    """A radian in the coordinates of `crs`. A satellite's scanning angles count by its height."""
+    if crs is None:
+        return 1.0
+    if crs.metres is None:
+        return 180 / np.pi
+    height = None if crs.kind == "plane" else crs.cf_attributes().get("perspective_point_height")
+    if not isinstance(height, int | float):
+        raise ModelError(f"{label}: its axes are in radians, but {crs.name} needs lengths.")
+    return height / crs.metres

@@ -9,7 +9,9 @@ import numpy as np
 
 from ...definition.values import brief
 from ...errors import ModelError
-from ...grids.crs import Crs, read_crs
+from ...gdal.datasets import arcinfo_crs
+from ...gdal.process import GdalError, ask_gdal
+from ...grids.crs import Crs, geo_library, read_crs
 from .raster import SINGLE_PRECISION, Axis, Raster
 
 #: A text grid is parsed whole, which takes several times its size in memory.
@@ -26,7 +28,10 @@ _INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None, 0x2212: "-", 0x2013: "-"}
 
 
 def is_esri_ascii(start: bytes) -> bool:
-    return re.search(r"\bn(cols|rows)\b", _decoded(start), re.IGNORECASE) is not None
+    text = _decoded(start).lstrip()
+    # R's grids, XML and binary formats may hold the same words.
+    is_other = text.startswith(("[", "<", "{")) or "\0" in text.rstrip("\0")
+    return not is_other and re.search(r"\bn(cols|rows)\b", text, re.IGNORECASE) is not None
 
 
 def read_esri_ascii(path: Path, crs: Crs | None, label: str) -> Raster:
@@ -136,5 +141,19 @@ def _sidecar(path: Path, label: str) -> Crs | None:
         if (prj := path.with_suffix(suffix)).is_file():
             with prj.open("rb") as file:
                 text = _decoded(file.read(_MAX_PRJ_BYTES)).strip()
-            return read_crs(text, f"{label}: {prj.name}") if text else None
+            return _read_prj(text, f"{label}: {prj.name}") if text else None
     return None
+
+
+def _read_prj(text: str, place: str) -> Crs:
+    if not re.match(r"projection\s", text, re.IGNORECASE):
+        return read_crs(text, place)
+    geo_library("rasterio", f"{place}: a projection in ArcInfo's keywords")
+    try:
+        wkt = ask_gdal(arcinfo_crs, text + "\n")
+    except GdalError:
+        wkt = None
+    # GDAL takes a projection that it does not know for a plane.
+    if wkt is None or (crs := read_crs(wkt, place)).kind == "plane":
+        raise ModelError(f"{place}: GDAL does not know this projection. Give crs = ... yourself.")
+    return crs

@@ -1,7 +1,7 @@
 """A raster of any origin, with rising axes, whose values are read only when asked for."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -13,6 +13,8 @@ from ...grids.crs import Crs
 
 #: The most cells that are read at once.
 MAX_CELLS = 100_000_000
+#: The most entries along an axis. The equator has 1.3 million cells of 30 m.
+MAX_SIDE = 2_000_000
 #: Edges closer than this share of a cell are the same edge: coordinates are stored rounded.
 SNAP = 0.01
 #: The relative error of a number that a file holds in single precision.
@@ -123,7 +125,8 @@ class Raster:
     """`load(frame, *slices)` gives a block in the file's order, indexed [x, y], NaN if missing.
 
     `label` starts a message. `times` holds cftime dates, or numbers in model time. `packing` is
-    the scale and offset that the file's stored numbers have been given.
+    the scale and offset that the file's stored numbers have been given. `holds_classes` is true
+    if the file says that they are codes, as a colour table does.
     """
 
     label: str
@@ -133,6 +136,7 @@ class Raster:
     units: str | None = None
     times: np.ndarray | None = None
     packing: tuple[float, float] = (1.0, 0.0)
+    holds_classes: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -163,6 +167,16 @@ class Raster:
 
     def error(self, message: str) -> ModelError:
         return ModelError(f"{self.label}: {message}")
+
+
+def check_sides(sizes: Mapping[str, int], label: str) -> None:
+    """Refuse a file whose mere coordinates would fill the memory."""
+    for name, size in sizes.items():
+        if size > MAX_SIDE:
+            raise ModelError(
+                f"{label}: it claims {size:,} entries along '{name}', and a raster may have "
+                f"{MAX_SIDE:,}. Is the file damaged, or a list of points?"
+            )
 
 
 def extent_text(edges: Iterable[Sequence[float] | np.ndarray], crs: Crs | None) -> str:

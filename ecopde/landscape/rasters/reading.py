@@ -1,6 +1,7 @@
 """Open any raster, and give its numbers their meaning."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
@@ -8,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from ...definition.labelled import is_labelled
-from ...definition.rasters import Layer
+from ...definition.rasters import OTHER_CLASSES, Layer
 from ...definition.values import brief
 from ...errors import ModelError, nearest
 from ...grids.crs import Crs, read_crs
 from .esri_ascii import is_esri_ascii, read_esri_ascii
-from .geotiff import read_geotiff
+from .gdal_formats import read_with_gdal
 from .raster import SINGLE_PRECISION, SNAP, Axis, Raster, extent_text
 
 _KELVIN = re.compile(r"(deg(rees?)?[ _]?|°)?(k|kelvins?)", re.IGNORECASE)
@@ -28,9 +29,12 @@ _NEAR_MARKER = 1e-6
 _MOST_LONGITUDE = 720
 #: Nothing on Earth is colder, in kelvin.
 _LEAST_KELVIN = 100
+#: The most codes that a message lists.
+_CODES_SHOWN = 50
 #: Bytes that are read to tell a file's format.
 _HEAD = 4096
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx")
+#: Formats that are HDF5 inside, as NetCDF is, but follow conventions that only GDAL knows.
+_HDF_FORMATS = (".bag", ".kea")
 _FOLDS = {"mean": np.add, "sum": np.add, "min": np.minimum, "max": np.maximum}
 
 
@@ -86,13 +90,16 @@ def _read_frame(raster: Raster, layer: Layer, frame: int) -> np.ndarray:
     values = raster.read(frame)
     values[np.abs(values) > _HUGE] = np.nan
     scale, offset = raster.packing
-    if layer.nodata is None:
+    if layer.nodata is None and layer.classes is None:
         _refuse_undeclared_marker(values, raster)
-    else:
+    elif layer.nodata is not None:
         marker, rtol = layer.nodata * scale + offset, SINGLE_PRECISION
         values[np.isclose(values, marker, rtol, atol=rtol * abs(offset))] = np.nan
-    values = values * layer.scale + layer.offset
-    units = str(layer.units or raster.units).strip()
+    if layer.classes is not None:
+        values = _values_of_classes(values, layer.classes, raster)
+    if (layer.scale, layer.offset) != (1, 0):
+        values = values * layer.scale + layer.offset
+    units = str(layer.units or (None if layer.classes else raster.units)).strip()
     if _FAHRENHEIT.fullmatch(units):
         return (values - 32) / 1.8
     if not _KELVIN.fullmatch(units):
@@ -103,6 +110,31 @@ def _read_frame(raster: Raster, layer: Layer, frame: int) -> np.ndarray:
             'add units = "degC".'
         )
     return values - 273.15
+
+
+def _values_of_classes(
+    codes: np.ndarray, classes: Mapping[int | str, float], raster: Raster
+) -> np.ndarray:
+    listed = np.array(sorted(code for code in classes if code != OTHER_CLASSES), float)
+    table = np.array([classes[int(code)] for code in listed])
+    found = np.minimum(np.searchsorted(listed, codes), len(listed) - 1)
+    is_listed = listed[found] == codes
+    values = np.where(is_listed, table[found], np.nan)
+    others = ~is_listed & ~np.isnan(codes)
+    lacking = np.unique(codes[others])
+    if (fractions := lacking[lacking % 1 != 0]).size:
+        raise raster.error(
+            f"it holds {fractions[0]:g}, but the codes of classes are whole numbers."
+        )
+    if lacking.size and OTHER_CLASSES not in classes:
+        shown = ", ".join(f"{code:.0f}" for code in lacking[:_CODES_SHOWN])
+        raise raster.error(
+            f"classes gives no value for {shown}{', ...' * (len(lacking) > _CODES_SHOWN)}. Add "
+            f"each, or {OTHER_CLASSES} = a number for all the rest. For a code that marks missing "
+            "data, write nodata = ... beside the table."
+        )
+    values[others] = classes.get(OTHER_CLASSES, np.nan)
+    return values
 
 
 def _refuse_undeclared_marker(values: np.ndarray, raster: Raster) -> None:
@@ -140,23 +172,19 @@ def _from_array(layer: Layer, crs: Crs | None) -> Raster:
 def _from_file(layer: Layer, directory: Path | None, crs: Crs | None, axes: int) -> Raster:
     path = ((directory or Path()) / Path(layer.raster).expanduser()).absolute()
     label = f"{layer.place} ({path.name})"
-    start = _first_bytes(path, layer.place)
-    if not start:
+    # Some rasters are folders, as ArcInfo's grids and Zarr stores are.
+    start = b"" if path.is_dir() else _first_bytes(path, layer.place)
+    if not start and path.is_file():
         raise ModelError(f"{label}: the file is empty.")
-    if start.startswith((b"CDF", b"\x89HDF")):
-        from .cf import read_netcdf
+    if start.startswith((b"CDF", b"\x89HDF")) and path.suffix.lower() not in _HDF_FORMATS:
+        from .netcdf_file import read_netcdf
 
         return read_netcdf(path, layer, crs, label, axes)
     if layer.select:
         raise ModelError(f"{label}: only NetCDF files have dimensions to select from.")
-    if start.startswith((b"II*", b"MM\0*", b"II+", b"MM\0+")):
-        return read_geotiff(path, layer, crs, label)
-    if is_esri_ascii(start):
+    if is_esri_ascii(start) and path.suffix.lower() != ".hdr":
         return read_esri_ascii(path, crs, label)
-    hint = " It is compressed: unpack it." if start.startswith((b"PK", b"\x1f\x8b")) else ""
-    if path.suffix.lower() in _TABLE_SUFFIXES:
-        hint = " Read a table with pandas, and give its column of values, indexed by position."
-    raise ModelError(f"{label}: this is not a GeoTIFF, NetCDF or ESRI ASCII file.{hint}")
+    return read_with_gdal(path, layer, crs, label)
 
 
 def _first_bytes(path: Path, place: str) -> bytes:

@@ -1,0 +1,178 @@
+"""Read a GeoTIFF, or any other local raster that GDAL reads."""
+
+import math
+import re
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from ...definition.rasters import Layer, is_raster_path
+from ...errors import ModelError, unknown
+from ...gdal.datasets import Header, read_header, read_window
+from ...gdal.process import GdalError, ask_gdal
+from ...grids.crs import Crs, geo_library, read_crs
+from .raster import SNAP, Axis, Raster, check_sides
+
+#: PROJ's confidence in a CRS that is like the file's in name alone.
+_LOOSE_MATCH = 25
+#: In the map's units. Grads mistaken for degrees would move a point by many kilometres.
+_SAME_PLACE = 100
+#: The most bands that a message lists.
+_BANDS_SHOWN = 20
+#: Of a format in two files GDAL opens just one. For the other's suffix, those of that one.
+_PARTNERS = {
+    ".gri": (".grd",),
+    ".sgrd": (".sdat",),
+    ".rdc": (".rst",),
+    ".hdr": (".bil", ".bip", ".bsq", ".flt", ".img", ".dat", ".envi", ""),
+}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx")
+#: How GDAL says that no driver knows a file, or that a list of points is no grid.
+_UNKNOWN_FORMAT = re.compile(r"not recognized as|[XY] spacing|Ungridded")
+#: How it says that a driver was stopped on its way to a server.
+_REMOTE = re.compile(r"/vsicurl|://|proxy", re.IGNORECASE)
+
+
+def read_with_gdal(path: Path, layer: Layer, crs: Crs | None, label: str) -> Raster:
+    geo_library("rasterio", f"{label}: a raster that is not NetCDF or ESRI ASCII")
+    name, wanted = _gdal_name(path, label), layer.variable
+    header = _header(name, label)
+    if header.parts and not header.bands:
+        name, wanted = _part(header.parts, wanted, label), None
+        header = _header(name, label)
+    if not header.bands:
+        raise ModelError(f"{label}: it holds no raster.")
+    number = _band(tuple(band.name for band in header.bands), wanted, label)
+    band, axes = header.bands[number - 1], _axes(header, label)
+
+    def load(_: int, columns: slice, rows: slice) -> np.ndarray:
+        try:
+            stored, missing = ask_gdal(read_window, name, number, rows, columns)
+        except GdalError as error:
+            raise _unreadable(name, error, label) from None
+        values = stored.astype(float)
+        values[missing] = np.nan
+        if (band.scale, band.offset) != (1, 0):
+            values = values * band.scale + band.offset
+        return values.T
+
+    return Raster(
+        label,
+        axes,
+        crs or _own_crs(header, axes, label),
+        load,
+        band.units,
+        packing=(band.scale, band.offset),
+        holds_classes=band.holds_classes,
+    )
+
+
+def _gdal_name(path: Path, label: str) -> str:
+    suffix = path.suffix.lower()
+    for partner in _PARTNERS.get(suffix, ()):
+        for other in map(path.with_suffix, (partner, partner.upper())):
+            if other.is_file():
+                return str(other)
+    if suffix == ".gz":
+        return f"/vsigzip/{path}"
+    if suffix != ".zip":
+        return str(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            inside = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile) as error:
+        raise ModelError(f"{label}: the file is damaged or cut short ({error}).") from None
+    rasters = [n for n in inside if is_raster_path(n) and Path(n).suffix.lower() not in _PARTNERS]
+    if len(rasters) != 1:
+        raise ModelError(f"{label}: it holds {len(rasters)} rasters. Unpack it, and name one.")
+    return f"/vsizip/{path}/{rasters[0]}"
+
+
+def _header(name: str, label: str) -> Header:
+    try:
+        return ask_gdal(read_header, name)
+    except GdalError as error:
+        raise _unreadable(name, error, label) from None
+
+
+def _unreadable(name: str, error: GdalError, label: str) -> ModelError:
+    if _REMOTE.search(str(error)):
+        return ModelError(
+            f"{label}: its data are on a server ({error}). Download them, and name that file."
+        )
+    if name.lower().endswith(_TABLE_SUFFIXES):
+        return ModelError(
+            f"{label}: this is a table, not a raster. Read it with pandas, and give its column of "
+            "values, indexed by position."
+        )
+    if _UNKNOWN_FORMAT.search(str(error)):
+        return ModelError(
+            f"{label}: this is not a GeoTIFF, NetCDF or ESRI ASCII file, nor another local raster "
+            "that GDAL reads. If its format has a header file, keep that beside it. A description "
+            "of a web service is not followed."
+        )
+    return ModelError(f"{label}: the file is damaged, cut short or lacks a part ({error}).")
+
+
+def _part(parts: tuple[str, ...], wanted: str | int | None, label: str) -> str:
+    named = {part.rpartition(":")[2].strip('/"'): part for part in parts}
+    if wanted is None and len(named) > 1:
+        raise ModelError(
+            f"{label}: it holds {', '.join(named)}. Choose one, as in "
+            f'variable = "{next(iter(named))}".'
+        )
+    if wanted is not None and str(wanted) not in named:
+        raise unknown("variable", wanted, named, label)
+    return parts[0] if wanted is None else named[str(wanted)]
+
+
+def _axes(header: Header, label: str) -> tuple[Axis, Axis]:
+    if header.transform is None:
+        raise ModelError(f"{label}: this image has no coordinates. Save it as a GeoTIFF.")
+    check_sides({"columns": header.columns, "rows": header.rows}, label)
+    width, lean, west, tilt, height, north = header.transform
+    longest = max(header.columns, header.rows)
+    if abs(lean) * longest > SNAP * abs(width) or abs(tilt) * longest > SNAP * abs(height):
+        raise ModelError(f"{label}: its grid is rotated. Warp it to north-up, as gdalwarp does.")
+    east, south = west + width * header.columns, north + height * header.rows
+    if not math.isfinite(east + south) or east == west or south == north:
+        raise ModelError(f"{label}: its cells have the size {width:g} by {height:g}.")
+    return Axis.between(west, east, header.columns), Axis.between(north, south, header.rows)
+
+
+def _own_crs(header: Header, axes: tuple[Axis, Axis], label: str) -> Crs | None:
+    """Where a CRS counts in grads, older writers still gave its projection's angles in degrees."""
+    if header.crs is None:
+        return None
+    crs = read_crs(header.crs, label)
+    if crs.kind != "projected" or header.other_crs is None:
+        return crs
+    other = read_crs(header.other_crs, label)
+    if other.same_as(crs):
+        return crs
+    x, y = (axis.centres[len(axis) // 2] for axis in axes)
+    own = geo_library("pyproj", label).CRS(crs.text)
+    for match in own.list_authority("EPSG", min_confidence=_LOOSE_MATCH):
+        named = read_crs(f"EPSG:{match.code}", label)
+        for reading in (crs, other):
+            if np.hypot(*np.subtract(reading.convert(x, y, named), (x, y))) < _SAME_PLACE:
+                return named
+    raise ModelError(
+        f"{label}: the angles of its projection, {crs.name}, could be in grads or in degrees. "
+        'Name its CRS, as in crs = "EPSG:27572".'
+    )
+
+
+def _band(descriptions: tuple[str | None, ...], wanted: str | int | None, label: str) -> int:
+    names = [name or str(number) for number, name in enumerate(descriptions, 1)]
+    if wanted is None and len(names) > 1:
+        shown = ", ".join(names[:_BANDS_SHOWN]) + (", ..." if len(names) > _BANDS_SHOWN else "")
+        raise ModelError(
+            f'{label}: it has {len(names)} bands: {shown}. Choose one, as in band = "{names[0]}".'
+        )
+    if wanted in names:
+        return names.index(str(wanted)) + 1
+    if wanted is None or str(wanted) in map(str, range(1, len(names) + 1)):
+        return int(wanted or 1)
+    raise unknown("band", wanted, names, label)

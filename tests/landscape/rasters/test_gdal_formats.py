@@ -1,0 +1,201 @@
+"""Whatever local raster GDAL reads gives the same map, and none makes it call a server."""
+
+import gzip
+import socketserver
+import threading
+import zipfile
+
+import numpy as np
+import pytest
+import rasterio
+import rasterio.shutil
+
+from ecopde import HabitatGrid, Model, ModelError, landscape
+
+ROWS = np.arange(30, dtype="float32").reshape(5, 6)
+ROWS[1, 2] = -9999
+PLACE = (4e5, 44e5, 100, "EPSG:32630")
+GRID = HabitatGrid(ROWS[::-1].T >= 0, [[4e5, 400600], [44e5, 4400500]], crs=32630)
+
+
+@pytest.fixture
+def tiff(geotiff):
+    return geotiff(ROWS, *PLACE, nodata=-9999)
+
+
+def check(path, parameter, **options):
+    grid = HabitatGrid.from_raster(path, **options)
+    assert np.array_equal(grid.mask, GRID.mask)
+    assert grid.volume == pytest.approx(GRID.volume)
+    found = parameter({"raster": path, **options}, GRID)
+    np.testing.assert_allclose(found[GRID.mask], ROWS[::-1].T[GRID.mask], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "driver, written, named",
+    [
+        ("RRASTER", "grd", "grd"),
+        ("RRASTER", "grd", "gri"),
+        ("EHdr", "bil", "bil"),
+        ("EHdr", "bil", "hdr"),
+        ("ENVI", "dat", "dat"),
+        ("HFA", "img", "img"),
+        ("SAGA", "sdat", "sgrd"),
+        ("RST", "rst", "rst"),
+        ("GPKG", "gpkg", "gpkg"),
+        ("VRT", "vrt", "vrt"),
+        ("Zarr", "zarr", "zarr"),
+    ],
+)
+def test_each_format_gives_the_same_map(tiff, parameter, driver, written, named):
+    rasterio.shutil.copy(tiff, tiff.with_name(f"copy.{written}"), driver=driver)
+    check(tiff.with_name(f"copy.{named}"), parameter)
+
+
+def test_compressed_files(tiff, parameter):
+    tiff.with_name("a.tif.gz").write_bytes(gzip.compress(tiff.read_bytes()))
+    with zipfile.ZipFile(tiff.with_name("a.zip"), "w") as archive:
+        archive.write(tiff, "folder/a.tif")
+        archive.writestr("readme.txt", "")
+    for name in ("a.tif.gz", "a.zip"):
+        check(tiff.with_name(name), parameter)
+
+
+def test_one_of_several_tables_in_a_geopackage(tiff, parameter):
+    path = tiff.with_suffix(".gpkg")
+    for table in ("COVER", "HEIGHT"):
+        rasterio.shutil.copy(tiff, path, driver="GPKG", RASTER_TABLE=table, APPEND_SUBDATASET="YES")
+    with pytest.raises(ModelError, match="holds COVER, HEIGHT"):
+        HabitatGrid.from_raster(path)
+    check(path, parameter, variable="HEIGHT")
+
+
+def test_a_projection_in_the_keywords_of_arcinfo(tiff, parameter):
+    path = tiff.with_name("grid.asc")
+    rasterio.shutil.copy(tiff, path, driver="AAIGrid")
+    keywords = "Projection    UTM\r\nZone 30\r\nDatum WGS84\r\nUnits METERS\r\nParameters\r\n"
+    path.with_suffix(".prj").write_text(keywords)
+    check(path, parameter)
+    path.with_suffix(".prj").write_text("Projection HOMEMADE\nUnits METERS\n")
+    with pytest.raises(ModelError, match="does not know this projection"):
+        HabitatGrid.from_raster(path)
+
+
+@pytest.mark.parametrize("driver, suffix", [("GTiff", "tif"), ("EHdr", "bil"), ("ENVI", "dat")])
+def test_a_file_that_is_cut_short(geotiff, driver, suffix):
+    tiff = geotiff(np.ones((60, 60), "float32"), *PLACE)
+    path = tiff.with_name(f"cut.{suffix}")
+    rasterio.shutil.copy(tiff, path, driver=driver)
+    path.write_bytes(path.read_bytes()[:-2000])
+    with pytest.raises(ModelError, match="cut short"):
+        HabitatGrid.from_raster(path)
+
+
+def vrt(source, columns=6, step=100, properties=True):
+    lazily = '<SourceProperties RasterXSize="6" RasterYSize="5" DataType="Float32"/>' * properties
+    return f"""<VRTDataset rasterXSize="{columns}" rasterYSize="5"><SRS>EPSG:32630</SRS>
+    <GeoTransform>400000, {step}, 0, 4400500, 0, -100</GeoTransform>
+    <Metadata><MDI key="INTERNAL_MASK_FLAGS_1">2</MDI></Metadata>
+    <VRTRasterBand dataType="Float32" band="1"><SimpleSource>
+    <SourceFilename>{source}</SourceFilename><SourceBand>1</SourceBand>{lazily}
+    </SimpleSource></VRTRasterBand></VRTDataset>"""
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        (lambda tiff: vrt(tiff, columns=2_000_000_000), "2,000,000,000 entries along 'columns'"),
+        (lambda tiff: vrt(tiff, step=0), "size 0 by"),
+        (lambda tiff: vrt(tiff.with_name("gone.tif")), "lacks a part.*gone.tif"),
+        (lambda tiff: vrt(tiff.with_name("bad.vrt")), "damaged"),
+    ],
+)
+def test_a_bad_mosaic(tiff, text, words):
+    tiff.with_name("bad.vrt").write_text(text(tiff))
+    with pytest.raises(ModelError, match=words):
+        HabitatGrid.from_raster(tiff.with_name("bad.vrt"))
+
+
+@pytest.fixture
+def server():
+    """The address of a server on this machine, and a list of the calls that it has had."""
+    calls = []
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            calls.append(self.request.recv(1000))
+            self.request.sendall(b"HTTP/1.0 404 Not Found\r\nContent-Length: 0\r\n\r\n")
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Handler) as listener:
+        threading.Thread(target=listener.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"http://127.0.0.1:{listener.server_address[1]}", calls
+        listener.shutdown()
+
+
+def tile_service(url):
+    return f"""<GDAL_WMS><Service name="TMS"><ServerUrl>{url}/${{z}}/${{x}}/${{y}}</ServerUrl>
+    </Service><DataWindow><UpperLeftX>0</UpperLeftX><UpperLeftY>5</UpperLeftY>
+    <LowerRightX>6</LowerRightX><LowerRightY>0</LowerRightY><TileLevel>0</TileLevel>
+    <SizeX>6</SizeX><SizeY>5</SizeY></DataWindow><Projection>EPSG:4326</Projection></GDAL_WMS>"""
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "/vsicurl/{0}/a.tif",
+        "/vsicurl_streaming/{0}/a.tif",
+        "/vsicurl?proxy={0}&amp;url={0}/a.tif",
+        "/vsizip//vsicurl/{0}/a.zip/a.tif",
+        "{0}/a.tif",
+        "WMS:{0}/wms",
+        'NETCDF:"{0}/a.nc":tas',
+    ],
+)
+def test_a_mosaic_of_a_mosaic_fetches_nothing(server, tmp_path, source):
+    url, calls = server
+    (tmp_path / "inner.vrt").write_text(vrt(source.format(url), properties=False))
+    (tmp_path / "middle.vrt").write_text(vrt(tmp_path / "inner.vrt"))
+    (tmp_path / "outer.tif").write_text(vrt(tmp_path / "middle.vrt"))
+    for name in ("inner.vrt", "outer.tif"):
+        with pytest.raises(ModelError, match="on a server"):
+            HabitatGrid.from_raster(tmp_path / name)
+    assert not calls
+
+
+def test_services_sidecars_and_projections_fetch_nothing(server, tiff, parameter):
+    url, calls = server
+    tiff.with_name("tiles.xml").write_text(tile_service(url))
+    with pytest.raises(ModelError, match="web service"):
+        HabitatGrid.from_raster(tiff.with_name("tiles.xml"))
+    with pytest.raises(ModelError, match="on a server"):
+        HabitatGrid.from_raster(tiff, crs=f"+proj=utm +zone=30 +nadgrids={url}/shift.tif")
+    tiff.with_name("map.tif.aux.xml").write_text(
+        f'<PAMDataset><Metadata domain="OVERVIEWS"><MDI key="OVERVIEW_FILE">/vsicurl/{url}/a.tif'
+        "</MDI></Metadata></PAMDataset>"
+    )
+    check(tiff, parameter)
+    tiff.with_name("map.tif.msk").write_text(vrt(f"{url}/mask.tif"))
+    with pytest.raises(ModelError):
+        HabitatGrid.from_raster(tiff)
+    assert not calls
+
+
+def test_the_users_own_gdal_keeps_the_network(server, tiff):
+    url, calls = server
+    HabitatGrid.from_raster(tiff)
+    with rasterio.Env(GDAL_HTTP_PROXY=""), pytest.raises(rasterio.RasterioIOError):
+        rasterio.open(f"{url}/own.tif")
+    assert calls
+
+
+def test_a_bare_path_is_a_parameter_a_start_or_a_mask(tiff, geotiff):
+    half = geotiff(np.uint8(ROWS >= 18), *PLACE, name="half.tif")
+    model = Model(
+        {"u": "K"},
+        parameters={"K": str(tiff)},
+        initial={"u": tiff},
+        domain={"raster": tiff, "mask": half},
+    )
+    start = model.initial_state()["u"]
+    assert start.grid.mask.sum() == 12 and start.data.sum() == sum(range(18, 30))
+    assert landscape.fields_on(model._definition, start.grid)["K"][0, 0] == 24
