@@ -11,6 +11,7 @@ from ....language.evaluate import Values
 from ....language.kernels import Kernel
 from ....language.nonlocal_operators.base import FieldMap
 from .box import on_box, over_gaps
+from .interpolating_kernel import InterpolatingKernel
 from .pairs import by_pairs, by_shells
 from .polynomial import by_polynomial
 from .sampled_kernel import SampledKernel
@@ -19,8 +20,13 @@ from .sampled_kernel import SampledKernel
 _EVEN = 0.01
 
 
-def convolution(kernel: Kernel, edge: str, geometry: Geometry, values: Values) -> FieldMap:
-    sampled = SampledKernel(kernel, values, geometry.dimension)
+def convolution(
+    kernel: Kernel, edge: str, geometry: Geometry, values: Values, order: int = 2
+) -> FieldMap:
+    # A Gaussian's samples have every order already. An open wall is a jump, which allows none.
+    is_smooth = order > 2 and (edge != "open" or all(geometry.periodic))
+    kind = InterpolatingKernel if is_smooth and not kernel.is_separable else SampledKernel
+    sampled = kind(kernel, values, geometry.dimension)
     if sampled.size == 0:
         return np.copy
     widest = max(float(np.max(width)) for width in geometry.widths)

@@ -11,6 +11,7 @@ from ....errors import ModelError
 from ....grids.faces import habitat
 from ....grids.geometry import Geometry
 from ....language.nonlocal_operators.base import FieldMap
+from .compiled.products import product_with
 from .sampled_kernel import SampledKernel
 
 #: These keep the exchange matrix within a few gigabytes on a habitat, and 130 MB on shells.
@@ -28,7 +29,7 @@ _GRAZE = 1e-9
 
 def by_pairs(kernel: SampledKernel, geometry: Geometry, edge: str) -> FieldMap:
     """On a habitat. With closed edges, a pair exchanges only if all between them is habitat."""
-    inside, weights = habitat(geometry), geometry.weights.ravel()
+    inside = habitat(geometry)
     widths = [np.broadcast_to(width, inside.shape) for width in geometry.widths]
     radii = kernel.radii([float(width[inside].min()) for width in widths])
     if math.prod(2 * radius + 1 for radius in radii) * inside.sum() > _MAX_PAIRS:
@@ -60,7 +61,7 @@ def by_pairs(kernel: SampledKernel, geometry: Geometry, edge: str) -> FieldMap:
             entries.append(share[joined] / whole[joined] / 2)
     where = (np.concatenate(rows), np.concatenate(columns))
     half = sparse.coo_array((np.concatenate(entries), where), (inside.size,) * 2).tocsr()
-    return _exchange(half + half.T, weights, conserves=edge != "open")
+    return _exchange((half + half.T)[own][:, own], geometry, conserves=edge != "open")
 
 
 def by_shells(kernel: SampledKernel, geometry: Geometry, *, is_open: bool) -> FieldMap:
@@ -85,14 +86,16 @@ def by_shells(kernel: SampledKernel, geometry: Geometry, *, is_open: bool) -> Fi
             mean = (kernel.weight(distance) * measure * widest) @ shares / 2
             density[row, near] += mean / len(_DEPTHS)
     density = (density + density.T) / (2 * kernel.mass)
-    return _exchange(sparse.csr_array(density), geometry.weights, conserves=not is_open)
+    return _exchange(sparse.csr_array(density), geometry, conserves=not is_open)
 
 
-def _exchange(density: sparse.csr_array, volumes: np.ndarray, *, conserves: bool) -> FieldMap:
-    """With `conserves`, whatever a cell does not hand to another stays in it."""
-    matrix = (density @ sparse.diags_array(volumes)).tocsr()
-    staying = 1 - matrix.sum(axis=1) if conserves else 0.0
-    return lambda field: (matrix @ field.ravel() + staying * field.ravel()).reshape(field.shape)
+def _exchange(density: sparse.csr_array, geometry: Geometry, *, conserves: bool) -> FieldMap:
+    """Among the habitat's cells. With `conserves`, what a cell does not hand on stays in it."""
+    inside = habitat(geometry)
+    matrix = density @ sparse.diags_array(geometry.weights[inside])
+    if conserves:
+        matrix += sparse.diags_array(1 - matrix.sum(axis=1))
+    return product_with(inside, matrix.tocsr())
 
 
 class _CellWeights:

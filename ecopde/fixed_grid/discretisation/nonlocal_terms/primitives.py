@@ -28,7 +28,7 @@ class FixedGridPrimitives:
     def convolution(self, kernel: Kernel, edge: str) -> FieldMap:
         from .convolution import convolution
 
-        return convolution(kernel, edge, self.geometry, self.values)
+        return convolution(kernel, edge, self.geometry, self.values, self.order)
 
     def helmholtz_solver(self, eps: sp.Expr) -> FieldMap:
         from ...linear.transforms import without_roundoff

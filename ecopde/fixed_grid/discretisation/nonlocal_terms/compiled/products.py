@@ -59,6 +59,14 @@ class SparseProducts(CompiledMap):
         return NonlocalTask("multiply", Products, {**self._tables, **fields, "places": places})
 
 
+def product_with(inside: np.ndarray, matrix: sparse.csr_array) -> SparseProducts:
+    """`matrix` times the cells that are `inside`."""
+    count = matrix.shape[0]
+    matrix.resize(count + -count % BUNDLE, count)
+    rows = count + np.arange(0, count, BUNDLE)
+    return SparseProducts(inside.shape, np.flatnonzero(inside), _bundled(matrix), rows, count)
+
+
 def solver(inside: np.ndarray, system: sparse.csr_array, volumes: np.ndarray) -> SparseProducts:
     """From f to the x with `system` x = `volumes` f, in the cells `inside`.
 
