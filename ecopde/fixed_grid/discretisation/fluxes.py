@@ -15,7 +15,7 @@ from ...language.calculus import substituted
 from ...language.flux_form import velocity
 from ...language.operators import Term
 from ...language.system import System
-from ..differences import curvature_weights, midpoint_weights, slope_weights, staggered_weights
+from ..differences import midpoint_weights, slope_weights, staggered_weights
 from .stencil import Stencil
 from .tensor_diffusion import (
     OffDiagonal,
@@ -38,18 +38,7 @@ def is_diffusive(terms: Sequence[Term], species: sp.Symbol | None) -> bool:
     return all(term.potential is not None and velocity(term, species) is None for term in terms)
 
 
-def is_compact(
-    system: System, order: int, terms: Sequence[Term], species: sp.Symbol | None
-) -> bool:
-    """Whether `terms` take one wide second difference, in place of two staggered ones in turn.
-
-    That reads half the cells, in one pass. Order 4 gains too little to give up its smaller error.
-    Terms that compete in one flux must share a stencil, or the shortest waves might grow.
-    """
-    return order > 4 and is_diffusive(terms, species) and all(_is_uniform(system, t) for t in terms)
-
-
-def _is_uniform(system: System, term: Term) -> bool:
+def is_uniform(system: System, term: Term) -> bool:
     return bool(term.coefficient.free_symbols <= set(system.constants))
 
 
@@ -128,7 +117,7 @@ def diffusive_gain(stencil: Stencil, terms: Sequence[Term]) -> Value:
     for term in terms:
         assert term.potential is not None
         gains = []
-        uniform = _is_uniform(scheme.system, term)
+        uniform = is_uniform(scheme.system, term)
         for axis in filter(term.acts_along, range(scheme.axes)):
             faces = [Face(stencil, axis, shift) for shift in (0, 1)]
             steps = [face.step(term.potential) for face in faces]
@@ -151,22 +140,6 @@ def diffusive_gain(stencil: Stencil, terms: Sequence[Term]) -> Value:
             gains = [block.total(gains) * stencil.slot(("inverse_volume", None)) * factor]
         total.extend(gains)
     return block.total(total)
-
-
-def compact_gain(stencil: Stencil, terms: Sequence[Term]) -> Value:
-    """The divergence of uniform diffusive terms, by one wide second difference along each axis."""
-    gains = []
-    for term in terms:
-        assert term.potential is not None
-        for axis in filter(term.acts_along, range(stencil.scheme.axes)):
-            at, width = partial(stencil.at, term.potential, axis), stencil.inverse_width(axis)
-            # Each pair less the centre, so that rounded weights make no mass out of a level field.
-            bend = stencil.block.total(
-                (at(n) + at(-n) - at(0) * 2) * weight
-                for n, weight in enumerate(curvature_weights(stencil.scheme.order), start=1)
-            )
-            gains.append(bend * (stencil.at(term.coefficient) * width * width))
-    return stencil.block.total(gains)
 
 
 def outflow(stencil: Stencil, terms: Sequence[Term], species: sp.Symbol | None) -> Value:

@@ -12,8 +12,7 @@ from itertools import groupby
 
 import sympy as sp
 
-from ...compiler.printer import IMPORTS, Value
-from ...compiler.signature import def_line
+from ...compiler.printer import Value
 from ...definition.boundary_conditions import condition_at, lets_pass
 from ...language.flux_form import velocity
 from ...language.nonlocal_operators.base import NonlocalOperator
@@ -23,15 +22,14 @@ from ..differences import ghost_cells
 from ..runtime import abi
 from . import fluxes
 from .boundary_conditions import BoundaryFace
-from .boundary_values import BoundaryValues
+from .compact_laplacian import compact_gain, is_compact
 from .cut_faces import DiagonalFace, EdgeFacet
+from .loop_source import Gains, boundary_loop, function_of, indented, loop_over_cells, over_cells
 from .stencil import INSIDE, PACE, FiniteVolumeScheme, Slots, Stencil
 from .tensor_diffusion import off_diagonals, room_keys
 
 #: A sum of terms whose divergence is wanted, and the species that it moves, if it is one's flux.
 _Flow = tuple[tuple[Term, ...], sp.Symbol | None]
-#: For each kind of face in the boundary table, what it adds to which place.
-_Gains = dict[BoundaryValues, dict[Value, Value]]
 
 
 @dataclass(frozen=True)
@@ -171,15 +169,15 @@ class _Planner:
                 additions[symbol] = boundary.divergence(term)
             stores = {stencil.slot_offset(key): stencil.inside(v) for key, v in values.items()}
             gains = {boundary.stencil.slot_offset(key): value for key, value in additions.items()}
-            cut: _Gains = {
+            cut: Gains = {
                 face: {face.stencil.slot_offset(s): face.divergence(t) for s, t in terms.items()}
                 for face in self.cut_faces()
             }
             # Higher orders take their walls from the mirrored ghost cells alone.
             is_open = self.scheme.order == 2
-            boundary_source = _boundary_source({boundary: gains, **cut}) if is_open else None
+            boundary_source = boundary_loop({boundary: gains, **cut}) if is_open else None
             outputs = tuple((self.slots[key], None) for key in values)
-            self.steps.append(Loop(_source(stencil, stores), boundary_source, outputs))
+            self.steps.append(Loop(loop_over_cells(stencil, stores), boundary_source, outputs))
         for auxiliary, operand in zip(others, operands, strict=True):
             slots = self.slots["cell", operand], self.slots[auxiliary.symbol]
             self.steps.append(NonlocalStep(auxiliary.operator, *slots))
@@ -193,13 +191,15 @@ class _Planner:
         if values:
             stores = {stencil.slot_offset(key): value for key, value in values.items()}
             outputs = tuple((self.slots[key], None) for key in values)
-            self.steps.append(Loop(_source(stencil, stores), outputs=outputs, is_pointwise=True))
+            self.steps.append(
+                Loop(loop_over_cells(stencil, stores), outputs=outputs, is_pointwise=True)
+            )
 
     def is_direct(self, flow: _Flow) -> bool:
         """Whether the divergence is taken straight from the cells, with no stored fluxes."""
         if self.scheme.order == 2:
             return fluxes.is_diffusive(*flow)
-        return not flow[0] or fluxes.is_compact(self.scheme.system, self.scheme.order, *flow)
+        return not flow[0] or is_compact(self.scheme.system, self.scheme.order, *flow)
 
     def face_loop(self, flows: Sequence[_Flow]) -> None:
         """Store face fluxes. Without the limiter first, since most rows of most runs need none."""
@@ -218,18 +218,18 @@ class _Planner:
 
         full, quick = self.stencil(), Stencil(self.scheme, self.slots, prefix="q")
         quick.needs_limiter = []
-        lines, quick_stores = _over_cells(full, stores(full)), stores(quick)
+        lines, quick_stores = over_cells(full, stores(full)), stores(quick)
         if quick.needs_limiter and all(fluxes.may_skip_limiter(*flow) for flow in flows):
             anywhere = " | ".join(value.text for value in quick.needs_limiter)
             count = f"steep += ({anywhere}) & ({quick.slot(INSIDE).text} > 0.0)"
             lines = [
                 "steep = 0",
-                *_over_cells(quick, quick_stores, count),
+                *over_cells(quick, quick_stores, count),
                 "if steep:",
-                *_indented(lines),
+                *indented(lines),
             ]
         outputs = tuple((self.slots["face", face], face[1]) for face in faces)
-        self.steps.append(Loop(_function(lines), outputs=outputs))
+        self.steps.append(Loop(function_of(lines), outputs=outputs))
 
     def room_loop(self, flows: Sequence[_Flow]) -> None:
         """Store what limits the off-diagonal terms among `flows`, unless an earlier loop has."""
@@ -237,7 +237,7 @@ class _Planner:
         owners = {tensor[term].species for terms, _ in flows for term in terms if term in tensor}
         stencil, stores, outputs = self.stencil(), {}, []
         walls = [face for face in self.table_faces() if isinstance(face, BoundaryFace)]
-        gains: _Gains = {wall: {} for wall in walls}
+        gains: Gains = {wall: {} for wall in walls}
         for equation in self.scheme.system.equations:
             keys = room_keys(equation.species)
             if equation.species not in owners or keys[0] in self.slots.numbers:
@@ -250,7 +250,7 @@ class _Planner:
                 places = map(wall.stencil.slot_offset, keys)
                 gains[wall] |= zip(places, wall.room(equation), strict=True)
         if stores:
-            sources = _source(stencil, stores), _boundary_source(gains)
+            sources = loop_over_cells(stencil, stores), boundary_loop(gains)
             self.steps.append(Loop(*sources, tuple(outputs)))
 
     def inflow_loop(self) -> None:
@@ -271,12 +271,12 @@ class _Planner:
             zeros = {stencil.slot_offset(key): stencil.block.number(0) for key in steps}
             gains = {boundary.stencil.slot_offset(key): step for key, step in steps.items()}
             outputs = tuple((self.slots[key], None) for key in steps)
-            sources = _source(stencil, zeros), _boundary_source({boundary: gains})
+            sources = loop_over_cells(stencil, zeros), boundary_loop({boundary: gains})
             self.steps.append(Loop(*sources, outputs, is_pointwise=True))
 
     def divergence(self, stencil: Stencil, flow: _Flow) -> Value:
         if self.is_direct(flow):
-            gain = fluxes.diffusive_gain if self.scheme.order == 2 else fluxes.compact_gain
+            gain = fluxes.diffusive_gain if self.scheme.order == 2 else compact_gain
             return gain(stencil, flow[0])
         return fluxes.net_gain(
             stencil, lambda axis, shift: stencil.slot(("face", (flow, axis)), axis, shift)
@@ -286,75 +286,59 @@ class _Planner:
         self.cell_loop(_potentials(self.flows))
         self.inflow_loop()
         self.face_loop(self.flows)
-        stencil, faces, rates = self.stencil(), self.table_faces(), []
-        gains: _Gains = {face: {} for face in faces}
-        for index, equation in enumerate(self.scheme.system.equations):
-            movement = self.divergence(stencil, self.flows[index])
-            rate = stencil.inside(stencil.at(equation.source) + movement)
-            rates.append(rate * self.pace(stencil, equation))
+        equations, faces = self.scheme.system.equations, self.table_faces()
+        # Wide Laplacians of several species need more pointers than the processor has registers.
+        is_wide = self.scheme.order > 4 and all(map(self.is_direct, self.flows))
+        if is_wide and not _share_a_costly_part([e.source for e in equations]):
+            passes = [[index] for index in range(len(equations))]
+        else:
+            passes = [list(range(len(equations)))]
+        lines = [line for indices in passes for line in self.update(indices)]
+        gains: Gains = {face: {} for face in faces}
+        for index, equation in enumerate(equations):
             for face in faces:
                 if self.scheme.order == 2 and face.is_open_to(equation):
                     gain = face.gain(equation) * self.pace(face.stencil, equation)
                     target = face.stencil.register_offset(abi.OUT, index)
                     gains[face][target] = gain * face.stencil.given("weights", abi.RATE)
-        self.steps.append(Loop(self.update(stencil, rates), _boundary_source(gains)))
+        self.steps.append(Loop(function_of(lines), boundary_loop(gains)))
 
     def outflow(self) -> str | None:
         if all(velocity(t, species) is None for terms, species in self.flows for t in terms):
             return None
         stencil = self.stencil()
         shares = (stencil.inside(fluxes.outflow(stencil, *flow)) for flow in self.flows)
-        return _source(
+        return loop_over_cells(
             stencil, {stencil.register_offset(abi.OUT, n): v for n, v in enumerate(shares)}
         )
 
-    def update(self, stencil: Stencil, rates: Sequence[Value]) -> str:
-        """The source of a loop that combines `rates` with the stage's registers."""
+    def update(self, indices: Sequence[int]) -> list[str]:
+        """A pass that combines the rates of some species with the stage's registers."""
+        stencil = Stencil(self.scheme, self.slots, prefix=f"v{indices[0]}_")
         weight, stores = partial(stencil.given, "weights"), {}
-        for index, rate in enumerate(rates):
+        for index in indices:
+            equation = self.scheme.system.equations[index]
+            movement = self.divergence(stencil, self.flows[index])
+            rate = stencil.inside(stencil.at(equation.source) + movement)
+            rate = rate * self.pace(stencil, equation)
             total = weight(abi.KEEP) * stencil.load(stencil.register_offset(abi.SOURCE, index))
             for operand in range(self.scheme.operands):
                 value = stencil.load(stencil.register_offset(abi.OPERAND + operand, index))
                 total = total + weight(abi.OPERAND_WEIGHT + operand) * value
             stores[stencil.register_offset(abi.OUT, index)] = total + weight(abi.RATE) * rate
-        return _source(stencil, stores)
+        return over_cells(stencil, stores)
 
 
 def _potentials(flows: Sequence[_Flow]) -> list[sp.Expr]:
     return [term.potential for terms, _ in flows for term in terms if term.potential is not None]
 
 
-def _source(stencil: Stencil, stores: Mapping[Value, Value]) -> str:
-    return _function(_over_cells(stencil, stores))
-
-
-def _over_cells(stencil: Stencil, stores: Mapping[Value, Value], *more: str) -> list[str]:
-    writes = [f"store_output(memory, {at.text} + i, {value.text})" for at, value in stores.items()]
-    body = [*stencil.block.body, *writes, *more]
-    return [*stencil.block.prologue, "for i in range(start, stop):", *_indented(body)]
-
-
-def _boundary_source(gains: _Gains) -> str | None:
-    """A loop that adds the gains of each kind of face to their places. The walls come first."""
-    if not any(gains.values()):
-        return None
-    wall = next(iter(gains))
-    body = wall.header()
-    for face, own in gains.items():
-        lines = [] if face is wall else face.header()
-        lines += face.block.body
-        lines += [f"memory[{at.text} + i] += {value.text}" for at, value in own.items()]
-        if not wall.stencil.scheme.is_cut:
-            body += lines
-        elif own:
-            body += [f"if {face.test_of_kind()}:", *_indented(lines)]
-    prologue = [line for face in gains for line in face.block.prologue]
-    return _function([*prologue, "for face in range(start, stop):", *_indented(body)])
-
-
-def _indented(lines: Sequence[str]) -> list[str]:
-    return [f"    {line}" for line in lines]
-
-
-def _function(lines: Sequence[str]) -> str:
-    return "\n".join([IMPORTS, def_line(abi.LOOP_NAME, abi.LoopArguments), *_indented(lines), ""])
+def _share_a_costly_part(expressions: Sequence[sp.Expr]) -> bool:
+    """Whether a function or a root appears in more than one."""
+    parts = [
+        part
+        for expr in expressions
+        for part in expr.atoms(sp.Function, sp.Pow)
+        if not (part.is_Pow and part.exp.is_Integer)
+    ]
+    return len(set(parts)) < len(parts)

@@ -18,7 +18,7 @@ from ...grids.faces import habitat, sides
 from ...language.evaluate import evaluate
 from ...language.nonlocal_operators.base import FieldMap
 from ...language.operators import TIME
-from ..discretisation.fluxes import is_compact
+from ..discretisation.compact_laplacian import is_compact
 from ..linear.diffusion import Diffusion, diffusion_operator
 from .method import Method, Stiffness
 from .workspace import STATE, A, Workspace

@@ -1,0 +1,48 @@
+"""Wrap the lines that stencils have written into loops, and those into a function to compile."""
+
+from collections.abc import Mapping, Sequence
+
+from ...compiler.printer import IMPORTS, Value
+from ...compiler.signature import def_line
+from ..runtime import abi
+from .boundary_values import BoundaryValues
+from .stencil import Stencil
+
+#: For each kind of face in the boundary table, what it adds to which place.
+Gains = dict[BoundaryValues, dict[Value, Value]]
+
+
+def loop_over_cells(stencil: Stencil, stores: Mapping[Value, Value]) -> str:
+    return function_of(over_cells(stencil, stores))
+
+
+def over_cells(stencil: Stencil, stores: Mapping[Value, Value], *more: str) -> list[str]:
+    writes = [f"store_output(memory, {at.text} + i, {value.text})" for at, value in stores.items()]
+    body = [*stencil.block.body, *writes, *more]
+    return [*stencil.block.prologue, "for i in range(start, stop):", *indented(body)]
+
+
+def boundary_loop(gains: Gains) -> str | None:
+    """A loop that adds the gains of each kind of face to their places. The walls come first."""
+    if not any(gains.values()):
+        return None
+    wall = next(iter(gains))
+    body = wall.header()
+    for face, own in gains.items():
+        lines = [] if face is wall else face.header()
+        lines += face.block.body
+        lines += [f"memory[{at.text} + i] += {value.text}" for at, value in own.items()]
+        if not wall.stencil.scheme.is_cut:
+            body += lines
+        elif own:
+            body += [f"if {face.test_of_kind()}:", *indented(lines)]
+    prologue = [line for face in gains for line in face.block.prologue]
+    return function_of([*prologue, "for face in range(start, stop):", *indented(body)])
+
+
+def indented(lines: Sequence[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def function_of(lines: Sequence[str]) -> str:
+    return "\n".join([IMPORTS, def_line(abi.LOOP_NAME, abi.LoopArguments), *indented(lines), ""])
