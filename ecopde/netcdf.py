@@ -1,12 +1,14 @@
 """The one way to the netCDF4 library.
 
-That library is not thread-safe, even on different files. On Windows it cannot reach a folder whose
-name is not ASCII, and a file that it holds open cannot be replaced.
+That library is not thread-safe, even on different files. It cannot use some disks that have no
+locks. On Windows it cannot reach a folder whose name is not ASCII, and a file that it holds open
+cannot be replaced.
 """
 
 import mmap
 import os
 import secrets
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 
 #: Folders on Windows whose names, unlike that of the temporary folder, do not hold the user's.
 _SHARED_FOLDERS = ("PUBLIC", "PROGRAMDATA")
+#: More than an empty file takes. HDF5 must not be the one to find that a disk is full.
+_TRIAL_BYTES = 2**14
 
 
 class _LibraryLock:
@@ -142,7 +146,7 @@ def close_readers(path: Path) -> None:
 @contextmanager
 def writable_folder(folder: Path) -> Iterator[Path]:
     """`folder` if netCDF4 can write there, and otherwise a temporary one where it can."""
-    if str(folder.absolute()).isascii() or _can_write_in(folder):
+    if _is_ordinary(folder) or _can_write_in(folder):
         yield folder
         return
     shared = (os.environ[name] for name in _SHARED_FOLDERS if name in os.environ)
@@ -152,16 +156,35 @@ def writable_folder(folder: Path) -> Iterator[Path]:
                 yield Path(temporary)
             return
     raise ModelError(
-        f"The NetCDF library cannot write in {folder}. Choose a folder whose path has only "
-        "English letters, or set the environment variable TMPDIR to one."
+        f"The NetCDF library cannot write in {folder}. Choose a folder on a local disk whose path "
+        "has only English letters, or set the environment variable TMPDIR to one."
     )
+
+
+def has_locks(path: Path) -> bool:
+    """Whether the disk that holds this file or folder has locks. A cluster's often has none."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=path) if path.is_dir() else path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return True
+
+
+def _is_ordinary(path: Path) -> bool:
+    return str(path.absolute()).isascii() and has_locks(path)
 
 
 def _can_write_in(folder: Path) -> bool:
     trial = folder / f".ecopde-{secrets.token_hex(4)}.nc"
     try:
+        trial.write_bytes(bytes(_TRIAL_BYTES))
         with netcdf_file(trial, "w"):
-            return trial.exists()
+            return True
     except (OSError, UnicodeError):
         return False
     finally:
@@ -192,11 +215,10 @@ class _SameFile:
 def _open(path: Path, mode: str) -> "netCDF4.Dataset":
     import netCDF4
 
-    name = str(path.absolute())
     try:
-        return netCDF4.Dataset(name, mode)  # type: ignore[arg-type]
+        return netCDF4.Dataset(str(path.absolute()), mode)  # type: ignore[arg-type]
     except (OSError, UnicodeError):
-        if mode != "r" or name.isascii():
+        if mode != "r" or _is_ordinary(path):
             raise
     # Python can open what the library cannot. A mapped file is still read only as it is used.
     with path.open("rb") as file:

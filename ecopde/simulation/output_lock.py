@@ -3,8 +3,6 @@
 import json
 import os
 import socket
-import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -14,6 +12,7 @@ import psutil
 
 from ..errors import ModelError
 from ..io.growing_file import SPARE
+from ..netcdf import has_locks
 from .interrupts import orderly_termination
 
 
@@ -29,25 +28,11 @@ def output_lock(output: Path) -> Iterator[None]:
         try:
             folder.mkdir(exist_ok=True)
             stack.callback(_remove_if_empty, folder)
-            stack.enter_context((_system_lock if _has_locks(folder) else _owner_file)(output))
+            stack.enter_context((_system_lock if has_locks(folder) else _owner_file)(output))
         except OSError as error:
             raise ModelError(f"Cannot write beside {output}: {error.strerror}.") from None
         stack.callback(_remove_scratch, folder)
         yield
-
-
-def _has_locks(folder: Path) -> bool:
-    """Clusters often mount their shared disks without them."""
-    if sys.platform == "win32":
-        return True
-    import fcntl
-
-    with tempfile.TemporaryFile(dir=folder) as trial:
-        try:
-            fcntl.flock(trial, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            return False
-    return True
 
 
 @contextmanager

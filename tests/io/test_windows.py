@@ -1,5 +1,6 @@
 """Windows' rules on open files and on paths, imposed by stand-ins."""
 
+import errno
 import os
 import tempfile
 from pathlib import Path
@@ -113,21 +114,25 @@ def test_a_run_goes_on_while_its_output_is_held_open(growth, open_files_stay):
     assert [path.name for path in Path().iterdir()] == ["out.nc"]
 
 
-@pytest.fixture
-def home(tmp_path, monkeypatch):
-    """A folder that netCDF4 cannot reach, in which the temporary folder lies too."""
-    real = netCDF4.Dataset
+@pytest.fixture(params=["Søren", "lockless"])
+def home(request, tmp_path, monkeypatch):
+    """A folder that netCDF4 cannot use, for its name or its disk. It holds the temporary one."""
+    real, folder = netCDF4.Dataset, tmp_path / request.param
 
-    class AsciiOnly(real):
+    class Refusing(real):
         def __new__(cls, name, *arguments, **options):
-            if not str(Path(name).absolute()).isascii() and "memory" not in options:
+            if folder in Path(name).absolute().parents and "memory" not in options:
                 raise PermissionError(13, "Permission denied", name)
             return real(name, *arguments, **options)
 
-    folder = tmp_path / "Søren"
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    if request.param == "lockless":
+        monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
     for path in (folder, folder / "Temp", tmp_path / "Public"):
         path.mkdir()
-    monkeypatch.setattr(netCDF4, "Dataset", AsciiOnly)
+    monkeypatch.setattr(netCDF4, "Dataset", Refusing)
     monkeypatch.setattr(tempfile, "tempdir", str(folder / "Temp"))
     monkeypatch.setenv("PUBLIC", str(tmp_path / "Public"))
     monkeypatch.chdir(folder)
@@ -136,7 +141,7 @@ def home(tmp_path, monkeypatch):
     return folder
 
 
-def test_every_netcdf_file_can_lie_in_a_folder_with_any_name(growth, home):
+def test_every_netcdf_file_can_lie_in_a_folder_that_the_library_cannot_use(growth, home):
     rate = xr.DataArray(np.ones((2, 3)), {"lat": [40.0, 41.0], "lon": [0.0, 1.0, 2.0]})
     model = growth.with_tables(parameters={"r": rate}, domain={"raster": rate}, run={"rtol": 1e-3})
     whole = model.simulate()
