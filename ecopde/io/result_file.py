@@ -2,6 +2,8 @@
 
 import numbers
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,15 +11,13 @@ from ..aliases import FilePath
 from ..errors import ModelError
 from ..netcdf import load_netcdf, open_netcdf, store_netcdf, writable_folder
 from ..version import __version__
-from .safe_write import require_room, whole_file
+from .safe_write import OVERHEAD, require_room, whole_file
 from .stored_model import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray
 
-#: Room for the library's own tables in a file, beyond the data.
-OVERHEAD = 2**18
-#: A result of up to this many bytes is read whole, so that its file is not held open.
+#: A result of up to this many bytes is written whole, and read so, not to hold its file open.
 _READ_AT_ONCE = 2**24
 
 
@@ -49,10 +49,18 @@ def open_dataset(path: FilePath) -> "xarray.Dataset":
 
 def write_dataset(dataset: "xarray.Dataset", path: FilePath, *, overwrite: bool) -> None:
     from .cf_layout import as_stored
+    from .frame_blocks import begin_file, has_plain_frames, room_for_frames, write_frames
 
+    dataset = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
     with whole_file(path, overwrite=overwrite) as scratch:
-        current = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
-        write_netcdf(as_stored(current), scratch)
+        if dataset.nbytes <= _READ_AT_ONCE or not has_plain_frames(dataset):
+            write_netcdf(as_stored(dataset), scratch)
+            return
+        t_end = float(dataset["time"].max())
+        with _within_reach(scratch) as written:
+            begin_file(dataset, written, t_end)
+            require_room(written, room_for_frames(dataset))
+            write_frames(dataset, written, 0, t_end)
 
 
 def write_netcdf(data: "xarray.Dataset | xarray.DataArray", scratch: Path) -> None:
@@ -62,12 +70,18 @@ def write_netcdf(data: "xarray.Dataset | xarray.DataArray", scratch: Path) -> No
     if isinstance(data, xarray.DataArray):
         is_named = data.name is not None and data.name not in data.coords
         data = data.to_dataset(name=data.name if is_named else "values")
-    with writable_folder(scratch.parent) as folder:
-        written = folder / scratch.name
+    with _within_reach(scratch) as written:
         require_room(written, data.nbytes + OVERHEAD)
         store_netcdf(data, written)
-        if written != scratch:
-            shutil.copyfile(written, scratch)
+
+
+@contextmanager
+def _within_reach(scratch: Path) -> Iterator[Path]:
+    """A path that netCDF4 can write, whose contents end up in `scratch`."""
+    with writable_folder(scratch.parent) as folder:
+        yield folder / scratch.name
+        if folder != scratch.parent:
+            shutil.copyfile(folder / scratch.name, scratch)
 
 
 def _decoded(stored: "xarray.Dataset") -> "xarray.Dataset":

@@ -12,6 +12,8 @@ from ..aliases import FilePath
 from ..errors import ModelError
 from ..netcdf import close_readers
 
+#: Room in a NetCDF file for the library's own tables, beyond the data.
+OVERHEAD = 2**18
 #: Where space cannot be claimed, it is filled in blocks of this many bytes, to spare the memory.
 _BLOCK = 2**20
 #: Seconds between attempts to replace a file. Virus scanners and indexers hold one for a moment.

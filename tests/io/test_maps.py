@@ -10,7 +10,7 @@ import xarray as xr
 
 import ecopde
 from ecopde import HabitatGrid, Model, ModelError
-from ecopde.io import result_file
+from ecopde.io import frame_blocks, result_file
 
 RATE = np.arange(24.0).reshape(6, 4)
 MASK = RATE != 3
@@ -38,7 +38,11 @@ def assert_in_place(name, grid, band, values):
     """At the centre of each cell, GDAL finds that cell's value."""
     with rasterio.open(name) as file:
         assert file.res == pytest.approx(grid.discretization)
-        found = list(file.sample(grid.cell_coords.reshape(-1, 2), indexes=band))
+        rows, columns = rasterio.transform.rowcol(
+            file.transform, *grid.cell_coords.reshape(-1, 2).T
+        )
+        assert min(*rows, *columns) == 0
+        found = file.read(band)[rows, columns]
         expected = np.where(grid.mask, values, np.nan)
         np.testing.assert_allclose(np.reshape(found, grid.shape), expected, atol=1e-12)
         return file.crs
@@ -133,7 +137,8 @@ def test_a_part_of_a_result_is_saved_in_place():
     xr.testing.assert_identical(ecopde.open_result("part.nc").dataset, part)
 
 
-def test_a_large_map_is_read_only_as_it_is_used(monkeypatch):
+def test_a_large_map_is_read_and_saved_a_part_at_a_time(monkeypatch):
+    monkeypatch.setattr(frame_blocks, "_BLOCK", 2**17)
     monkeypatch.setattr(result_file, "_READ_AT_ONCE", 0)
     rate = np.arange(6000.0).reshape(100, 60)
     grid = HabitatGrid(rate >= 0, [[0, 10], [0, 6]], crs=4326)
@@ -142,9 +147,12 @@ def test_a_large_map_is_read_only_as_it_is_used(monkeypatch):
     tracemalloc.start()
     with ecopde.open_result("out.nc") as lazy:
         assert lazy["u"][-1].values[70, 3] == pytest.approx(2 * rate[70, 3])
+        lazy.save("copy.nc")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < whole["u"].nbytes / 4
+    assert peak < whole["u"].nbytes / 3
+    xr.testing.assert_identical(ecopde.open_result("copy.nc").dataset, whole.dataset)
+    assert_in_place("netcdf:copy.nc:u", grid, 101, 2 * rate)
     points = {"x": xr.DataArray([9, 2]), "y": xr.DataArray([0, 5])}
     choices = [{"x": 3}, {"y": [7, 2, 2], "time": -1}, {"x": slice(None, 5, -3), "y": 0}, points]
     for choice in [*choices, {"x": 1, "y": 2, "time": 3}, {"time": slice(0, 0)}]:
