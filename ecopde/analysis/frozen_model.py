@@ -12,6 +12,7 @@ from ..aliases import Numbers
 from ..definition.definition import Definition
 from ..definition.domain import Box
 from ..definition.initial_conditions import EQUILIBRIUM, NOISE
+from ..definition.tabulated.curves import course_of
 from ..definition.values import table
 from ..errors import ModelError
 from ..language import operators as op
@@ -90,6 +91,9 @@ class FrozenModel:
             return sum(ends) / max(1, len(ends))
         if symbol not in self.system.fields:
             return 0.0
+        t = self.at.get("t", 0.0)
+        if isinstance(t, float | int) and (course := course_of(self.definition, name, t)):
+            return float(course.at(t))
         if math.isnan(mean := _mean(self.definition.fields[name])):
             raise ModelError(
                 f"parameters.{name} is a map. Give the value at which to analyse the model, as in "

@@ -10,6 +10,7 @@ from ..definition.definition import Definition
 from ..definition.rasters import is_raster_path, with_raster
 from ..definition.run_settings import SETTINGS
 from ..definition.tables import MAX_NESTING, TABLES
+from ..definition.tabulated.entries import TABLE_KEYS, is_table_path, with_table
 from ..errors import ModelError, unknown
 from ..io.toml_text import parse_toml
 from ..language.syntax.tokens import canonical_name
@@ -83,8 +84,12 @@ def _without_condition(old: object, keys: list[str], name: str) -> object:
 
 
 def _replaced(old: object, keys: list[str], text: str) -> object:
-    if keys == ["raster"] or (not keys and _raster_parts(text)):
+    if (keys == ["raster"] and text[0] not in "[{") or (not keys and _raster_parts(text)):
         return _raster(text, old)
+    if not keys and is_table_path(path := text.strip("\"'")):
+        return with_table(old, _absolute(path))
+    if len(keys) == 1 and keys[0] in TABLE_KEYS and is_table_path(path := text.strip("\"'")):
+        return {**(old if isinstance(old, dict) else {}), keys[0]: _absolute(path)}
     if not keys:
         return _value(text)
     table = old if isinstance(old, dict) else {}
@@ -125,6 +130,10 @@ def _raster(text: str, old: object) -> dict[str, object]:
 
 def _from_here(value: object) -> object:
     """Paths typed on the command line start from the working directory, not from the model."""
+    if is_raster_path(value) or is_table_path(value):
+        return _absolute(str(value))
+    if isinstance(value, list):
+        return list(map(_from_here, value))
     if not isinstance(value, dict):
         return value
     return {
@@ -135,6 +144,6 @@ def _from_here(value: object) -> object:
 
 def _absolute(path: str) -> str:
     file = Path(path).expanduser()
-    if not file.is_file():
+    if not file.is_file() and not re.search("[{*]", path):
         raise ModelError(f"--set: there is no file {path} in {Path.cwd()}.")
     return str(file.absolute())

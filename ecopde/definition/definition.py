@@ -23,6 +23,7 @@ from .initial_conditions import read_initial
 from .rasters import with_raster
 from .run_settings import RunSettings, read_settings
 from .tables import Tables, overridden, plain_tables
+from .tabulated.entries import is_table_path, with_table
 from .thermal_limits import check_thermal_limits
 from .values import Reader, brief, is_formula, source
 
@@ -69,6 +70,10 @@ class Definition:
 
     def with_parameters(self, parameters: Mapping[str, object]) -> "Definition":
         known = self.tables.get("parameters", {})
+        parameters = {
+            name: with_table(known.get(name), value) if is_table_path(value) else value
+            for name, value in parameters.items()
+        }
         changes = plain_tables({"parameters": parameters})["parameters"]
         for name, value in changes.items():
             if name not in known:

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
@@ -22,12 +22,12 @@ _LEAST_FILLED = 0.01
 
 _IN_ORDER = "For one value to each cell, in order, give .to_numpy()."
 _IN_TIME = (
-    "For a parameter that changes in time, write an expression in t, or give an xarray object "
-    "over time and space."
+    "Only a parameter can change in time: write an expression in t, or give it a Series whose "
+    'index holds dates or is named "t".'
 )
 
 
-def is_pandas(value: object) -> bool:
+def is_pandas(value: object) -> TypeGuard["pandas.Series | pandas.DataFrame"]:
     # Whoever holds such an object has imported pandas, and nobody else need wait for it.
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
@@ -72,10 +72,10 @@ def from_pandas(
 
 def _as_series(frame: "pandas.DataFrame", place: str) -> "pandas.Series":
     """The one field that a frame holds: as a matrix, in a lone column, or beside its positions."""
-    if _is_axis(frame.index.name) and _is_axis(frame.columns.name):
+    if is_axis_name(frame.index.name) and is_axis_name(frame.columns.name):
         return frame.unstack()
-    if axes := [name for name in frame.columns if _is_axis(name)]:
-        frame = frame.set_index(axes, append=any(map(_is_axis, frame.index.names)))
+    if axes := [name for name in frame.columns if is_axis_name(name)]:
+        frame = frame.set_index(axes, append=any(map(is_axis_name, frame.index.names)))
     if frame.shape[1] == 1:
         return frame.iloc[:, 0]
     raise ModelError(
@@ -104,7 +104,7 @@ def _line_name(index: "pandas.Index", place: str) -> str:
                 f'does, use .set_index("x"). {_IN_ORDER}'
             )
         return "x"
-    if _is_axis(index.name):
+    if is_axis_name(index.name):
         return str(index.name)
     if _ALONG_A_LINE.fullmatch(str(index.name)):
         return "x"
@@ -120,12 +120,12 @@ def _lattice(index: "pandas.MultiIndex", place: str) -> "pandas.MultiIndex":
     levels = []
     for number, name in enumerate(index.names):
         level = index.get_level_values(number)
-        if index.names.count(name) > 1 or not (_is_axis(name) or _TIME.fullmatch(str(name))):
+        if index.names.count(name) > 1 or not (is_axis_name(name) or _TIME.fullmatch(str(name))):
             raise ModelError(
                 f"{place}: the index has the levels {list(index.names)}. Keep those that are "
                 'axes, and name them, as in .rename_axis(["x", "y"]).'
             )
-        levels.append(_positions(level, place) if _is_axis(name) else level)
+        levels.append(_positions(level, place) if is_axis_name(name) else level)
     lattice = pandas.MultiIndex.from_arrays(levels, names=index.names)
     if len(lattice) < _LEAST_FILLED * np.prod(lattice.levshape, dtype=float):
         raise ModelError(
@@ -135,7 +135,7 @@ def _lattice(index: "pandas.MultiIndex", place: str) -> "pandas.MultiIndex":
     return lattice
 
 
-def _is_axis(name: object) -> bool:
+def is_axis_name(name: object) -> bool:
     return isinstance(name, str) and _AXIS.fullmatch(name) is not None
 
 

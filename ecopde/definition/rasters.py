@@ -1,7 +1,7 @@
 """Entries that bring in a raster or name a place: as a domain, a parameter or a start."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -10,6 +10,7 @@ import sympy as sp
 
 from ..errors import ModelError
 from ..language.operators import TIME
+from .tabulated.timeline import PACING_KEYS, Pacing, read_pacing
 from .units import METRES, Date, quantity, read_date, read_length
 from .values import Reader, brief, choice, flag, is_formula, table
 from .vectors import read_vector
@@ -28,10 +29,10 @@ REDUCTIONS = ("mean", "min", "max", "sum")
 VALUE = sp.Symbol("value", real=True)
 
 _DEGREES = {"deg": 1.0, "degree": 1.0, "°": 1.0, "arcmin": 1 / 60, "arcsec": 1 / 3600}
-_OF_THE_FILE = ("raster", "variable", "band", "select", "bounds", "crs")
+_OF_THE_FILE = ("raster", "variable", "band", "select", "bounds", "crs", "dates")
 _OF_VALUES = ("nodata", "classes", "units", "scale", "offset", "date", "period", "months", "reduce")
 _OF_THE_GRID = ("unit", "mask", "crop", "resolution", "cells", "reproject", "periodic", "grain")
-LAYER_KEYS = (*_OF_THE_FILE, *_OF_VALUES, "resample", "fill", "expect")
+LAYER_KEYS = (*_OF_THE_FILE, *_OF_VALUES, "resample", "fill", "expect", *PACING_KEYS)
 LANDSCAPE_KEYS = (*_OF_THE_FILE, *_OF_VALUES, *_OF_THE_GRID)
 
 Interval = tuple[float, float]
@@ -60,6 +61,8 @@ class Layer:
     resample: str | None = None
     fill: str | float | None = None
     expect: Interval | None = None
+    dates: tuple[Date, ...] | None = None
+    pacing: Pacing = Pacing()  # noqa: RUF009
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +93,17 @@ def as_table(entry: object) -> object:
     return {"raster": str(entry).strip()} if is_raster_path(entry) else entry
 
 
+def raster_files(raster: object) -> list[str]:
+    """The paths or the pattern that a `raster` key holds: one, a list, or a table by date."""
+    held = list(raster.values()) if isinstance(raster, dict) else raster
+    held = held if isinstance(held, list) else [held]
+    return held if all(isinstance(item, str) for item in held) else []
+
+
 def with_raster(entry: object, raster: object) -> dict[str, object]:
     """`entry` with another raster. Its options stay, except the choice of variable."""
     old = entry if isinstance(entry, Mapping) and "raster" in entry else {}
-    kept = {key: old[key] for key in old if key not in ("variable", "band", "bounds")}
+    kept = {key: old[key] for key in old if key not in ("variable", "band", "bounds", "dates")}
     return {**kept, "raster": raster}
 
 
@@ -115,6 +125,7 @@ def read_layer(written: Mapping[str, object], place: str, reader: Reader) -> Lay
         "bounds": partial(_pair, read=ends, example="[[-10, 4], [36, 44]]"),
         "units": lambda value, _: str(value),
         "date": date,
+        "dates": _dates,
         "period": partial(_pair, read=date, example='["1981", "2010"]'),
         "months": partial(_months, reader=reader),
         "reduce": partial(choice, choices=REDUCTIONS),
@@ -125,9 +136,9 @@ def read_layer(written: Mapping[str, object], place: str, reader: Reader) -> Lay
     options = {
         "variable" if key == "band" else key: rules[key](value, f"{place}.{key}")
         for key, value in written.items()
-        if value is not None
+        if value is not None and key not in PACING_KEYS
     }
-    return Layer(place, **options)
+    return Layer(place, **options, pacing=read_pacing(written, place, reader))
 
 
 def read_landscape(written: Mapping[str, object], reader: Reader) -> Landscape:
@@ -229,6 +240,12 @@ def _date(value: object, place: str, reader: Reader) -> Date:
     """A parameter may hold the year, so that a sweep can vary it."""
     is_parameter = isinstance(value, str) and value in reader.scope.declared
     return read_date(reader.number(value, place) if is_parameter else value, place)
+
+
+def _dates(value: object, place: str) -> tuple[Date, ...]:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise ModelError(f"{place}: expected a date for each frame, as in [2001, 2002].")
+    return tuple(read_date(date, place) for date in value)
 
 
 def _months(value: object, place: str, reader: Reader) -> tuple[int, ...]:

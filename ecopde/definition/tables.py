@@ -16,6 +16,7 @@ from .domain import DOMAIN_KEYS, merged_domain
 from .labelled import from_pandas, is_labelled, is_pandas
 from .rasters import as_table
 from .run_settings import SETTINGS
+from .tabulated.entries import plain_entry
 from .values import brief, table
 from .vectors import plain_vector
 
@@ -51,7 +52,7 @@ def plain_tables(written: Mapping[str, object], place: str = "") -> Tables:
             tables[key] = {str(name): plain_tables(e, f"{here}.{name}.") for name, e in entries}
         else:
             entries = (_named(value, here) if key in NAMED else table(value, here)).items()
-            tables[key] = {name: _plain(entry, f"{here}.{name}") for name, entry in entries}
+            tables[key] = {name: _entry(entry, key, f"{here}.{name}") for name, entry in entries}
             for name, entry in tables[key].items():
                 if key in ("parameters", "initial") or (key, name) == ("domain", "mask"):
                     tables[key][name] = as_table(entry)
@@ -88,6 +89,12 @@ def _named(value: object, place: str) -> dict[str, object]:
             raise ModelError(f"{place}: '{name}' is given twice.")
         entries[name] = entry
     return entries
+
+
+def _entry(value: object, key: str, place: str) -> object:
+    if key in ("parameters", "initial"):
+        value = plain_entry(value, place, is_parameter=key == "parameters")
+    return _plain(value, place)
 
 
 def _plain(value: object, place: str, depth: int = 0) -> object:

@@ -97,7 +97,9 @@ class GridProblem:
         """The equations in the cells, and each condition that changes on its own walls."""
         geometry, constants = self.geometry, self.definition.values
         in_cells = {s: v for s, v in self.steady_values.items() if s not in constants}
-        yield Forcing([*self.system.expressions()], constants, in_cells, habitat(geometry))
+        courses = {symbol: series.course for symbol, series in self.series.items() if series.course}
+        expressions = [*self.system.expressions()]
+        yield Forcing(expressions, constants, in_cells, habitat(geometry), courses=courses)
         if not self.has_changing_boundary:
             return
         conditions = self.definition.boundary_conditions
@@ -109,7 +111,11 @@ class GridProblem:
         on_walls |= dict(zip(COORDINATES, faces[:, abi.POSITION :].T, strict=False))
         for index, condition in enumerate(conditions):
             yield Forcing(
-                [condition.expr], constants, on_walls, faces[:, abi.CONDITION + index] > 0
+                [condition.expr],
+                constants,
+                on_walls,
+                faces[:, abi.CONDITION + index] > 0,
+                courses=courses,
             )
 
     def _check_boundary_conditions(self) -> None:

@@ -110,7 +110,7 @@ def _window(whole: GridProblem, cells: list[np.ndarray], is_split: list[bool]) -
 
     def cut(field: np.ndarray | Series) -> np.ndarray | Series:
         if isinstance(field, Series):
-            return Series(field.times, lambda index: field.frame(index)[np.ix_(*wrapped)])
+            return replace(field, frame=lambda index: field.frame(index)[np.ix_(*wrapped)])
         return field[np.ix_(*wrapped)]
 
     return GridProblem(whole.definition, window, {name: cut(f) for name, f in whole.fields.items()})

@@ -11,6 +11,8 @@ import numpy as np
 import tomli_w
 
 from ..definition.definition import Definition
+from ..definition.rasters import raster_files
+from ..definition.tabulated.entries import TABLE_KEYS
 from ..definition.vectors import SHAPEFILE_PARTS, is_vector_path
 from ..errors import ModelError
 from .model_file import is_netcdf
@@ -35,7 +37,7 @@ def copy_model(
     """Write `path` and its data files, and list them. The text of `original` keeps its comments."""
     path = output_path(path, overwrite=overwrite)
     directory = definition.directory or Path.cwd()
-    relative = [file for file in _rasters(definition.tables) if not file.is_absolute()]
+    relative = [file for file in _rasters(definition.tables, directory) if not file.is_absolute()]
     data: dict[Path, _XarrayData] = {}
     if original is None or is_netcdf(original) or any(".." in file.parts for file in relative):
         tables = {k: _written(v, directory, path, data, k) for k, v in definition.tables.items()}
@@ -67,22 +69,30 @@ def copy_model(
     return [path, *copies, *data]
 
 
-def _rasters(value: object) -> Iterator[Path]:
+def _rasters(value: object, directory: Path) -> Iterator[Path]:
     if isinstance(value, dict):
         for key, entry in value.items():
             if isinstance(entry, str) and _is_file(key, entry):
                 yield Path(entry).expanduser()
-            yield from _rasters(entry)
+            if key == "raster" and raster_files(entry):
+                from ..landscape.rasters.stacks import stack_files
+
+                yield from map(Path, stack_files(entry, directory))
+            yield from _rasters(entry, directory)
 
 
 def _is_file(key: str, text: str) -> bool:
-    return key == "raster" or (key == "vector" and is_vector_path(text))
+    return key in ("raster", *TABLE_KEYS) or (key == "vector" and is_vector_path(text))
 
 
 def _written(
     value: object, directory: Path, path: Path, data: dict[Path, _XarrayData], key: str = ""
 ) -> object:
     """`value` as TOML can hold it. An xarray object is entered in `data`, to become a file."""
+    if key == "raster" and isinstance(value, dict):
+        return {k: _written(v, directory, path, data, key) for k, v in value.items()}
+    if key == "raster" and isinstance(value, list) and raster_files(value):
+        return [_written(item, directory, path, data, key) for item in value]
     if isinstance(value, dict):
         return {k: _written(v, directory, path, data, k) for k, v in value.items()}
     xarray = sys.modules.get("xarray")

@@ -19,6 +19,9 @@ import numpy as np
 import tomli_w
 
 from ..definition.definition import Definition, define
+from ..definition.rasters import raster_files
+from ..definition.tabulated.curves import with_tables_written_out
+from ..definition.tabulated.entries import table_files
 from ..definition.vectors import is_vector_path
 from ..errors import ModelError
 from ..version import __version__
@@ -43,7 +46,7 @@ def model_record(
     the entry's place, so that the result needs no other file.
     """
     variables: _Variables = {}
-    tables = {key: dict(v) if isinstance(v, dict) else v for key, v in definition.tables.items()}
+    tables = with_tables_written_out(definition)
     origins = {}
     for (key, name), array in (used or {}).items():
         written, tables[key][name] = tables[key][name], array
@@ -128,5 +131,6 @@ def _unpack(value: object, dataset: "xarray.Dataset") -> Any:
 def _names_a_file(value: object) -> bool:
     if not isinstance(value, dict):
         return False
-    is_file = isinstance(value.get("raster"), str) or is_vector_path(value.get("vector"))
+    is_file = bool(raster_files(value.get("raster")) or table_files(value))
+    is_file |= is_vector_path(value.get("vector"))
     return is_file or any(map(_names_a_file, value.values()))

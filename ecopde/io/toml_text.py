@@ -1,29 +1,20 @@
 """Read TOML as people save, type and paste it."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from ..errors import ModelError, warn
+from ..tabular.text import decoded, plain_lines
 
 #: A larger file is no model that anyone wrote, and would be slow to parse.
 MAX_BYTES = 4_000_000
-#: Bytes that are looked at to guess an encoding.
-_HEAD = 200
 #: Characters before a string that are searched for its key.
 _KEY_REACH = 80
 #: Characters of a line that a warning, and an error, shows.
 _SHOWN_IN_WARNING, _SHOWN_IN_ERROR = 80, 100
 
-# UTF-32 comes first, since its mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _DOUBLE, _SINGLE = "“”„‟«»″", "‘’‚‛"
 _PIECE = re.compile(
     rf"""
@@ -45,6 +36,8 @@ _BARE = {
     **{"∞": "inf", "＝": "=", "，": ","},
 }
 _ENDS_IN_RASTER_KEY = re.compile(r"""raster["']?\s*=\s*$""")
+_ENDS_IN_TEXT_KEY = re.compile(r"""(title|description|source)["']?\s*=\s*$""")
+_DATA_FILE = re.compile(r".*\.(csv|tsv|txt|tiff?|asc|nc)", re.IGNORECASE)
 _ADVICE = (
     (r"^(<{7}|={7}|>{7})", "The file holds an unresolved merge conflict."),
     (r"=\s*-?\d+,\d+\s*(#|$)", "Write decimals with a point, as in 2.8."),
@@ -75,13 +68,10 @@ def read_text(path: Path) -> str:
             f"{path}: a model file may have {MAX_BYTES // 10**6} MB at most. "
             "Keep large arrays in raster files."
         )
-    text = _decode(data, path).rstrip("\x00\x1a")
+    text = plain_lines(_decode(data, path))
     if "\x00" in text or text.startswith("{\\rtf"):
         raise ModelError(f"{path} is not plain text. A model file is TOML, saved as UTF-8.")
-    text = re.sub("\r*\n|[\r\u2028\u2029\x85]", "\n", text).lstrip("\ufeff")
-    # Text copied from a web page may keep the fence around it.
-    fenced = re.fullmatch(r"\s*```\w*(\n.*\n)```\s*", text, re.DOTALL)
-    return fenced[1] if fenced else text
+    return text
 
 
 def parse_toml(text: str, place: str) -> dict[str, Any]:
@@ -94,29 +84,16 @@ def parse_toml(text: str, place: str) -> dict[str, Any]:
 
 
 def _decode(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    # UTF-16 without a mark shows itself by a zero in every other byte; a third will do.
-    if encoding is None and 3 * (head := data[:_HEAD]).count(0) > len(head):
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding or b"\x00" in data:
-            raise ModelError(
-                f"{path} is damaged or is not plain text. A model file is TOML, saved as UTF-8."
-            ) from None
-        line = data.count(b"\n", 0, error.start) + 1
-    # Each stray byte is read on its own, so that lines pasted in as UTF-8 stay right.
-    text = re.sub(
-        "[\udc80-\udcff]",
-        lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
-        data.decode("utf-8", "surrogateescape"),
-    )
-    shown = text.split("\n")[line - 1].strip()[:_SHOWN_IN_WARNING]
-    warn(
-        f"{path} is not UTF-8, so it was read as Windows-1252, which makes line {line}: {shown}\n"
-        "If that is not what you wrote, save the file as UTF-8."
-    )
+    def on_guess(line: int, text: str) -> None:
+        warn(
+            f"{path} is not UTF-8, so it was read as Windows-1252, which makes line {line}: "
+            f"{text[:_SHOWN_IN_WARNING]}\nIf that is not what you wrote, save the file as UTF-8."
+        )
+
+    if (text := decoded(data, on_guess)) is None:
+        raise ModelError(
+            f"{path} is damaged or is not plain text. A model file is TOML, saved as UTF-8."
+        )
     return text
 
 
@@ -133,7 +110,9 @@ def _as_strict_toml(piece: re.Match[str]) -> str:
         return piece[0]
     content, quote = piece[kind], '"' if kind.endswith("double") else "'"
     # In "data\new.tif" TOML would silently read a line break.
-    if _ENDS_IN_RASTER_KEY.search(piece.string[max(0, piece.start() - _KEY_REACH) : piece.start()]):
+    before = piece.string[max(0, piece.start() - _KEY_REACH) : piece.start()]
+    is_data_file = _DATA_FILE.fullmatch(content) and not _ENDS_IN_TEXT_KEY.search(before)
+    if is_data_file or _ENDS_IN_RASTER_KEY.search(before):
         share = "/" if content.startswith("\\\\") else ""
         content = share + re.sub(
             r"\\+(?!u[0-9a-fA-F]{4})" if quote == '"' else r"\\+", "/", content

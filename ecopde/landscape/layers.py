@@ -8,9 +8,10 @@ from pde.grids.base import GridBase
 
 from ..definition.definition import Definition
 from ..definition.rasters import Layer
+from ..definition.tabulated.timeline import TIME_ROUNDING
 from ..errors import warn
 from ..grids.habitat import crs_of, edges_of, mask_of
-from ..grids.series import TIME_ROUNDING, Series
+from ..grids.series import Series
 from .places import cell_text, positions
 from .rasters.dates import chosen_frames, describe_times, frame_text, model_times, several_frames
 from .rasters.raster import SNAP, Raster, extent_text
@@ -45,6 +46,9 @@ class LayerOnGrid:
             raise several_frames(self.raster)
         return self._read(self.frames)
 
+    def frame(self, index: int) -> np.ndarray:
+        return self._read([index])
+
     def series(self, first: float, last: float) -> Series:
         """The layer through time. It must cover the model times from `first` to `last`."""
         times = model_times(self.raster, self.settings)
@@ -57,7 +61,7 @@ class LayerOnGrid:
                 + ("Move run.start_date." if early else "End the run sooner.")
             )
         times = np.r_[min(times[0], first), times[1:-1], max(times[-1], last)]
-        return Series(times, lambda frame: self._read([frame]))
+        return Series(times, self.frame)
 
     def _read(self, frames: list[int]) -> np.ndarray:
         stored = read_field(self.alignment.source, self.layer, frames)

@@ -1,4 +1,4 @@
-"""Fields that are made from a place: a release, and the distance to it."""
+"""Where cells lie, and their distance from a place."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,12 +10,7 @@ from ..definition.rasters import read_point
 from ..definition.values import Reader, table
 from ..errors import ModelError
 from ..grids.crs import LONLAT
-from ..grids.geometry import geometry_of
-from ..grids.habitat import MaskedGrid, crs_of, edges_of, mask_of
-from .rasters.raster import extent_text
-
-#: A point this share of a cell below an edge is on it, and so belongs to the upper cell.
-_EDGE_ROUNDING = 1e-6
+from ..grids.habitat import crs_of
 
 
 def is_feature(written: object) -> bool:
@@ -31,30 +26,6 @@ def distance_field(
     table(written, place, ["distance_from"])
     return _distances(
         grid, _located(written["distance_from"], grid, reader, f"{place}.distance_from")
-    )
-
-
-def release_field(
-    written: Mapping[str, object], grid: GridBase, reader: Reader, place: str
-) -> np.ndarray:
-    """An even density on the cells within `radius` of a point, in the point's own patch."""
-    table(written, place, ["release", "radius", "amount", "density"])
-    if ("amount" in written) == ("density" in written):
-        raise ModelError(f"{place}: give a release either its total amount or its density.")
-    size = "amount" if "amount" in written else "density"
-    radius, value = (reader.number(written.get(k, 0), f"{place}.{k}") for k in ("radius", size))
-    if radius < 0:
-        raise ModelError(f"{place}.radius: must not be negative.")
-    point = _located(written["release"], grid, reader, f"{place}.release")
-    distances = _distances(grid, point)
-    cell = _habitat_cell(grid, point, distances, f"{place}.release")
-    inside = distances <= radius
-    inside[cell] = True
-    if isinstance(grid, MaskedGrid):
-        patches = grid.patches
-        inside &= patches == patches[cell]
-    return inside * (
-        value if size == "density" else value / geometry_of(grid).weights[inside].sum()
     )
 
 
@@ -93,21 +64,3 @@ def _distances(grid: GridBase, point: np.ndarray) -> np.ndarray:
         # py-pde does not measure round a periodic axis here. The section is a plane.
         grid = CartesianGrid(grid.axes_bounds, grid.shape, grid.periodic)
     return np.asarray(grid.distance(grid.cell_coords, point))
-
-
-def _habitat_cell(
-    grid: GridBase, point: np.ndarray, distances: np.ndarray, place: str
-) -> tuple[int, ...]:
-    low, high = np.transpose(grid.axes_bounds)
-    if np.any((point < low) | (point > high)):
-        extent = extent_text(edges_of(grid), crs_of(grid))
-        raise ModelError(f"{place}: the point lies outside the domain, which spans {extent}.")
-    index = ((point - low) / grid.discretization + _EDGE_ROUNDING).astype(int)
-    cell = tuple(np.minimum(index, np.subtract(grid.shape, 1)))
-    if not mask_of(grid)[cell]:
-        closest = np.unravel_index(np.where(grid.mask, distances, np.inf).argmin(), grid.shape)
-        raise ModelError(
-            f"{place}: the point is not in the habitat. The nearest cell that is lies at "
-            f"{cell_text(grid, closest)}."
-        )
-    return cell

@@ -8,6 +8,8 @@ import numpy as np
 from ..definition.definition import Definition
 from ..definition.labelled import is_labelled
 from ..definition.rasters import read_layer
+from ..definition.tabulated.curves import Curve
+from ..definition.tabulated.entries import is_tabulated
 from ..errors import ModelError
 
 if TYPE_CHECKING:
@@ -31,9 +33,19 @@ class LineData:
 
 
 def line_data(value: object, definition: Definition, place: str) -> LineData:
-    """A py-pde field, labelled data or a raster, with one axis."""
+    """A py-pde field, labelled data, a table or a raster, with one axis."""
     if is_labelled(value):
         value = {"raster": value}
+    if is_tabulated(value):
+        curve = Curve(value, place, definition)
+        if not curve.axes:
+            curve.course()  # which refuses, since this is no parameter
+        value = curve.as_raster()
+    if isinstance(value, dict) and "release" in value:
+        raise ModelError(
+            f"{place}: a release is not supported on a moving mesh. Give a formula in x, or a "
+            "table of densities over x."
+        )
     if isinstance(value, dict) and "raster" in value:
         return _from_raster(value, definition, place)
     grid, data = getattr(value, "grid", None), np.asarray(getattr(value, "data", ()))

@@ -11,19 +11,21 @@ from pde.grids.base import GridBase
 from ..definition.definition import Definition
 from ..definition.labelled import is_labelled
 from ..definition.rasters import read_layer
+from ..definition.tabulated.curves import Curve
+from ..definition.tabulated.entries import is_tabulated
 from ..definition.values import brief
 from ..errors import ModelError, warn
 from ..grids.habitat import crs_of, mask_of
 from ..grids.series import Series
-from .places import cell_text, distance_field, is_feature, release_field
+from .places import cell_text, distance_field, is_feature
+from .releases import release_field
+from .through_time import FRAMES_KEPT, series_along, stored_series
 
 if TYPE_CHECKING:
     import xarray
 
 #: Bounds that agree to this share differ by rounding alone.
 _SAME_BOUNDS = 1e-9
-#: A step reads the two frames around it, and a rejected step may go back to earlier ones.
-_FRAMES_KEPT = 4
 
 _Field = np.ndarray | Series
 
@@ -49,8 +51,15 @@ def on_grid(
     )
     if _has_coordinates(value, grid):
         value = {"raster": value}
+    if is_tabulated(value):
+        curve = Curve(value, place, definition)
+        if not curve.axes:
+            return _now_or_whole(Series.uniform(curve.course(t), grid.shape), t)
+        value = curve.as_raster()
     if not _is_table(value):
         return finish(_checked(array_on(value, grid, place), grid, place))
+    if "release" in value:
+        return finish(release_field(value, grid, definition, place))
     if is_feature(value.get("distance_from")):
         from .vectors.distances import distance_from_feature
 
@@ -60,21 +69,33 @@ def on_grid(
             f"{place}: shapes hold no value for a cell. Give a parameter their distance, as in "
             'd = { distance_from = "reserve.geojson" }, which is 0 inside a polygon.'
         )
-    for key, make in (("release", release_field), ("distance_from", distance_field)):
-        if key in value:
-            return finish(make(value, grid, definition.reader, place))
+    if "distance_from" in value:
+        return finish(distance_field(value, grid, definition.reader, place))
+    if "frames" in value and is_parameter:
+        return _now_or_whole(stored_series(value, grid, definition, place, t), t)
 
     from .layers import LayerOnGrid
+    from .rasters.dates import timeline_of
+    from .rasters.stacks import is_stack
 
     layer = LayerOnGrid(read_layer(value, place, definition.reader), grid, definition)
     if layer.frames is not None or not is_parameter:
         return finish(layer.field())
-    span = (0.0, definition.settings.t_end or 0.0) if t is None else (t, t)
-    series = layer.series(*span)
-    series = Series(
-        series.times, lru_cache(maxsize=_FRAMES_KEPT)(lambda i, read=series.frame: finish(read(i)))
-    )
-    first = series.at(span[0])
+
+    def read(frame: int) -> np.ndarray:
+        return finish(layer.frame(frame))
+
+    pacing, settings = layer.layer.pacing, definition.settings
+    if any(pacing) or layer.raster.time_unit or is_stack(layer.layer, definition.directory):
+        timeline = timeline_of(layer.raster, pacing, settings)
+        return _now_or_whole(series_along(timeline, read, value, grid, definition, place, t), t)
+    span = (0.0, settings.t_end or 0.0) if t is None else (t, t)
+    return _now_or_whole(Series(layer.series(*span).times, lru_cache(FRAMES_KEPT)(read)), t)
+
+
+def _now_or_whole(series: Series, t: float | None) -> _Field:
+    """The first frames are read in either case, so that what is wrong with them shows at once."""
+    first = series.at(t or 0.0)
     return series if t is None else first
 
 

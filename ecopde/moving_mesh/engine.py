@@ -29,6 +29,7 @@ from .transfer import Transfer
 
 if TYPE_CHECKING:
     import pde
+import sympy as sp
 
 #: A shrinking region closes at this share of the smallest patch at the start; or at this share of
 #: the farthest position, below which its length has too few digits.
@@ -87,6 +88,10 @@ class MovingEngine:
                     self._set_floors()
                 self._advance(max(t_stop, self._duration))
         self.t = min(t_stop, self._stepper.t)
+
+    def series_values(self) -> dict[sp.Symbol, float]:
+        """What each parameter that is given through time is now."""
+        return {symbol: float(c.at(self.t)) for symbol, c in self._physics.courses.items()}
 
     def busy_times(self, count: int) -> list[float]:
         """Up to `count` times at which some term switches or pulses."""

@@ -10,6 +10,8 @@ from ..compiler.floors import has_roots
 from ..definition.boundary_conditions import condition_at
 from ..definition.definition import Definition
 from ..definition.domain import Box
+from ..definition.tabulated.course import Course
+from ..definition.tabulated.curves import course_of
 from ..errors import ModelError, warn
 from ..language import operators as op
 from ..language.calculus import substituted
@@ -56,11 +58,8 @@ class Physics:
             for name, front in self.fronts.fronts.items()
         )
         used = system.symbols.union(*(e.free_symbols for e in (*laws, *boundary[0], *boundary[1])))
-        for field in sorted(used & set(system.fields), key=str):
-            raise ModelError(
-                f"parameters.{field}: data is not supported on a moving mesh. Write the "
-                "parameter as a formula in x and t."
-            )
+        #: The parameters that are given through time.
+        self.courses = {f: _course(definition, f) for f in system.fields if f in used}
         terms = (*self.form.transports, *self.form.sources, *self.form.vectors)
         self._expressions = [*terms, *laws]
         self.has_roots = has_roots([*terms, *laws, *boundary[0], *boundary[1]], system.species)
@@ -74,7 +73,7 @@ class Physics:
             for name in self.fronts.names
             for species in self.fronts.bounded_by(name)
         }
-        symbols = (*map(sp.Symbol, self.fronts.names), *self.values)
+        symbols = (*map(sp.Symbol, self.fronts.names), *self.values, *self.courses)
         self.point_function = point_function(self.form, boundary, laws, symbols)
 
     def breakpoints(self, end: float, extent: tuple[float, float]) -> Breakpoints:
@@ -91,13 +90,12 @@ class Physics:
         for expressions, x in zip(self._wall_expressions, self.box.bounds[0], strict=True):
             if math.isfinite(x):
                 forcings.append(self._forcing(expressions, np.array([x], float)))
-        return Breakpoints(forcings, 0.0, end)
+        return Breakpoints(forcings, 0.0, end, given=(c.times for c in self.courses.values()))
 
     def _forcing(self, expressions: Sequence[sp.Expr], x: np.ndarray) -> Forcing:
         places = {op.X: x, op.CURVATURE: self.values[CURVED_AXES] / np.where(x, x, np.inf)}
-        return Forcing(
-            expressions, self.values, places, np.ones(len(x), bool), is_sample=len(x) > 1
-        )
+        inside = np.ones(len(x), bool)
+        return Forcing(expressions, self.values, places, inside, len(x) > 1, self.courses)
 
     def motion(self, front: str | None) -> tuple[int, int]:
         """The code of a point's motion, and the number of its front."""
@@ -146,7 +144,9 @@ class Physics:
         """Unit densities and slopes at `x`."""
         form = self.form
         ones = dict.fromkeys((*form.species, *map(slope_of, form.species), *form.divergences), 1.0)
-        return {**self.values, **ones, op.X: x, op.TIME: _SAMPLE_TIME, op.CURVATURE: 0.0}
+        # A series may well start at zero, and would then hide the term that it stands in.
+        given = {s: float(c.values[np.abs(c.values).argmax()]) for s, c in self.courses.items()}
+        return {**self.values, **given, **ones, op.X: x, op.TIME: _SAMPLE_TIME, op.CURVATURE: 0.0}
 
     def _degeneracy(self, index: int, vanishing: list[str], x: float) -> tuple[float, float] | None:
         """The powers of the density that are linear at a drifting end, and at one that it crosses.
@@ -227,3 +227,12 @@ class Physics:
                 "Remove the law, or write it in terms of the flux."
             )
         return powers[0]
+
+
+def _course(definition: Definition, field: sp.Symbol) -> Course:
+    if (course := course_of(definition, field.name)) is None:
+        raise ModelError(
+            f"parameters.{field}: data is not supported on a moving mesh if it varies in space. "
+            "Write the parameter as a formula in x and t, or as a series through time alone."
+        )
+    return course

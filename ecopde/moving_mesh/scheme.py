@@ -65,7 +65,9 @@ class MovingScheme:
         self._profiles = np.zeros((codes.PLANES, species, cells))
         self._state, self._rate, self._out = np.zeros((3, len(self.is_free)))
         positions = [last_seen[name] for name in physics.fronts.names]
-        constants = np.array([*positions, *physics.values.values(), *np.zeros(species)], float)
+        changing = np.zeros(len(physics.courses) + species)
+        constants = np.array([*positions, *physics.values.values(), *changing], float)
+        self._series_values = constants[-len(changing) : -species]
         #: What each species is held at under a root or logarithm: see `compiler/floors.py`.
         self.floors = constants[-species:]
         self._inputs = np.zeros(codes.HEAD + codes.ROWS * species + fluxes)
@@ -112,6 +114,8 @@ class MovingScheme:
     def residual(self, t: float, state: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """The residual, which the next call overwrites. It is NaN if a cell has no width."""
         self._inputs[codes.TIME], self._state[:], self._rate[:] = t, state, rate
+        for index, course in enumerate(self.physics.courses.values()):
+            self._series_values[index] = course.at(t)
         if not self._fill_residual():
             self._out[:] = np.nan
         return self._out

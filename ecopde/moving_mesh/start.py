@@ -7,6 +7,7 @@ import sympy as sp
 
 from ..aliases import Numbers
 from ..definition.initial_conditions import DEFAULT_START, EQUILIBRIUM, NOISE
+from ..definition.tabulated.curves import course_of
 from ..errors import ModelError, warn
 from ..landscape.profiles import LineData, line_data
 from ..language import operators as op
@@ -72,6 +73,9 @@ def _profile(
     if not isinstance(start, sp.Expr):
         return _from_data(line_data(start, definition, place), ends[0], ends[-1], place)
     values = {**definition.values, op.TIME: 0.0}
+    for field in start.free_symbols & {*definition.scope.fields}:
+        if course := course_of(definition, field.name, 0.0):
+            values[field] = float(course.at(0.0))
     for symbol in sorted(start.free_symbols - {*values, op.X, NOISE, EQUILIBRIUM}, key=str):
         raise ModelError(f"{place}: on a moving mesh a start cannot use {symbol}.")
     if start.has(EQUILIBRIUM):

@@ -37,6 +37,7 @@ class Tolerance:
         #: The lowest density to which each species has been followed.
         self._depths = np.where(self._is_followed, list(map(least_patch, densities)), np.inf)
         is_forced = TIME in system.symbols or any(c.expr.has(TIME) for c in conditions)
+        is_forced |= bool(physics.courses)
         means = [] if is_forced else densities.mean(axis=1).tolist()  # forcing sets the phase
         self._cycles = Cycles(means, 0.0, duration, self._rtol)
 

@@ -24,10 +24,8 @@ def fingerprint(problem: Problem, attributes: Mapping[str, object], inputs: Vari
         digest.update((array.astype(str) if array.dtype == object else array).tobytes())
     for field in problem.fields.values():
         if isinstance(field, Series):
-            digest.update(field.times.tobytes())
-            last = field.interval(problem.definition.settings.t_end or 0.0) + 1
-            for index in range(field.interval(0.0), last + 1):
-                digest.update(field.frame(index).tobytes())
+            for array in field.contents(0.0, problem.definition.settings.t_end or 0.0):
+                digest.update(array.tobytes())
     return digest.hexdigest()
 
 

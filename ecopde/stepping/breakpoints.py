@@ -6,11 +6,12 @@ in a pulse sees it, and the error estimate does the rest.
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sympy as sp
 
+from ..definition.tabulated.course import Course
 from ..errors import warn
 from ..language.operators import TIME, Operator
 from .signals import Signal, TooBusy, Windows, joined
@@ -35,7 +36,8 @@ class Forcing:
     """Some of a model's `expressions`, and what is known of their symbols before the run.
 
     The arrays in `places` broadcast against `inside`, which marks where the expressions are used.
-    If `is_sample`, they are used in between these places too.
+    If `is_sample`, they are used in between these places too. `courses` are the symbols that are
+    given through time.
     """
 
     expressions: Sequence[sp.Basic]
@@ -43,6 +45,7 @@ class Forcing:
     places: Mapping[sp.Symbol, float | np.ndarray]
     inside: np.ndarray
     is_sample: bool = False
+    courses: Mapping[sp.Symbol, Course] = field(default_factory=dict)
 
     def signal(self, expr: sp.Basic, start: float, end: float) -> Signal:
         """`expr` at each place that differs in a way that matters to it."""
@@ -51,7 +54,9 @@ class Forcing:
         if columns:
             table = np.array(columns, float)[:, np.lexsort(columns)]
             columns = list(table[:, np.diff(table, prepend=np.nan).any(axis=0)])
-        return Signal(expr, self.constants, dict(zip(symbols, columns, strict=True)), start, end)
+        places = dict(zip(symbols, columns, strict=True))
+        courses = {symbol: course for symbol, course in self.courses.items() if expr.has(symbol)}
+        return Signal(expr, self.constants, places, start, end, courses)
 
 
 class Breakpoints:
@@ -93,8 +98,9 @@ class Breakpoints:
 
 
 def _search(forcing: Forcing, start: float, end: float, pulses: bool) -> Iterator[Windows]:
-    known = {*forcing.constants, *forcing.places, TIME}
-    parts = {part for expr in forcing.expressions for part in _changing_parts(expr)}
+    clocks = (TIME, *forcing.courses)
+    known = {*forcing.constants, *forcing.places, *clocks}
+    parts = {part for expr in forcing.expressions for part in _changing_parts(expr, clocks)}
     for part in parts:
         is_switch = isinstance(part, _SWITCHES)
         # An operator has no value at one place, but it changes in time only as its operand does.
@@ -111,23 +117,25 @@ def _search(forcing: Forcing, start: float, end: float, pulses: bool) -> Iterato
                 )
 
 
-def _changing_parts(expr: sp.Basic, *, in_switch: bool = False) -> Iterator[sp.Basic]:
+def _changing_parts(
+    expr: sp.Basic, clocks: Sequence[sp.Symbol], *, in_switch: bool = False
+) -> Iterator[sp.Basic]:
     """The switches in `expr`, and every part outside them that may turn time into a pulse.
 
     Each is examined alone, so that a small pulse is not lost beside a large or slow change.
     """
-    if not expr.has(TIME):
+    if not expr.has(*clocks):
         return
-    several = sum(argument.has(TIME) for argument in expr.args) > 1
+    several = sum(argument.has(*clocks) for argument in expr.args) > 1
     is_switch = isinstance(expr, _SWITCHES) and (several or not isinstance(expr, sp.And | sp.Or))
     bends = isinstance(expr, sp.Pow | sp.Function | sp.Max | sp.Min)
     bends |= isinstance(expr, sp.Add | sp.Mul) and several
     if is_switch or (bends and not in_switch and not isinstance(expr, sp.Piecewise)):
         yield expr
     if isinstance(expr, sp.exp) and not in_switch:  # exp(a + b) has the factor exp(a)
-        yield sp.exp(sp.Add(*(term for term in sp.Add.make_args(expr.exp) if term.has(TIME))))
+        yield sp.exp(sp.Add(*(term for term in sp.Add.make_args(expr.exp) if term.has(*clocks))))
     for argument in expr.args:
-        yield from _changing_parts(argument, in_switch=in_switch or is_switch)
+        yield from _changing_parts(argument, clocks, in_switch=in_switch or is_switch)
 
 
 def _windows(signal: Signal, is_sample: bool, pulses: bool) -> Iterator[Windows]:

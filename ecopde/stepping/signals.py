@@ -5,12 +5,13 @@ happens. So no pulse is too short to be found, and the work grows only with thei
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from ..definition.tabulated.course import Course
 from ..language.evaluate import evaluate
 from ..language.operators import TIME
 from .intervals import Interval, enclose
@@ -69,6 +70,7 @@ class Signal:
     places: Mapping[sp.Symbol, np.ndarray]
     start: float
     end: float
+    courses: Mapping[sp.Symbol, Course] = field(default_factory=dict)
 
     def heights(self) -> np.ndarray:
         """For each place, a bound on how much the signal changes during the run."""
@@ -159,7 +161,8 @@ class Signal:
         return {**self.constants, **{symbol: at[place] for symbol, at in self.places.items()}}
 
     def _values(self, place: np.ndarray, times: np.ndarray) -> np.ndarray:
-        values = np.real(evaluate(self.expr, {**self._at(place), TIME: times})) * 1.0
+        given = {symbol: course.at(times) for symbol, course in self.courses.items()}
+        values = np.real(evaluate(self.expr, {**self._at(place), **given, TIME: times})) * 1.0
         return np.clip(np.nan_to_num(np.broadcast_to(values, times.shape)), -_HUGE, _HUGE)
 
     def _ends(self, stretches: Windows) -> tuple[np.ndarray, np.ndarray]:
@@ -169,6 +172,8 @@ class Signal:
     def _bounds(self, stretches: Windows) -> tuple[np.ndarray, np.ndarray]:
         values = {symbol: Interval(at, at) for symbol, at in self._at(stretches.place).items()}
         values[TIME] = Interval(stretches.opens, stretches.closes)
+        for symbol, course in self.courses.items():
+            values[symbol] = Interval(*course.extremes(stretches.opens, stretches.closes))
         low, high = (
             np.clip(np.broadcast_to(end, stretches.place.shape), -_HUGE, _HUGE)
             for end in enclose(self.expr, values)

@@ -36,6 +36,8 @@ IN_UNITS = {
 }
 #: Each is zero, because the parameter `zero` is.
 ZERO_TERMS = ("zero*{u}^2", "zero*d_dx({u})", "div(zero*{u}*grad({u}))", "zero*sqrt(1 + {u}^2)")
+#: The rows of a table that holds t itself, in shares of the run.
+CLOCK_SHARES = (-0.3, 0.13, 0.2, 0.77, 1)
 
 
 def rewrite(text, rules: dict[str, str]) -> str:
@@ -62,6 +64,7 @@ class Disguise:
     zero_term: str | None = None
     array: str | None = None  # the parameter that is given as one
     units: dict[str, float] = field(default_factory=dict)
+    clock: bool = False  # whether t is read from a table
 
     def unit(self, name: str) -> float:
         return self.units.get(name, 1.0)
@@ -83,6 +86,8 @@ class Disguise:
         species = list(tables["equations"])
         in_units = IN_UNITS | {u: f"{u}/U_{u}" for u in species}
         passes = [(self.mirrored, MIRRORED), (self.respelled, RESPELLED), (self.units, in_units)]
+
+        passes.append((self.clock and "run" in tables, {"t": "clock"}))
 
         def text(entry, unit=""):
             for wanted, rules in passes:
@@ -113,6 +118,9 @@ class Disguise:
             parameters |= self.units | {"V": self.unit("L") ** dimension}
         if self.array:
             parameters[self.array] = np.full([domain["cells"]] * len(axes), parameters[self.array])
+        if self.clock and "run" in tables:
+            times = [share * tables["run"]["t_end"] * self.unit("T") for share in CLOCK_SHARES]
+            parameters["clock"] = {"table": {"t": times, "value": times}}
         if self.zero_term:
             parameters["zero"] = 0.0
             equations[species[0]] += " + " + self.zero_term.format(u=species[0])
@@ -150,10 +158,13 @@ class Disguise:
 def draw_disguise(random: Random, species, *, mirror: bool, arrays: str = "Dwp") -> Disguise:
     """Each change with a chance of one in three. `arrays` are the parameters that may be one."""
     mirrored, respelled, zero, array, units = (random.random() < 1 / 3 for _ in range(5))
+    # Drawn aside, so that a seed's model is the same with it and without.
+    clock = Random(str(random.getstate())).random() < 1 / 3
     return Disguise(
         mirrored and mirror,
         respelled,
         random.choice(ZERO_TERMS) if zero else None,
         random.choice(arrays) if array and arrays else None,
         dict.fromkeys(["L", "T", *(f"U_{u}" for u in species)], 1.0) if units else {},
+        clock,
     ).in_other_units(random)

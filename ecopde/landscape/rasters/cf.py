@@ -9,7 +9,7 @@ from ...definition.rasters import Layer
 from ...definition.units import metres_in
 from ...errors import ModelError, unknown
 from ...grids.crs import LONLAT, Crs, geo_library, read_crs
-from .dates import is_time, read_times
+from .dates import counted_unit, is_time, read_times
 from .missing import MissingValues
 from .raster import SINGLE_PRECISION, Axis, Raster
 
@@ -92,7 +92,8 @@ def read_xarray(
 
     lines = tuple(_axis(array[dim], n == 0, crs, label) for n, dim in enumerate(space))
     holds_classes = "flag_meanings" in array.attrs
-    return Raster(label, lines, crs, load, array.attrs.get("units"), times, packing, holds_classes)
+    units, counted = array.attrs.get("units"), None if time is None else counted_unit(dataset[time])
+    return Raster(label, lines, crs, load, units, times, packing, holds_classes, counted)
 
 
 def _marks(coordinate: xr.DataArray) -> set[str]:

@@ -1,7 +1,7 @@
 """A raster's dates, and their link to model time."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -10,14 +10,24 @@ import numpy as np
 
 from ...definition.rasters import Layer
 from ...definition.run_settings import RunSettings
-from ...definition.units import DAYS, Date, Duration, date_text
-from ...errors import ModelError
+from ...definition.tabulated.timeline import (
+    FIRST_CALENDAR_YEAR,
+    LAYER,
+    MONTH_OF_YEAR,
+    MONTHS,
+    Pacing,
+    Timeline,
+    dates_of_years,
+)
+from ...definition.units import DAYS, Date, Duration, date_text, quantity
+from ...errors import ModelError, warn
 from .raster import Raster
 
 if TYPE_CHECKING:
     import xarray
 
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
+_SHORT_UNITS = {"h": "hour", "hr": "hour", "d": "day", "yr": "year"}
 #: What the parts of a date are if they are left out.
 _START_OF_YEAR = (1, 1, 1, 0, 0, 0)
 #: A frame that is labelled by its year alone stands for the middle of that year.
@@ -28,11 +38,19 @@ _YEAR, _MONTH, _DAY, _HOUR, _SECOND = 1, 2, 3, 4, 6
 _SPACINGS = {_YEAR: 355, _MONTH: 27, _DAY: 0.99}
 #: A count of months this far below a whole number is that number, but for rounding.
 _MONTH_ROUNDING = 1e-9
+#: A frame that is labelled by its month stands on this day of it.
+_MID_MONTH = 15
+#: Frames are absent where two lie this many times as far apart as is usual.
+_GAP = 1.5
+#: No month has more days.
+_LONGEST_MONTH = 31
+#: The most absent frames that a message lists.
+_ABSENT_SHOWN = 4
 
 
 def is_time(coordinate: "xarray.DataArray") -> bool:
     return (
-        str(coordinate.name).lower() in ("time", "t", "date", "year")
+        str(coordinate.name).lower() in ("time", "t", "date", "year", "month", "dayofyear")
         or coordinate.dtype.kind == "M"
         or " since " in str(coordinate.attrs.get("units"))
         or any(isinstance(value, cftime.datetime) for value in coordinate.values[:1])
@@ -54,6 +72,48 @@ def read_times(dataset: "xarray.Dataset", dim: Hashable, label: str) -> np.ndarr
     return times
 
 
+def counted_unit(time: "xarray.DataArray") -> str | None:
+    """What the numbers of an axis count, if they have a unit but no origin."""
+    name = str(time.name).lower()
+    if time.dtype.kind == "m":
+        return "day"
+    if time.dtype.kind not in "iuf" or name == "year":
+        return None
+    found = quantity(time.attrs.get("units"), {*DAYS, *_SHORT_UNITS})
+    unit = _SHORT_UNITS.get(found[1], found[1]) if found and found[0] == 1 else None
+    if unit == "year" and time.values.min() >= FIRST_CALENDAR_YEAR:
+        return unit if (time.values % 1 == 0).all() else None
+    return unit or {"month": MONTH_OF_YEAR, "dayofyear": "day"}.get(name)
+
+
+def labelled_times(dates: Sequence[Date], label: str) -> tuple[np.ndarray, str | None]:
+    """The times of frames with these labels, and the year or month that each stands for."""
+    precisions = {min(len(date), _DAY) for date in dates}
+    if len(precisions) > 1:
+        raise ModelError(f"{label}: give every frame a year, or every frame a month, or a day.")
+    (precision,) = precisions
+    middle = {_YEAR: (_JULY,), _MONTH: (_MID_MONTH,)}.get(precision, ())
+    try:
+        times = np.array([_date((*date, *middle), "proleptic_gregorian") for date in dates])
+    except ValueError as error:
+        raise ModelError(f"{label}: one of its dates does not exist ({error}).") from None
+    return times, {_YEAR: "year", _MONTH: "month"}.get(precision)
+
+
+def timeline_of(raster: Raster, pacing: Pacing, settings: RunSettings) -> Timeline:
+    assert raster.times is not None
+    if not has_dates(raster):
+        return Timeline(raster.label, raster.times, raster.time_unit)
+    if raster.times[0].calendar in _REAL_CALENDARS:
+        unit = {"year": "Y", "month": "M"}.get(str(raster.time_unit), "s")
+        stamps = np.array([time.isoformat() for time in raster.times], "M8[s]")
+        return Timeline(raster.label, stamps.astype(f"M8[{unit}]"))
+    if pacing.repeat == Duration(1, "year"):
+        years = np.array([_months(time) for time in raster.times]) / MONTHS
+        return Timeline(raster.label, dates_of_years(years))
+    return Timeline(raster.label, model_times(raster, settings), outlasts_settings=False)
+
+
 def has_dates(raster: Raster) -> bool:
     return raster.times is not None and raster.times.dtype == object
 
@@ -61,13 +121,25 @@ def has_dates(raster: Raster) -> bool:
 def chosen_frames(raster: Raster, layer: Layer) -> list[int] | None:
     """The frames that `layer` reduces to one field, or None if it leaves a series."""
     count = 1 if raster.times is None else len(raster.times)
-    if not (layer.date or layer.period or layer.months):
-        return list(range(count)) if layer.reduce or count == 1 else None
+    is_chosen = layer.date or layer.period or layer.months
+    if any(layer.pacing) and (is_chosen or layer.reduce or count == 1):
+        raise raster.error(
+            "repeat and interpolation are for frames that are followed in time, and this comes to "
+            "one field. Leave them out, or leave out date, period, months and reduce."
+        )
+    if not is_chosen and not (layer.reduce and count > 1):
+        return [0] if count == 1 else None
+    if not (layer.date or layer.period) and (months_held := _months_of_any_year(raster)):
+        return _chosen_months(raster, layer, months_held)
+    if not is_chosen and not has_dates(raster):
+        return list(range(count))
     if raster.times is None or not has_dates(raster):
         raise raster.error("it has no dates to choose from. Leave out date, period and months.")
     keys = [_key(time) for time in raster.times]
     first, last = layer.period or (layer.date or keys[0], layer.date or keys[-1])
-    precision = _precision(raster.times)
+    precision = {"year": _YEAR, "month": _MONTH}.get(str(raster.time_unit)) or _precision(
+        raster.times
+    )
     if layer.months and precision == _YEAR:
         raise raster.error("its frames are a year or more apart, so it has no months to choose.")
     first, last = first[:precision], last[:precision]
@@ -87,7 +159,86 @@ def chosen_frames(raster: Raster, layer: Layer) -> list[int] | None:
         raise raster.error(
             f'{asked} holds {len(frames)} frames. Give a fuller date, or add reduce = "mean".'
         )
+    if layer.months:
+        _require_months(raster, layer, {keys[frame][1] for frame in frames})
+    if len(frames) > 1 or spans or layer.months:
+        whole = (first, last) if layer.period or layer.date else (first[:_YEAR], last[:_YEAR])
+        absent = _absent(
+            raster.times, precision, layer, *(whole if layer.months else (first, last))
+        )
+        _report_absent(raster, layer, [date_text(date) for date in absent])
     return frames
+
+
+def _months_of_any_year(raster: Raster) -> list[int] | None:
+    """Each frame's month, if the frames are the months of no one year."""
+    if raster.times is not None and raster.time_unit == MONTH_OF_YEAR:
+        return raster.times.astype(int).tolist()
+    is_twelve = (
+        raster.time_unit == LAYER and raster.times is not None and len(raster.times) == MONTHS
+    )
+    return list(range(1, MONTHS + 1)) if is_twelve else None
+
+
+def _chosen_months(raster: Raster, layer: Layer, held: list[int]) -> list[int]:
+    _require_months(raster, layer, set(held))
+    wanted = layer.months or range(min(held), max(held) + 1)
+    _report_absent(raster, layer, [f"month {month}" for month in wanted if month not in held])
+    return [frame for frame, month in enumerate(held) if month in wanted]
+
+
+def _require_months(raster: Raster, layer: Layer, held: set[int]) -> None:
+    if absent := [str(month) for month in layer.months or () if month not in held]:
+        raise raster.error(
+            f"the data do not cover month {' or '.join(absent)}: {describe_times(raster)}. "
+            "Supply them, or leave them out of months."
+        )
+
+
+def _absent(times: np.ndarray, precision: int, layer: Layer, first: Date, last: Date) -> list[Date]:
+    """The frames from `first` to `last` that the spacing of the others leads one to expect."""
+    keys, gaps = [_key(time) for time in times], np.diff(times)
+    usual = sorted(gaps)[(len(gaps) - 1) // 2] if len(gaps) else timedelta(0)
+    expected: list[Date] = []
+    if precision == _YEAR:
+        years = [key[0] for key in keys]
+        # A sum needs every year, but a mean may well be of every fifth.
+        step = 1 if layer.reduce == "sum" else int(min(np.diff(years), default=1)) or 1
+        expected = [(year,) for year in range(years[0], years[-1], step)]
+    elif precision == _MONTH or layer.months:
+        counts = np.unique([MONTHS * key[0] + key[1] - 1 for key in keys])
+        is_seasonal = len(counts) > _DAY and usual > timedelta(days=_GAP * _LONGEST_MONTH)
+        step = int(np.gcd.reduce(np.diff(counts))) if is_seasonal and not layer.months else 1
+        start = counts[0] - MONTHS * step
+        every = range(start, counts[-1] + MONTHS, step)
+        expected = [(int(count // MONTHS), int(count % MONTHS + 1)) for count in every]
+    held = {key[:parts] for key in keys for parts in (_YEAR, _MONTH)}
+    absent = [date for date in expected if date not in held]
+    for frame in np.flatnonzero(gaps > _GAP * usual) if precision > _MONTH else ():
+        # A step of a day at least is enough to name each stretch that is absent.
+        stride = max(usual, timedelta(days=1))
+        later = (times[frame] + usual + n * stride for n in range(gaps[frame] // stride + 1))
+        absent += [_key(time) for time in later if time < times[frame + 1] - usual / 2]
+    return [
+        date
+        for date in absent
+        if first[: len(date)] <= date[: len(first)]
+        and date[: len(last)] <= last[: len(date)]
+        and (not layer.months or date[1] in layer.months)
+    ]
+
+
+def _report_absent(raster: Raster, layer: Layer, absent: list[str]) -> None:
+    if not absent:
+        return
+    listed = ", ".join(absent[:_ABSENT_SHOWN]) + (", ..." if len(absent) > _ABSENT_SHOWN else "")
+    if layer.reduce == "sum":
+        raise raster.error(
+            f"there is no frame for {listed}, so the sum would be a partial one. Supply what is "
+            "absent, or choose a period or months without it."
+        )
+    how = layer.reduce or "mean"
+    warn(f"{raster.label}: there is no frame for {listed}. The {how} is that of the others.")
 
 
 def model_times(raster: Raster, settings: RunSettings) -> np.ndarray:
@@ -129,10 +280,18 @@ def several_frames(raster: Raster) -> ModelError:
 def frame_text(raster: Raster, frame: int) -> str:
     assert raster.times is not None
     time = raster.times[frame]
-    return date_text(_key(time)) if has_dates(raster) else f"t = {time:g}"
+    return date_text(_key(time)) if has_dates(raster) else _number_text(time, raster.time_unit)
+
+
+def _number_text(number: float, unit: str | None) -> str:
+    if unit == LAYER:
+        return f"layer {number + 1:g}"
+    return f"{'month' if unit == MONTH_OF_YEAR else unit or 't ='} {number:g}"
 
 
 def _decoded(values: np.ndarray, time: "xarray.DataArray") -> np.ndarray:
+    if values.dtype.kind == "m":
+        return values / np.timedelta64(1, "D")
     if values.dtype.kind in "MOU":
         if isinstance(values[0], cftime.datetime):
             return values
@@ -150,8 +309,15 @@ def _decoded(values: np.ndarray, time: "xarray.DataArray") -> np.ndarray:
         return np.asarray(cftime.num2date(values, units, calendar))
     if str(time.name).lower() == "year":
         return np.array([_date((int(year), _JULY), "proleptic_gregorian") for year in values])
-    if units not in ("", "1"):
-        raise ValueError(f"'{units}' has no origin, as 'days since 1981-01-01' has")
+    if units.lower() in ("year", "years", "yr") and values.min() >= FIRST_CALENDAR_YEAR:
+        origin = _date((1,), "proleptic_gregorian")
+        middle = 0.5 if (values % 1 == 0).all() else 0.0
+        return np.array([_from_months(MONTHS * (year + middle), origin) for year in values])
+    if units not in ("", "1") and counted_unit(time) is None:
+        raise ValueError(
+            f"'{units}' is none of {', '.join(DAYS)}, and has no origin, as 'days since "
+            "1981-01-01' has"
+        )
     return values.astype(float)
 
 

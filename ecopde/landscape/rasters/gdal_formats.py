@@ -3,6 +3,7 @@
 import math
 import re
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...gdal.datasets import Header, read_header, read_window
 from ...gdal.process import GdalError, ask_gdal
 from ...grids.crs import Crs, geo_library, read_crs
 from .raster import SNAP, Axis, Raster, check_sides
+from .stacks import open_bands
 
 #: PROJ's confidence in a CRS that is like the file's in name alone.
 _LOOSE_MATCH = 25
@@ -43,8 +45,17 @@ def read_with_gdal(path: Path, layer: Layer, crs: Crs | None, label: str) -> Ras
         header = _header(name, label)
     if not header.bands:
         raise ModelError(f"{label}: it holds no raster.")
-    number = _band(tuple(band.name for band in header.bands), wanted, label)
-    band, axes = header.bands[number - 1], _axes(header, label)
+    names = [band.name or str(number) for number, band in enumerate(header.bands, 1)]
+    axes = _axes(header, label)
+    band = partial(_one_band, name, header, axes, crs or _own_crs(header, axes, label), label)
+    frames = open_bands(layer, names, band) if wanted is None else None
+    return frames or band(_band(names, wanted, label))
+
+
+def _one_band(
+    name: str, header: Header, axes: tuple[Axis, Axis], crs: Crs | None, label: str, number: int
+) -> Raster:
+    band = header.bands[number - 1]
 
     def load(_: int, columns: slice, rows: slice) -> np.ndarray:
         try:
@@ -60,7 +71,7 @@ def read_with_gdal(path: Path, layer: Layer, crs: Crs | None, label: str) -> Ras
     return Raster(
         label,
         axes,
-        crs or _own_crs(header, axes, label),
+        crs,
         load,
         band.units,
         packing=(band.scale, band.offset),
@@ -103,8 +114,7 @@ def _unreadable(name: str, error: GdalError, label: str) -> ModelError:
         )
     if name.lower().endswith(_TABLE_SUFFIXES):
         return ModelError(
-            f"{label}: this is a table, not a raster. Read it with pandas, and give its column of "
-            "values, indexed by position."
+            f"{label}: this is a table, not a raster. Write table = ... for raster = ..."
         )
     if _UNKNOWN_FORMAT.search(str(error)):
         return ModelError(
@@ -164,14 +174,14 @@ def _own_crs(header: Header, axes: tuple[Axis, Axis], label: str) -> Crs | None:
     )
 
 
-def _band(descriptions: tuple[str | None, ...], wanted: str | int | None, label: str) -> int:
-    names = [name or str(number) for number, name in enumerate(descriptions, 1)]
+def _band(names: list[str], wanted: str | int | None, label: str) -> int:
     if wanted is None and len(names) > 1:
         shown = ", ".join(names[:_BANDS_SHOWN]) + (", ..." if len(names) > _BANDS_SHOWN else "")
         raise ModelError(
             f'{label}: it has {len(names)} bands: {shown}. Choose one, as in band = "{names[0]}".'
+            + (' For the months of a season, add repeat = "year".' if len(names) == 12 else "")
         )
-    if wanted in names:
+    if str(wanted) in names:
         return names.index(str(wanted)) + 1
     if wanted is None or str(wanted) in map(str, range(1, len(names) + 1)):
         return int(wanted or 1)

@@ -137,6 +137,8 @@ class Raster:
     times: np.ndarray | None = None
     packing: tuple[float, float] = (1.0, 0.0)
     holds_classes: bool = False
+    #: What numbers in `times` count; or, of dates, the "year" or "month" that each stands for.
+    time_unit: str | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

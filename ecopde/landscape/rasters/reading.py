@@ -16,6 +16,7 @@ from ...grids.crs import Crs, read_crs
 from .esri_ascii import is_esri_ascii, read_esri_ascii
 from .gdal_formats import read_with_gdal
 from .raster import SINGLE_PRECISION, SNAP, Axis, Raster, extent_text
+from .stacks import is_stack, open_stack, with_dates
 
 _KELVIN = re.compile(r"(deg(rees?)?[ _]?|°)?(k|kelvins?)", re.IGNORECASE)
 _FAHRENHEIT = re.compile(r"(deg(rees?)?[ _]?|°)f|(degrees?[ _])?fahrenheit", re.IGNORECASE)
@@ -40,6 +41,12 @@ _FOLDS = {"mean": np.add, "sum": np.add, "min": np.minimum, "max": np.maximum}
 
 def open_raster(layer: Layer, directory: Path | None, axes: int = 2) -> Raster:
     """The raster of `layer`, with `axes` axes in space. No values are read yet."""
+    if is_stack(layer, directory):
+        return open_stack(layer, directory, lambda one: _open_one(one, directory, axes))
+    return with_dates(_open_one(layer, directory, axes), layer)
+
+
+def _open_one(layer: Layer, directory: Path | None, axes: int) -> Raster:
     crs = None if layer.crs is None else read_crs(layer.crs, f"{layer.place}.crs")
     if layer.bounds is not None:
         raster = _from_array(layer, crs)

@@ -20,6 +20,7 @@ from ...errors import ModelError, warn
 from ...grids.faces import sides
 from ...grids.geometry import Geometry, geometry_of
 from ...grids.habitat import mask_of, outline_of
+from ...grids.series import Series
 from ...landscape.habitat_grid import HabitatGrid, refined_habitat
 from ...language.operators import AXES
 from ..memory import FLOAT_BYTES, require_memory
@@ -127,7 +128,15 @@ class FixedGridProblem(Problem):
             if not isinstance(start := definition.initial.get(name), sp.Expr) or start.has(NOISE)
         }
         data = {name: self._split(v, refinement) for name, v in self._data_of("parameters").items()}
-        definition = definition.overridden(initial=initial, parameters=data)
+        stored = {
+            name: {
+                **entry,
+                "frames": np.array([self._split(f, refinement) for f in entry["frames"]]),
+            }
+            for name, entry in definition.fields.items()
+            if isinstance(entry, dict) and "frames" in entry
+        }
+        definition = definition.overridden(initial=initial, parameters=data | stored)
         return self.prepare(definition, _refined_grid(self.grid, refinement))
 
     def _split(self, values: np.ndarray, factor: int) -> np.ndarray:
@@ -183,6 +192,9 @@ class FixedGridProblem(Problem):
     def record(self) -> tuple[dict[str, object], Variables]:
         # A habitat may have come from a file, without which the result must still rerun.
         definition = with_grid(self.definition, self.grid) if self.has_habitat else self.definition
+        series = {n: f.as_entry() for n, f in self.fields.items() if isinstance(f, Series)}
+        if entries := {name: entry for name, entry in series.items() if entry}:
+            definition = definition.overridden(parameters=entries)
         attributes, inputs = Problem.record(replace(self, definition=definition))
         return {**attributes, "grid": landscape.store_grid(self.grid)}, inputs
 

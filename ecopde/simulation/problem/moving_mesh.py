@@ -94,6 +94,7 @@ class MovingMeshProblem(Problem):
         ends = dict(zip(("x-", "x+"), self.definition.domain.bounds[0], strict=True))
         walls = tuple(side for side in sides(geometry) if ends[side] in mesh.edges[[0, -1]])
         fronts = {sp.Symbol(name): place for name, place in mesh.fronts.items()}
+        fronts |= cast("MovingEngine", self.engine).series_values()
         # Outside its range a species is exactly zero.
         return Observation(self.engine.t, geometry, state, state != 0, walls, lambda: fronts)
 

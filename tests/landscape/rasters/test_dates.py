@@ -143,5 +143,8 @@ def test_times_without_a_calendar_are_model_times(counting, parameter):
     data = counting(3).assign_coords(time=[0, 10, 30])
     assert parameter(data, GRID, t_end=30).at(20)[0, 0] == 1.5
     data["time"].attrs["units"] = "days"
+    assert parameter(data, GRID, t_end=30).at(20)[0, 0] == 1.5
+    assert parameter(data, GRID, t_end=4, time_unit="week").at(20 / 7)[0, 0] == pytest.approx(1.5)
+    data["time"].attrs["units"] = "generations"
     with pytest.raises(ModelError, match="no origin"):
         parameter(data, GRID)
