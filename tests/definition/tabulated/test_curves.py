@@ -266,7 +266,7 @@ class Interrupt(TrackerBase):
 
 def test_a_run_resumes_only_with_the_same_data(folder, csv):
     model, out = ecopde.load(folder / "model.toml"), folder / "out.nc"
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.warns(EcopdeWarning, match="interrupted"):
         model.simulate(output=out, trackers=[Interrupt(5)])
     with pytest.raises(ModelError, match="changed"):
         other = csv("Datum;T\n01/01/2000;0,5\n11/01/2000;1,6\n")
