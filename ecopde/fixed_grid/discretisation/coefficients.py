@@ -34,6 +34,9 @@ def write_inputs(
         match key:
             case ("static", expr):
                 memory.write(slot, in_habitat(geometry, evaluate(expr, values)))
+            case ("in_series", (expr, int(axis))):
+                memory.write(slot, in_habitat(geometry, evaluate(expr, values)))
+                _put_in_series(memory, slot, axis)
             case ("inverse_volume", _):
                 memory.write(
                     slot, habitat(geometry) / np.where(habitat(geometry), geometry.volumes, 1)
@@ -46,6 +49,15 @@ def write_inputs(
                 memory.write_faces(slot, np.multiply(*links(geometry, axis)))
             case ("inverse_distance", int(axis)):
                 _write_inverse_distance(memory, slot, geometry, axis)
+
+
+def _put_in_series(memory: Memory, slot: int, axis: int) -> None:
+    """Turn a coefficient in cells into that of their lower faces, as `Face.coefficient` does."""
+    padding = memory.padding
+    cells, stride = memory.flat[slot * padding.size :][: padding.length], padding.strides[axis]
+    with np.errstate(all="ignore"):
+        product, total = cells[:-stride] * cells[stride:], cells[:-stride] + cells[stride:]
+        cells[stride:] = np.select([product > 0, product < 0], [product * 2 / total, total / 2])
 
 
 def _write_inverse_distance(memory: Memory, slot: int, geometry: Geometry, axis: int) -> None:

@@ -212,6 +212,8 @@ class Face:
         is_layered = term.coefficient.free_symbols & stencil.spatial
         if not is_layered or term.potential is None:
             return block.expression(term.coefficient, self._lookup(None, given))
+        if stencil.scheme.order == 2 and stencil.is_static(term.coefficient):
+            return stencil.slot(("in_series", (term.coefficient, self.axis)), self.axis, self.shift)
         below, above = (
             block.expression(term.coefficient, self._lookup(side, given)) for side in (-1, 0)
         )

@@ -8,6 +8,10 @@ from ..runtime import abi
 from .boundary_values import BoundaryValues
 from .stencil import Stencil
 
+#: The need for the limiter is judged on so many cells at a time: a few rows, so that a front costs
+#: little. Steep faces come in crowds, so this many stretches in a row then get it untried.
+_STRETCH, _WARY = 512, 6
+
 #: For each kind of face in the boundary table, what it adds to which place.
 Gains = dict[BoundaryValues, dict[Value, Value]]
 
@@ -20,6 +24,22 @@ def over_cells(stencil: Stencil, stores: Mapping[Value, Value], *more: str) -> l
     writes = [f"store_output(memory, {at.text} + i, {value.text})" for at, value in stores.items()]
     body = [*stencil.block.body, *writes, *more]
     return [*stencil.block.prologue, "for i in range(start, stop):", *indented(body)]
+
+
+def limited_where_steep(quick: Sequence[str], limited: Sequence[str]) -> list[str]:
+    """Take the cells in stretches, and redo those in which `quick` counts any face as `steep`."""
+    stretch = [
+        f"stop = min(start + {_STRETCH}, end)",
+        "if not wary:",
+        *indented(["steep = 0", *quick, f"wary = {_WARY} if steep else 0"]),
+        "if wary:",
+        *indented([*limited, "wary -= 1"]),
+    ]
+    return [
+        "wary, end = 0, stop",
+        f"for start in range(start, end, {_STRETCH}):",
+        *indented(stretch),
+    ]
 
 
 def boundary_loop(gains: Gains) -> str | None:

@@ -24,7 +24,14 @@ from . import fluxes
 from .boundary_conditions import BoundaryFace
 from .compact_laplacian import compact_gain, is_compact
 from .cut_faces import DiagonalFace, EdgeFacet
-from .loop_source import Gains, boundary_loop, function_of, indented, loop_over_cells, over_cells
+from .loop_source import (
+    Gains,
+    boundary_loop,
+    function_of,
+    limited_where_steep,
+    loop_over_cells,
+    over_cells,
+)
 from .stencil import INSIDE, PACE, FiniteVolumeScheme, Slots, Stencil
 from .tensor_diffusion import off_diagonals, room_keys
 
@@ -222,12 +229,7 @@ class _Planner:
         if quick.needs_limiter and all(fluxes.may_skip_limiter(*flow) for flow in flows):
             anywhere = " | ".join(value.text for value in quick.needs_limiter)
             count = f"steep += ({anywhere}) & ({quick.slot(INSIDE).text} > 0.0)"
-            lines = [
-                "steep = 0",
-                *over_cells(quick, quick_stores, count),
-                "if steep:",
-                *indented(lines),
-            ]
+            lines = limited_where_steep(over_cells(quick, quick_stores, count), lines)
         outputs = tuple((self.slots["face", face], face[1]) for face in faces)
         self.steps.append(Loop(function_of(lines), outputs=outputs))
 

@@ -44,7 +44,8 @@ class Slots:
     """The arrays that an operator needs besides its registers, numbered as they are asked for.
 
     A key is an auxiliary's symbol or a pair: ("static", expr), ("cell", expr), ("face", ...),
-    ("first", field) or ("slope", field) of a series, or a measure such as ("area", axis).
+    ("in_series", (expr, axis)), ("first", field) or ("slope", field) of a series, or a measure
+    such as ("area", axis).
     """
 
     numbers: dict[Hashable, int] = field(default_factory=lambda: {INSIDE: 0})
