@@ -129,7 +129,7 @@ def read_layer(written: Mapping[str, object], place: str, reader: Reader) -> Lay
         "period": partial(_pair, read=date, example='["1981", "2010"]'),
         "months": partial(_months, reader=reader),
         "reduce": partial(choice, choices=REDUCTIONS),
-        "resample": partial(choice, choices=("average", "linear", "nearest")),
+        "resample": partial(choice, choices=("average", "linear", "nearest", "mode", "harmonic")),
         "fill": partial(_fill, reader=reader),
         "expect": partial(_pair, read=reader.bound, example="[-60, 60]"),
     }

@@ -10,21 +10,25 @@ from ..definition.definition import Definition
 from ..definition.rasters import Layer
 from ..definition.tabulated.timeline import TIME_ROUNDING
 from ..errors import warn
+from ..grids.geometry import geometry_of
 from ..grids.habitat import crs_of, edges_of, mask_of
 from ..grids.series import Series
 from .places import cell_text, positions
 from .rasters.dates import chosen_frames, describe_times, frame_text, model_times, several_frames
 from .rasters.raster import SNAP, Raster, extent_text
-from .rasters.reading import open_raster, read_field, with_radius_as_x
-from .rasters.resampling import Alignment, align, coincide
+from .rasters.reading import open_raster, with_radius_as_x
+from .rasters.resampling.alignment import coincide
+from .rasters.resampling.fields import Resampler
+from .rasters.resampling.roles import role_of
 
 _TEMPERATURE = re.compile(r"parameters\.(t|temp\w*|tas\w*|tmean|tmax|tmin|sst)", re.IGNORECASE)
 #: The Earth's temperatures in kelvin lie between these, and none in °C or °F does.
 _COLDEST, _HOTTEST = 180, 345
 #: Filling a gap from data more than this many cells away earns a warning.
 _FAR_FILL = 2
-#: Whole numbers look like classes if there are up to so many kinds, with so many cells to each.
-_MOST_CLASSES, _CELLS_PER_CLASS = 32, 10
+#: Gaps within cells earn a warning if they swell a total by more than this. A parameter's are
+#: usually the sea, and its total seldom matters.
+_MOST_SWELLING, _MOST_SWELLING_OF_A_START = 1.5, 1.05
 
 
 class LayerOnGrid:
@@ -36,7 +40,11 @@ class LayerOnGrid:
             layer = with_radius_as_x(layer, grid.num_axes)
         self.layer, self.grid, self.settings = layer, grid, definition.settings
         self.raster = _matched(open_raster(layer, definition.directory, grid.num_axes), grid)
-        self.alignment = align(self.raster, edges_of(grid), crs_of(grid), layer.resample, dimension)
+        self._role = role_of(layer.place, definition)
+        self._resampler = Resampler(
+            self.raster, layer, self._role, edges_of(grid), crs_of(grid), dimension, self._warn
+        )
+        self._volumes = np.where(mask_of(grid), geometry_of(grid).volumes, 0)
         self.frames = chosen_frames(self.raster, layer)
         self._warned: set[str] = set()
 
@@ -64,11 +72,13 @@ class LayerOnGrid:
         return Series(times, self.frame)
 
     def _read(self, frames: list[int]) -> np.ndarray:
-        stored = read_field(self.alignment.source, self.layer, frames)
-        self._check_classes(stored)
-        values = self.alignment(stored)
+        values, share = self._resampler.read(frames, self._volumes)
+        # A sliver of data does not speak for a whole cell, but it does add to a total.
+        values[share <= (0 if isinstance(self.layer.fill, float) else SNAP)] = np.nan
         if (missing := np.isnan(values) & mask_of(self.grid)).any():
             self._fill(values, missing, frames)
+        if self.layer.fill is None:
+            self._check_gaps(values, share)
         if self.raster.crs is None:
             self._check_overhang()
         self._check_range(values[mask_of(self.grid)])
@@ -96,10 +106,10 @@ class LayerOnGrid:
             return
         from scipy.spatial import KDTree
 
-        points = positions(self.grid)
+        points, source = positions(self.grid), self._resampler.regridding.source
         gaps, donors = KDTree(points[known]).query(points[missing])
         values[missing] = values[known][donors]
-        if (cells := gaps.max() / _coarser_cell(self.alignment, self.grid)) > _FAR_FILL:
+        if (cells := gaps.max() / _coarser_cell(source, self.grid)) > _FAR_FILL:
             far = cell_text(self.grid, np.argwhere(missing)[gaps.argmax()])
             self._warn(
                 "fill", f"filled {count}; at {far} the nearest data are {cells:.0f} cells away."
@@ -122,16 +132,17 @@ class LayerOnGrid:
                         "data, or shorten the domain.",
                     )
 
-    def _check_classes(self, stored: np.ndarray) -> None:
-        known = stored[~np.isnan(stored)]
-        if self.alignment.mixes_values and not self.layer.resample and (known % 1 == 0).all():
-            kinds = len(np.unique(known))
-            if 2 < kinds <= min(_MOST_CLASSES, known.size / _CELLS_PER_CLASS):
-                self._warn(
-                    "classes",
-                    f"its {kinds} whole numbers are blended on the domain's grid. If they are "
-                    'classes, add resample = "nearest"; if not, "linear" or "average".',
-                )
+    def _check_gaps(self, values: np.ndarray, share: np.ndarray) -> None:
+        """A cell takes the mean of what is known in it, which swells a total if the rest is 0."""
+        weights = self._volumes * np.abs(np.nan_to_num(values))
+        whole, held = weights.sum(), np.sum(weights * share)
+        if whole > held * (_MOST_SWELLING_OF_A_START if self._role.is_start else _MOST_SWELLING):
+            self._warn(
+                "gaps",
+                "its missing cells count as the mean of the known ones beside them. If they stand "
+                f"for 0, that makes its total {whole / held:.3g} times as large: add fill = 0. If "
+                'not, add fill = "nearest".',
+            )
 
     def _check_range(self, values: np.ndarray) -> None:
         low, high = values.min(), values.max()
@@ -176,10 +187,9 @@ def _matched(raster: Raster, grid: GridBase) -> Raster:
     )
 
 
-def _coarser_cell(alignment: Alignment, grid: GridBase) -> float:
+def _coarser_cell(source: Raster, grid: GridBase) -> float:
     """The longer of the diagonals of a raster's cell and a grid's, as `positions` measures."""
-    source, diagonals = alignment.source, []
-    steps = [axis.step for axis in source.axes]
+    steps, diagonals = [axis.step for axis in source.axes], []
     middle = [np.median(line) for line in source.edges], np.mean(grid.axes_bounds, axis=1)
     for crs, point, step in zip(
         (source.crs, crs_of(grid)), middle, (steps, grid.discretization), strict=True

@@ -36,12 +36,7 @@ def mask_on(
         if isinstance(mask, Mapping) and "raster" in mask:
             mask = {"fill": 0, "resample": "nearest", **mask}
         kept = on_grid_at_start(mask, grid, definition, place)
-    kept = np.where(mask_of(grid), kept, 0)
-    if not np.isin(kept, (0, 1)).all():
-        raise ModelError(
-            f"{place}: it must be true or false (1 or 0) in every cell. Write a condition, "
-            f'as in "{"x" if value is None else "value"} > 0.5".'
-        )
+    kept = as_condition(np.where(mask_of(grid), kept, 0), place, "x" if value is None else "value")
     if not kept.any():
         held = (
             ""
@@ -49,6 +44,15 @@ def mask_on(
             else f" value runs from {np.nanmin(value):g} to {np.nanmax(value):g}."
         )
         raise ModelError(f"{place}: it holds in no cell.{held}")
+    return kept
+
+
+def as_condition(kept: np.ndarray, place: str, example: str) -> np.ndarray:
+    if not np.isin(kept, (0, 1)).all():
+        raise ModelError(
+            f"{place}: it must be true or false (1 or 0) in every cell. Write a condition, "
+            f'as in "{example} > 0.5".'
+        )
     return kept == 1
 
 

@@ -1,7 +1,7 @@
 """A raster as the domain: crop it, mask it, and bring it to the resolution asked for."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -15,10 +15,15 @@ from ..grids.crs import DEGREE_ROUNDING, LONLAT, Crs, read_crs
 from ..grids.geometry import geometry_of
 from ..grids.ground import map_sizes
 from ..grids.habitat import MaskedGrid, with_edge, worst_skew
-from .masks import mask_on
+from ..language.evaluate import evaluate
+from ..language.operators import X, Y
+from .masks import as_condition, mask_on
+from .rasters.markers import MarkerWatch
 from .rasters.raster import MAX_CELLS, Axis, Raster, extent_text
 from .rasters.reading import open_raster, read_field
-from .rasters.resampling import align
+from .rasters.resampling.alignment import align
+from .rasters.resampling.blocks import BLOCK_CELLS, Regridding
+from .rasters.resampling.windows import converted
 
 #: Degrees from a right angle at which a grid's axes earn a warning, and an error.
 _SKEW_WARNING, _SKEW_LIMIT = 2.0, 10.0
@@ -50,23 +55,81 @@ def landscape_grid(domain: Landscape, definition: Definition, kind: type[_Grid])
             'its projection, or crs = "m" for plane coordinates in metres.'
         )
     raster = _cropped(raster, domain)
-    values = _values(raster, domain)
-    if not all(axis.is_even for axis in raster.axes):
-        raster, values = _evened(raster, values)
-    grid = _grid(kind, ~np.isnan(values), raster, domain)
-    if domain.mask is not None:
-        grid = _grid(kind, mask_on(domain.mask, grid, definition, values), raster, domain)
-    elif np.isin(values[grid.mask], (0, 1)).all() and np.ptp(values[grid.mask]):
-        warn(
-            f"{raster.label}: its cells that hold 0 are habitat too, as is every cell with data. "
-            'Add mask = "value > 0" to leave them out, or mask = "1" to keep them.'
-        )
-    if domain.cells or domain.resolution or domain.reproject:
-        grid = _regridded(grid, raster, domain)
-    elif domain.grain > 1:
-        grid = with_edge(_grid(kind, grid.mask, raster, domain), grain=domain.grain)
+    reader = _HabitatReader(raster, domain, definition)
+    is_regridded = domain.cells or domain.resolution or domain.reproject
+    if is_regridded and math.prod(raster.shape) > BLOCK_CELLS and reader.can_mask_blocks:
+        grid = _regridded(_middle_cell(kind, raster, domain), reader.in_blocks(), domain)
+        reader.check()
+    else:
+        values = reader.values(raster)
+        reader.check()
+        if not all(axis.is_even for axis in raster.axes):
+            raster, values = _evened(raster, values)
+        grid = _grid(kind, ~np.isnan(values), raster, domain)
+        if domain.mask is not None:
+            grid = _grid(kind, mask_on(domain.mask, grid, definition, values), raster, domain)
+        if is_regridded:
+            grid = _regridded(grid, _with_values(grid.mask * 1.0, raster), domain)
+        elif domain.grain > 1:
+            grid = with_edge(_grid(kind, grid.mask, raster, domain), grain=domain.grain)
     _check_skew(grid, raster)
     return grid
+
+
+class _HabitatReader:
+    """Reads the domain's raster, whole or in parts, and then checks what all of them held."""
+
+    def __init__(self, raster: Raster, domain: Landscape, definition: Definition) -> None:
+        self._raster, self._domain, self._constants = raster, domain, definition.values
+        self._frames, self._markers = _frames(raster, domain), MarkerWatch()
+        self._has_data = self._has_zeros = self._has_ones = self._has_others = False
+
+    @property
+    def can_mask_blocks(self) -> bool:
+        mask, known = self._domain.mask, {VALUE, X, Y, *self._constants}
+        return mask is None or (isinstance(mask, sp.Basic) and mask.free_symbols <= known)
+
+    def values(self, part: Raster) -> np.ndarray:
+        layer = self._domain.layer
+        values = read_field(part, layer, self._frames, self._markers)
+        if getattr(layer.raster, "dtype", None) == np.bool_ and self._domain.mask is None:
+            values[values == 0] = np.nan
+        if "lon" in self._domain.crop and not part.in_degrees:
+            values[~_within(self._domain.crop, part)] = np.nan
+        known, zeros, ones = map(np.count_nonzero, (~np.isnan(values), values == 0, values == 1))
+        self._has_data |= bool(known)
+        self._has_zeros |= bool(zeros)
+        self._has_ones |= bool(ones)
+        self._has_others |= bool(known > zeros + ones)
+        return values
+
+    def in_blocks(self) -> Raster:
+        """1 in the habitat and 0 outside it, worked out as it is read."""
+        x, y = self._raster.axes
+
+        def load(_: int, i: slice, j: slice) -> np.ndarray:
+            part = self._raster.over(x.part(i.start, i.stop), y.part(j.start, j.stop))
+            values = self.values(part)
+            if self._domain.mask is None:
+                return ~np.isnan(values)
+            places = dict(zip((X, Y), np.ix_(*(axis.centres for axis in part.axes)), strict=True))
+            kept = evaluate(self._domain.mask, {**self._constants, VALUE: values, **places})
+            return as_condition(np.where(np.isnan(values), 0, kept), "domain.mask", "value")
+
+        return _in_own_order(self._raster, load)
+
+    def check(self) -> None:
+        raster = self._raster
+        if not self._has_data:
+            raise raster.error(
+                f"no cell holds data within {extent_text(raster.edges, raster.crs)}."
+            )
+        is_yes_or_no = self._has_zeros and self._has_ones and not self._has_others
+        if is_yes_or_no and self._domain.mask is None:
+            warn(
+                f"{raster.label}: its cells that hold 0 are habitat too, as is every cell with "
+                'data. Add mask = "value > 0" to leave them out, or mask = "1" to keep them.'
+            )
 
 
 def _grid(kind: type[_Grid], mask: np.ndarray, raster: Raster, domain: Landscape) -> _Grid:
@@ -74,24 +137,35 @@ def _grid(kind: type[_Grid], mask: np.ndarray, raster: Raster, domain: Landscape
     return kind(mask, bounds, periodic=domain.periodic, crs=raster.crs, unit=domain.unit)
 
 
-def _values(raster: Raster, domain: Landscape) -> np.ndarray:
-    frames = [0]
-    if raster.times is not None or domain.layer.date or domain.layer.period:
-        from .rasters.dates import chosen_frames, describe_times
+def _middle_cell(kind: type[_Grid], raster: Raster, domain: Landscape) -> _Grid:
+    bounds = [line[(len(line) - 1) // 2 :][:2] for line in raster.edges]
+    return kind([[True]], bounds, crs=raster.crs, unit=domain.unit)
 
-        chosen = chosen_frames(raster, domain.layer)
-        if chosen is None and isinstance(domain.mask, sp.Basic) and domain.mask.has(VALUE):
-            raise raster.error(
-                f"{describe_times(raster)}. Say which the mask means with date = ..., or add "
-                'reduce = "mean".'
-            )
-        frames = chosen or frames
-    values = read_field(raster, domain.layer, frames)
-    if getattr(domain.layer.raster, "dtype", None) == np.bool_ and domain.mask is None:
-        values[values == 0] = np.nan
-    if np.isnan(values).all():
-        raise raster.error(f"no cell holds data within {extent_text(raster.edges, raster.crs)}.")
-    return values
+
+def _frames(raster: Raster, domain: Landscape) -> list[int]:
+    if raster.times is None and not (domain.layer.date or domain.layer.period):
+        return [0]
+    from .rasters.dates import chosen_frames, describe_times
+
+    chosen = chosen_frames(raster, domain.layer)
+    if chosen is None and isinstance(domain.mask, sp.Basic) and domain.mask.has(VALUE):
+        raise raster.error(
+            f"{describe_times(raster)}. Say which the mask means with date = ..., or add "
+            'reduce = "mean".'
+        )
+    return chosen or [0]
+
+
+def _within(crop: Mapping[str, Interval], raster: Raster) -> np.ndarray:
+    """Which cells of a projection have their centres in a crop by longitude and latitude."""
+    assert raster.crs is not None
+    x, y = np.ix_(*(axis.centres for axis in raster.axes))
+    points = converted(x, y, raster.crs, LONLAT, near=sum(crop["lon"]) / 2)
+    inside = [
+        (low - _CROP_ROUNDING <= p) & (p <= high + _CROP_ROUNDING)
+        for p, (low, high) in zip(points, (crop["lon"], crop["lat"]), strict=True)
+    ]
+    return inside[0] & inside[1]
 
 
 def _cropped(raster: Raster, domain: Landscape) -> Raster:
@@ -143,14 +217,19 @@ def _evened(raster: Raster, values: np.ndarray) -> tuple[Raster, np.ndarray]:
 
 
 def _with_values(values: np.ndarray, raster: Raster) -> Raster:
+    return _in_own_order(raster, lambda _, i, j: values[i, j])
+
+
+def _in_own_order(raster: Raster, load: Callable[[int, slice, slice], np.ndarray]) -> Raster:
+    """The same cells with other values, which `load` counts along the rising axes."""
     axes = (Axis(axis.edges, np.arange(len(axis))) for axis in raster.axes)
-    return replace(raster.over(*axes), load=lambda _, i, j: values[i, j])
+    return replace(raster.over(*axes), load=load)
 
 
 def _regridded(grid: _Grid, raster: Raster, domain: Landscape) -> _Grid:
-    """A new cell is habitat if most of it was."""
+    """A new cell is habitat if most of it was 1 in `raster`. `grid` has cells of the old size."""
     assert raster.crs is not None
-    crs, bounds = raster.crs, list(grid.axes_bounds)
+    crs, bounds = raster.crs, [(line[0], line[-1]) for line in raster.edges]
     if domain.reproject is not None:
         crs = read_crs(domain.reproject, "domain.reproject")
         if "plane" in (crs.kind, raster.crs.kind):
@@ -163,10 +242,13 @@ def _regridded(grid: _Grid, raster: Raster, domain: Landscape) -> _Grid:
         raise ModelError(f"domain: {cells[0]} × {cells[1]} cells are too many. Make them larger.")
     axes = tuple(Axis.between(a, b, count) for (a, b), count in zip(bounds, cells, strict=True))
     new = replace(raster, axes=axes, crs=crs)
-    alignment = align(_with_values(grid.mask * 1.0, raster), new.edges, crs, "average")
-    share = alignment.spread(np.nan_to_num(alignment.source.read(0)))
+    share = Regridding(raster, new.edges, crs).map(
+        "average", lambda block: block.spread(np.nan_to_num(block.source.read(0), copy=False))
+    )
     # Halves are common, and giving them all to one side would bias the area.
     mask = share > 0.5 + np.where(np.indices(cells).sum(axis=0) % 2, _TIE, -_TIE)
+    if not share.any():
+        raise ModelError(f"{raster.label}: none of its cells is habitat. Check the mask.")
     if not mask.any():
         raise ModelError("domain: at this resolution no cell is mostly habitat. Make it finer.")
     # A grid keeps its geometry once asked for it, so the one that is measured is not handed on.

@@ -16,11 +16,21 @@ def plane(lon, lat):
     return 2 * lon - 3 * lat + 0.123
 
 
+def row_area(lat, step):
+    """In proportion to the area of a row of cells, by an equal-area projection."""
+    north, south = (pyproj.Proj(6933)(0 * lat, lat + half)[1] for half in (step / 2, -step / 2))
+    return north - south
+
+
 @pytest.mark.parametrize("step", [1, 0.5, 0.25, 0.05])
 def test_a_plane_is_exact_from_any_resolution(lonlat, parameter, step):
     source = lonlat(np.zeros((round(5 / step), round(6 / step))), step=step)
     found = parameter(source + plane(source.lon, source.lat), GRID)
-    np.testing.assert_allclose(found, plane(*GRID.coordinate_arrays), rtol=1e-12)
+    lon, lat = GRID.coordinate_arrays
+    if step < 0.5:  # a mean is over the ground, of which a cell has more in its south
+        centres = np.arange(41 + step / 2, 44, step).reshape(6, -1)
+        lat = np.average(centres, axis=1, weights=row_area(centres, step))
+    np.testing.assert_allclose(found, plane(lon, lat), rtol=1e-10)
 
 
 def test_interpolation_is_of_second_order(lonlat, parameter):
@@ -37,7 +47,8 @@ def test_finer_data_are_averaged_and_not_sampled(lonlat, parameter):
     spike = np.zeros((30, 40))
     spike[7, 11] = 25
     found = parameter(lonlat(spike, west=1, south=41, step=0.1), GRID)
-    assert found[2, 1] == pytest.approx(1) and found.sum() == pytest.approx(1)
+    mean = 5 * row_area(41.75, 0.1) / row_area(41.75, 0.5)
+    assert found[2, 1] == pytest.approx(mean) and found.sum() == pytest.approx(mean)
 
 
 @pytest.mark.parametrize("step", [1, 0.02])

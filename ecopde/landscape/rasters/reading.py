@@ -15,17 +15,14 @@ from ...errors import ModelError, nearest
 from ...grids.crs import Crs, read_crs
 from .esri_ascii import is_esri_ascii, read_esri_ascii
 from .gdal_formats import read_with_gdal
+from .markers import MarkerWatch
 from .raster import SINGLE_PRECISION, SNAP, Axis, Raster, extent_text
 from .stacks import is_stack, open_stack, with_dates
 
 _KELVIN = re.compile(r"(deg(rees?)?[ _]?|°)?(k|kelvins?)", re.IGNORECASE)
 _FAHRENHEIT = re.compile(r"(deg(rees?)?[ _]?|°)f|(degrees?[ _])?fahrenheit", re.IGNORECASE)
-#: Numbers that stand for a missing value in many files, whether or not the file says so.
-_USUAL_MARKERS = (-999, -999.9, -9999, -99999, -32767, -32768, 32767, 65535, -(2**31), 1e20)
 #: No measurement is larger: infinities are, and the default markers of NetCDF and GDAL.
 _HUGE = 1e30
-#: Unpacking in single precision and packing again changes a marker by less than this share.
-_NEAR_MARKER = 1e-6
 #: Longitudes may be shifted by a whole turn, but no file needs more than two.
 _MOST_LONGITUDE = 720
 #: Nothing on Earth is colder, in kelvin.
@@ -86,19 +83,24 @@ def with_radius_as_x(layer: Layer, axes: int) -> Layer:
     return replace(layer, raster=layer.raster.rename({radius: "x", **along}))
 
 
-def read_field(raster: Raster, layer: Layer, frames: list[int]) -> np.ndarray:
-    """The frames reduced to one field, in the model's terms: NaN if missing from any of them."""
-    how = layer.reduce or "mean"
-    values = reduce(_FOLDS[how], (_read_frame(raster, layer, frame) for frame in frames))
-    return values / len(frames) if how == "mean" else values
+def read_field(
+    raster: Raster, layer: Layer, frames: list[int], markers: MarkerWatch | None = None
+) -> np.ndarray:
+    """The frames reduced to one field, in the model's terms: NaN if missing from any of them.
+
+    The blocks of one field share their `markers`.
+    """
+    how, markers = layer.reduce or "mean", markers or MarkerWatch()
+    values = reduce(_FOLDS[how], (_read_frame(raster, layer, frame, markers) for frame in frames))
+    return values / len(frames) if how == "mean" and len(frames) > 1 else values
 
 
-def _read_frame(raster: Raster, layer: Layer, frame: int) -> np.ndarray:
+def _read_frame(raster: Raster, layer: Layer, frame: int, markers: MarkerWatch) -> np.ndarray:
     values = raster.read(frame)
     values[np.abs(values) > _HUGE] = np.nan
     scale, offset = raster.packing
     if layer.nodata is None and layer.classes is None:
-        _refuse_undeclared_marker(values, raster)
+        markers.check(values, raster)
     elif layer.nodata is not None:
         marker, rtol = layer.nodata * scale + offset, SINGLE_PRECISION
         values[np.isclose(values, marker, rtol, atol=rtol * abs(offset))] = np.nan
@@ -142,22 +144,6 @@ def _values_of_classes(
         )
     values[others] = classes.get(OTHER_CLASSES, np.nan)
     return values
-
-
-def _refuse_undeclared_marker(values: np.ndarray, raster: Raster) -> None:
-    known = values[~np.isnan(values)]
-    scale, offset = raster.packing
-    for extreme in (known.min(), known.max()) if known.size else ():
-        for marker in _USUAL_MARKERS:
-            if abs((extreme - offset) / scale - marker) > _NEAR_MARKER * abs(marker):
-                continue
-            rest = known[known != extreme]
-            if rest.size and np.abs(rest - extreme).min() > np.ptp(rest):
-                raise raster.error(
-                    f"{known.size - rest.size} cells hold {marker}, far from all other values. "
-                    f"If that marks missing data, add nodata = {marker}; if it is a real value, "
-                    "set nodata to a number that does not occur."
-                )
 
 
 def _from_array(layer: Layer, crs: Crs | None) -> Raster:

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from ecopde import HabitatGrid, Model, ModelError
-from ecopde.landscape import layers
+from ecopde.landscape.rasters.resampling import fields
 
 GRID = HabitatGrid(np.ones((2, 2)), [[0, 2], [40, 42]], crs=4326)
 
@@ -114,8 +114,8 @@ def test_the_link_to_the_calendar(counting, parameter, calendar, unit, a_year):
 
 
 def test_a_run_follows_the_series_and_reads_only_what_it_needs(counting, monkeypatch):
-    read, frames = layers.read_field, set()
-    monkeypatch.setattr(layers, "read_field", lambda *a: frames.update(a[2]) or read(*a))
+    read, frames = fields.read_field, set()
+    monkeypatch.setattr(fields, "read_field", lambda *a: frames.update(a[2]) or read(*a))
     run = {"start_date": "2000-03-01", "time_unit": "month", "t_end": 4, "frames": 3}
     model = Model({"u": "T"}, parameters={"T": counting() ** 2}, initial={"u": 0}, run=run)
     found = model.simulate(GRID).dataset.u[-1]

@@ -1,0 +1,1 @@
+"""Carry values from a raster's cells to those of another grid."""
