@@ -171,7 +171,7 @@ class Block:
             return self.select(args[0] > 0, 1, self.select(args[0] < 0, -1, args[0]))
         if kind is sp.log:
             args = [self._radicand(node.args[0], walk)]
-        if kind in _MATH:
+        if issubclass(kind, _MATH):
             return self.write(f"math.{kind.__name__}({{}})", *args)
         templates = {
             sp.exp: "elementary.exp({})",

@@ -40,6 +40,9 @@ class FlatSlope(sp.Symbol):
 NON_SMOOTH = (Magnitude, sp.Min, sp.Max, sp.Piecewise, sp.Heaviside, sp.floor)
 #: A product with more terms than this stays in its brackets, since their number multiplies.
 _MOST_TERMS = 128
+#: sympy takes twice as long over each further level of a number such as sin(1 - sin(1 - ...)).
+#: Beyond this many levels it is rounded, to more digits than a float has.
+_EXACT_NESTING, _DIGITS = 3, 30
 
 
 @lru_cache(maxsize=20_000)
@@ -66,10 +69,27 @@ def _partial(expr: sp.Expr, index: int) -> sp.Expr:
 def substituted(expr: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     """`expr` with `values` put in, or NaN if that leaves any part of it without a finite value."""
     try:
-        found = expr.xreplace(values)
+        found = _replaced(expr, values, {})[0]
     except (TypeError, ValueError):  # sympy refuses to compare what is not real
         return sp.nan
     return sp.nan if found.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) else found
+
+
+def _replaced(
+    expr: sp.Basic, values: Mapping[sp.Expr, sp.Expr], done: dict[sp.Basic, tuple[sp.Basic, int]]
+) -> tuple[sp.Basic, int]:
+    """Like `xreplace`. Also gives how deeply functions nest in the parts that have changed."""
+    if expr in values:
+        return sp.sympify(values[expr]), 0
+    if expr not in done:
+        parts = [_replaced(argument, values, done) for argument in expr.args]
+        if all(new is old for (new, _), old in zip(parts, expr.args, strict=True)):
+            return done.setdefault(expr, (expr, 0))
+        found = expr.func(*(part for part, _ in parts))
+        depth = max(depth for _, depth in parts) + isinstance(expr, sp.Function)
+        is_tower = depth > _EXACT_NESTING and found.is_number and not found.is_Atom
+        done[expr] = (found.evalf(_DIGITS), 0) if is_tower else (found, depth)
+    return done[expr]
 
 
 def flattened(expr: sp.Expr, uniform: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

@@ -13,6 +13,7 @@ import sympy as sp
 
 from ..aliases import Numbers
 from .calculus import FlatSlope, Magnitude
+from .hyperbolic import SYMPYS
 from .limits.removable import MOST_NESTED, absorbs, is_switch, limits_of
 
 #: For each symbol, a number or an array. The arrays broadcast against each other.
@@ -77,6 +78,7 @@ RULES: dict[type, Callable[..., object]] = {
     sp.DiracDelta: lambda value, order=0: np.where(value == 0, np.inf, 0.0),
     sp.Abs: np.abs,
     Magnitude: np.abs,
+    **{function: getattr(np, function.__name__) for function in SYMPYS},
     sp.atan: np.arctan,
     sp.erf: _erf,
     sp.besselj: _bessel,

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import sympy as sp
 
-from . import kernels, nonlocal_operators
+from . import hyperbolic, kernels, nonlocal_operators
 from . import operators as op
 from .calculus import Magnitude
 from .nonlocal_operators.base import NonlocalOperator
@@ -44,13 +44,14 @@ def _local(usage: str, build: Callable[..., sp.Expr]) -> Function:
     return Function(usage, scalar * (usage.count(",") + 1), build)
 
 
-_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf")
+_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "atan", "erf")
 
 _TABLE = [
     *(_local(f"{name}(e)", getattr(sp, name)) for name in _ELEMENTARY),
+    *(_local(f"{function.__name__}(e)", function) for function in hyperbolic.SYMPYS),
     _local("ln(e)", sp.log),
     _local("log10(e)", lambda e: sp.log(e) / sp.log(10)),
-    _local("sech(e)", lambda e: 1 / sp.cosh(e)),
+    _local("sech(e)", lambda e: 1 / hyperbolic.cosh(e)),
     _local("abs(e)", Magnitude),
     # Unlike sympy's sign, this differentiates without assuming that symbols are real.
     _local("sign(e)", lambda e: 2 * sp.Heaviside(e) - 1),

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, TypeAlias
 
 import sympy as sp
@@ -28,6 +28,8 @@ from .syntax.tokens import Source
 MAX_SIZE = 5_000
 MAX_DEFINITION_DEPTH = 30
 MAX_DEPTH = 120
+#: A part is at most a few of sympy's nodes: a - b is a sum, a product, -1, a and b.
+_MAX_NODES = 4 * MAX_SIZE
 #: A float's decimal exponent ends at 308, so no number needs more digits or a larger one.
 _MAX_DIGITS = 400
 #: A power of a number is kept exact up to this many bits and this root, and is a float beyond.
@@ -332,9 +334,19 @@ class _Interpreter:
         self.axes = max(self.axes, needed)
         types = [function.takes[min(index, most - 1)] for index in range(count)]
         try:
-            return function.build(*map(self.typed, node.children, types))
+            value = function.build(*map(self.typed, node.children, types))
         except Misuse as misuse:
             raise self.error(node, str(misuse)) from None
+        if isinstance(value, sp.Expr):
+            self.check_growth(node, value)
+        return value
+
+    def check_growth(self, node: Node, value: sp.Expr) -> None:
+        """Refuse what doubles the work with each level, as mod does by repeating its argument."""
+        if next(islice(sp.preorder_traversal(value), _MAX_NODES, None), None) is not None:
+            raise self.error(
+                node, f"written out, this has more than {MAX_SIZE} parts. Simplify it."
+            )
 
 
 def _outside_kernels(expr: sp.Expr) -> sp.Expr:

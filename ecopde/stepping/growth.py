@@ -9,7 +9,7 @@ import sympy as sp
 from ..aliases import Numbers
 from ..definition.boundary_conditions import BoundaryCondition
 from ..language import operators as op
-from ..language.calculus import substituted
+from ..language.calculus import derivative, substituted
 from ..language.system import Equation, System
 from .intervals import NON_NEGATIVE, Interval, enclose
 
@@ -44,7 +44,7 @@ def prospects_of(
     found = []
     for equation in system.equations:
         species, source = equation.species, equation.source
-        slope, feed = source.diff(species), substituted(source, {species: sp.S.Zero})
+        slope, feed = derivative(source, species), substituted(source, {species: sp.S.Zero})
         others = {*system.species, *(a.symbol for a in system.auxiliaries)} - {species}
         walls = [c.expr for c in conditions if c.species == species]
         is_bred = any(expr.has(*system.species) for expr in (feed, *walls)) or feed.has(*others)

@@ -14,6 +14,7 @@ import sympy as sp
 from ..aliases import Numbers
 from ..language.calculus import Magnitude
 from ..language.evaluate import RULES, evaluate
+from ..language.hyperbolic import cosh, sinh, tanh
 
 
 class Interval(NamedTuple):
@@ -126,7 +127,7 @@ def _negation(a: Interval) -> Interval:
 #: Nodes that never fall as any of their arguments rises.
 _RISING = {
     *(sp.Add, sp.Min, sp.Max, sp.And, sp.Or, sp.Heaviside, sp.floor, sp.sign),
-    *(sp.exp, sp.atan, sp.sinh, sp.tanh, sp.erf),
+    *(sp.exp, sp.atan, sinh, tanh, sp.erf),
 }
 _RULES: dict[type, Callable[..., Interval]] = {
     sp.Mul: lambda *factors: reduce(_product, factors),
@@ -134,7 +135,7 @@ _RULES: dict[type, Callable[..., Interval]] = {
     sp.log: _logarithm,
     sp.Abs: _magnitude,
     Magnitude: _magnitude,
-    sp.cosh: lambda a: Interval(*map(np.cosh, _magnitude(a))),
+    cosh: lambda a: Interval(*map(np.cosh, _magnitude(a))),
     sp.sin: _wave(np.sin, np.pi / 2),
     sp.cos: _wave(np.cos, 0.0),
     sp.tan: lambda a: _unless(_reaches(a, np.pi / 2, np.pi), Interval(*map(np.tan, a))),

@@ -14,7 +14,7 @@ from ecopde.language.operators import Operator
 A, B = sp.symbols("a b")
 POINTS = [(0.3, 1.7), (2.5, 0.4), (1.0, 1.0), (-0.6, 2.0)]
 #: Only Fourier symbols hold these, so the printer has no need of them.
-NEVER_COMPILED = {sp.besselj}
+NEVER_COMPILED = {sp.besselj, sp.sinh, sp.cosh, sp.tanh}
 
 CONDITIONS = [
     *(relation(A, B) for relation in (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)),

@@ -124,6 +124,7 @@ def test_a_mistake_is_marked_and_explained(text, marked, words):
         ({"where": {"f": "u+" * 6000 + "u"}}, "longer than"),
         ({"where": {"f": "f1", "f99": "u"} | {f"f{n}": f"f{n + 1}" for n in range(1, 99)}}, "nest"),
         ({"where": {"f0": "u"} | {f"f{n + 1}": f"exp(f{n})*f{n}" for n in range(25)}}, "parts"),
+        ({"where": {"f": "mod(1 - " * 20 + "u" + ", 2)" * 20}}, "parts"),
         ({"parameters": {"f": "2*u"}}, "Move anything else"),
         ({"parameters": {"f": float("nan")}}, "finite"),
         ({"parameters": {"f": 1, "u": 2}}, "both"),

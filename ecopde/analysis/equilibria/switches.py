@@ -10,6 +10,7 @@ import sympy as sp
 
 from ...language.calculus import Magnitude, derivative
 from ...language.evaluate import Program, Values
+from ...language.hyperbolic import cosh, sinh, tanh
 from ...language.limits.removable import finite_terms
 from ..batches import distinct_rows, rows_of
 from ..wide_program import SAFE_POWER, WideProgram
@@ -26,7 +27,9 @@ _MOST_TOGETHER = 32
 #: Powers up to this one make no steep switch.
 _GENTLE_POWER = 2
 #: Beyond these arguments each function is within about 1e-7 of its limit, or of 0 and infinity.
-_SATURATION = {sp.exp: 16, sp.cosh: 16, sp.sinh: 16, sp.tanh: 8, sp.erf: 3.7}
+_SATURATION = {sp.exp: 16, cosh: 16, sinh: 16, tanh: 8, sp.erf: 3.7}
+#: Easing a function triples its argument, so only this many levels of them are eased.
+_EASED_LEVELS = 2
 #: A slope, or a sum, below this share of its terms is nothing. So is one close to underflow.
 _FLAT, _UNDERFLOW = 1e-10, 1e-290
 
@@ -161,20 +164,32 @@ def _is_power(expr: sp.Basic, species: tuple[sp.Symbol, ...], above: int) -> boo
 def _unsaturated(expr: sp.Expr, species: tuple[sp.Symbol, ...]) -> sp.Expr:
     """`expr` with the same zeros where it is flat, but no function that reaches its limit."""
 
-    def eased(node: sp.Expr) -> sp.Expr:
-        if node.is_Pow and node.exp.has(*species):
-            node = sp.exp(node.exp * sp.log(node.base), evaluate=False)
-        elif node.is_Pow:
+    def eased(node: sp.Expr, written: sp.Expr) -> sp.Expr:
+        if node.is_Pow and not node.exp.has(*species):
             return node.base ** sp.sign(node.exp)
-        bound = _SATURATION[type(node)]
-        clipped = sp.Max(sp.Min(node.args[0], bound, evaluate=False), -bound, evaluate=False)
+        function = sp.exp if node.is_Pow else type(node)
+        bound, argument = _SATURATION[function], _argument(node)
+        clipped = sp.Max(sp.Min(argument, bound, evaluate=False), -bound, evaluate=False)
         # An infinite argument, as in exp(-1/u) at 0, does give the limit.
-        is_finite = sp.Lt(Magnitude(node.args[0]), np.finfo(float).max, evaluate=False)
-        return sp.Piecewise((type(node)(clipped, evaluate=False), is_finite), (node, True))
+        is_finite = sp.Lt(Magnitude(_argument(written)), np.finfo(float).max, evaluate=False)
+        whole = function(argument, evaluate=False)
+        return sp.Piecewise((function(clipped, evaluate=False), is_finite), (whole, True))
 
     def saturates(node: sp.Basic) -> bool:
         is_function = type(node) in _SATURATION and node.has(*species)
         is_exponential = node.is_Pow and node.exp.has(*species)
         return is_function or is_exponential or _is_power(node, species, SAFE_POWER)
 
-    return expr.replace(saturates, eased)
+    def rebuilt(node: sp.Basic, levels: int) -> sp.Basic:
+        if not (levels and node.has(*species) and node.args):
+            return node
+        parts = tuple(rebuilt(part, levels - saturates(node)) for part in node.args)
+        new = node if parts == node.args else node.func(*parts)
+        return eased(new, node) if saturates(new) else new
+
+    return rebuilt(expr, _EASED_LEVELS)
+
+
+def _argument(node: sp.Expr) -> sp.Expr:
+    """Of a function, or of a power read as an exponential."""
+    return node.exp * sp.log(node.base) if node.is_Pow else node.args[0]

@@ -9,6 +9,7 @@ import sympy as sp
 
 from ...errors import unknown
 from ...language.evaluate import real_value
+from ...language.hyperbolic import with_sympys_functions
 from ..dispersion.linearisation import LAPLACE, linearisation_of
 from ..notes import notes_on
 from ..uniform_state import StateSet, UniformState
@@ -50,7 +51,7 @@ class _Derivation:
         kinetics, constants = self.linear.kinetics, self.model.definition.values
         self.numbers = {s: _exact(value) for s, value in constants.items() if s not in kept}
         self.rates = {
-            species: rate.xreplace(self.numbers)
+            species: with_sympys_functions(rate.xreplace(self.numbers))
             for species, rate in zip(kinetics.species, kinetics.rates, strict=True)
         }
         self.values = self._values_at(self.main)
@@ -130,7 +131,9 @@ class _Derivation:
         vanishing = [
             0 if u in known else closed_forms.per_head(f, u) for u, f in self.rates.items()
         ]
-        first, *rest = (matrix.xreplace(self.numbers) for matrix in self.linear.matrices)
+        first, *rest = (
+            with_sympys_functions(matrix.xreplace(self.numbers)) for matrix in self.linear.matrices
+        )
         matrices = [m.xreplace(known) for m in (first - sp.diag(*vanishing), *rest)]
         return self._tidied(closed_forms.tidied_matrices, matrices)
 

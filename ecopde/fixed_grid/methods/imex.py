@@ -15,6 +15,7 @@ import sympy as sp
 from ...aliases import Numbers
 from ...definition.boundary_conditions import condition_at
 from ...grids.faces import habitat, sides
+from ...language.calculus import derivative
 from ...language.evaluate import evaluate
 from ...language.nonlocal_operators.base import FieldMap
 from ...language.operators import TIME
@@ -43,7 +44,7 @@ class ImexMethod(Method):
             [
                 sp.Add(
                     *(
-                        term.coefficient * sp.diff(term.potential, equation.species)
+                        term.coefficient * derivative(term.potential, equation.species)
                         for term in equation.transport
                         if term.potential is not None and term.acts_along(axis)
                     )

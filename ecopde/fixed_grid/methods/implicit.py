@@ -12,6 +12,7 @@ import numpy as np
 
 from ...aliases import Numbers
 from ...grids.faces import habitat
+from ...language.calculus import derivative
 from ...language.evaluate import Program
 from ..linear.diffusion import SparseDiffusion
 from .imex import ImexMethod
@@ -76,7 +77,7 @@ class Implicit(ImexMethod):
     @cached_property
     def _jacobian(self) -> Program:
         system = self._problem.system
-        slopes = (e.source.diff(s) for e in system.equations for s in system.species)
+        slopes = (derivative(e.source, s) for e in system.equations for s in system.species)
         return Program(slopes, system.species)
 
     def _slopes(self, t: float, state: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import sympy as sp
 from ...aliases import Numbers
 from ...language.calculus import Magnitude
 from ...language.evaluate import RULES, evaluate
+from ...language.hyperbolic import cosh
 
 #: The least and the most of a value. A condition is 0 where false and 1 where true.
 Interval = tuple[Numbers, Numbers]
@@ -110,7 +111,7 @@ _RULES: dict[type, Callable[..., Interval]] = {
     Magnitude: _absolute,
     sp.cos: _cosine,
     sp.sin: lambda angle: _cosine((angle[0] - np.pi / 2, angle[1] - np.pi / 2)),
-    sp.cosh: lambda value: _hull(*map(np.cosh, _absolute(value))),
+    cosh: lambda value: _hull(*map(np.cosh, _absolute(value))),
     sp.Lt: _less,
     sp.Gt: lambda left, right: _less(right, left),
     sp.Le: lambda left, right: _negated(_less(right, left)),
