@@ -28,7 +28,7 @@ def test_a_tower_of_functions_has_its_equilibrium(text, function):
     for _ in range(18):
         tower = text.format(tower)
     found = Model({"u": f"{tower} - u"}).analyze().equilibria
-    assert [state.state["u"] for state in found] == pytest.approx([brentq(rate, 0, 2)])
+    assert [state.values["u"] for state in found] == pytest.approx([brentq(rate, 0, 2)])
 
 
 def test_formulas_hold_sympys_own_functions():

@@ -4,13 +4,11 @@ The loops over cells take every wall as closed, and one loop over all boundary f
 of a habitat, adds what is found here. Transports are outward, so they are inward fluxes.
 """
 
-from collections.abc import Sequence
-
 import sympy as sp
 
 from ...compiler.printer import Lookup, Value
 from ...definition.boundary_conditions import BoundaryCondition, lets_pass
-from ...language.flux_form import Flux, velocity
+from ...language.flux_form import velocity
 from ...language.operators import Term
 from ...language.system import Equation
 from ..runtime import abi
@@ -137,16 +135,28 @@ class BoundaryFace(BoundaryValues):
             flow = self.value(flux.factor, self.at_wall) * self._transport(flux.term)
             passes = self._passing(equation, flux.term)
             counted.append(flow if passes is None else block.select(passes, 0, flow))
-        missing = (given - block.total(counted)) * self._weight_in_cell(equation.fluxes)
+        missing = (given - block.total(counted)) * self._weight_in_cell(equation)
         return block.total([missing, *map(self._transport, equation.transport)])
 
-    def _weight_in_cell(self, fluxes: Sequence[Flux]) -> Value:
-        """How much larger the factors of the fluxes are in the cell than at the wall."""
+    def _weight_in_cell(self, equation: Equation) -> Value:
+        """How much larger the factors of the fluxes are in the cell than at the wall.
+
+        Diffusion is what makes up a total. Only its terms count, so all are in the same units.
+        """
+        own = [(flux, diffusivity_of(flux.term, equation.species)) for flux in equation.fluxes]
+        counted = [(flux, diffusivity) for flux, diffusivity in own if diffusivity != 0]
+        if len(counted) < 2:
+            counted = [(flux, sp.S.One) for flux, _ in counted or own]
 
         def size(lookup: Lookup) -> Value:
             return self.block.total(
-                self.block.write("abs({})", self.value(f.factor, lookup) * self._normal(f.term))
-                for f in fluxes
+                self.block.write(
+                    "abs({})",
+                    self.value(flux.factor, lookup)
+                    * self.value(diffusivity, self.in_cell)
+                    * self._normal(flux.term),
+                )
+                for flux, diffusivity in counted
             )
 
         at_wall = size(self.at_wall)
