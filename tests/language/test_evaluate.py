@@ -9,6 +9,7 @@ from ecopde.compiler import printer
 from ecopde.language.calculus import Magnitude
 from ecopde.language.evaluate import RULES, Program, evaluate, real_value
 from ecopde.language.functions import FUNCTIONS
+from ecopde.language.hyperbolic import SYMPYS
 from ecopde.language.operators import Operator
 
 A, B = sp.symbols("a b")
@@ -37,7 +38,7 @@ COMPILED = [
     sp.DiracDelta(B),
     Magnitude(A),
     *(f(A) for f in (sp.Abs, sp.floor, sp.exp, sp.erf, sp.atan, sp.cot)),
-    *(f(A) for f in (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)),
+    *(f(A) for f in (sp.sin, sp.cos, sp.tan, *SYMPYS)),
 ]
 OTHERS = [sp.besselj(order, A) for order in (0, 1, 2)]
 

@@ -24,6 +24,7 @@ from ...grids.series import Series
 from ...landscape.habitat_grid import HabitatGrid, refined_habitat
 from ...language.operators import AXES
 from ..memory import FLOAT_BYTES, require_memory
+from ..resolution.edges import first_order_edges
 from ..resolution.gaps import missed_barrier
 from ..resolution.narrow import narrow_source
 from ..resolution.observation import Observation
@@ -170,6 +171,8 @@ class FixedGridProblem(Problem):
         outline = outline_of(self.grid)
         if barrier := missed_barrier(outline, geometry) if outline else None:
             advice.append(barrier)
+        if outline:
+            advice += first_order_edges(definition, geometry)
         coarse = max(advice, key=lambda entry: entry.refinement, default=None)
         for entry in advice:
             if entry in (coarse, source, barrier) or not entry.refinement:
