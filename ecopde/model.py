@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .definition.definition import Definition, define
+from .definition.read_only import ReadOnly
 from .errors import ModelError
 from .keywords import explains_keywords, home_in_model
 from .model_text import model_as_latex, model_as_text
@@ -164,7 +164,7 @@ class Model:
         for name, written in values.items():
             with suppress(ModelError):
                 values[name] = self._definition.reader.number(written, name)
-        return MappingProxyType(values)
+        return ReadOnly(values)
 
     @property
     def scenarios(self) -> tuple[str, ...]:

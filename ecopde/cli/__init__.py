@@ -1,7 +1,6 @@
 """The `ecopde` command. Its modules import what is heavy only inside their handlers."""
 
 import argparse
-import io
 import os
 import sys
 import warnings
@@ -13,6 +12,7 @@ from ..errors import EcopdeWarning, ModelError, SimulationError, nearest
 from ..version import __version__
 from . import diagnostics, export, models, plot, run, sweep
 from .common import BAD_INPUT, FAILED, INTERRUPTED
+from .streams import prepare_streams
 
 _EXAMPLES = """examples:
   ecopde run bazykin
@@ -32,9 +32,7 @@ class _ArgumentParser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. ECOPDE_DEBUG=1 shows tracebacks."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace", line_buffering=True)
+    prepare_streams()
     os.environ["MPLBACKEND"] = "Agg"  # pictures go to files, so no display is needed
     with warnings.catch_warnings():
         warnings.showwarning = partial(_show_warning, set())

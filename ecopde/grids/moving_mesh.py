@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from pde.grids.base import DomainError, GridBase
 from pde.grids.coordinates import CartesianCoordinates, PolarCoordinates, SphericalCoordinates
 
 from ..definition.domain import DIMENSIONS, RADIAL_AXES
+from ..definition.read_only import ReadOnly
 from ..definition.values import choice
 from ..errors import ModelError
 from .geometry import MeshGeometry, geometry_of
@@ -108,7 +108,7 @@ class MovingMesh(GridBase):
     @property
     def fronts(self) -> Mapping[str, float]:
         """The position of each front, or NaN if it has gone."""
-        return MappingProxyType(self._fronts)
+        return ReadOnly(self._fronts)
 
     @property
     def discretization(self) -> np.ndarray:

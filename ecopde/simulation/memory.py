@@ -1,16 +1,13 @@
 """Refuse a run that cannot fit in memory, before anything large is allocated."""
 
-from contextlib import suppress
-from pathlib import Path
-
 from ..errors import ModelError
+from ..machine import memory_left
 
 FLOAT_BYTES = 8
 #: Any machine has this much, and a small run should not wait for psutil to say so.
 _NEGLIGIBLE_BYTES = 2**26
 #: An absurd size is cut to this before it is printed, or it would overflow a float.
 _LARGEST_SHOWN = 10**300
-_CGROUP = Path("/sys/fs/cgroup")
 
 
 def require_memory(working: int, frames: int = 0) -> None:
@@ -30,15 +27,12 @@ def require_memory(working: int, frames: int = 0) -> None:
 
 
 def available_memory() -> int:
-    """The least that the machine, a container's limit and the process's own limit leave."""
+    """The least that the machine, a container or a queue, and the process's own limit leave."""
     import psutil
 
     process = psutil.Process()
     used = process.memory_info()
-    room = [psutil.virtual_memory().available]
-    for limit in (_CGROUP / "memory.max", _CGROUP / "memory" / "memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            room.append(int(limit.read_text()) - used.rss)
+    room = [psutil.virtual_memory().available, *memory_left(used.rss)]
     if hasattr(process, "rlimit") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         room.append(cap - used.vms)
     return max(0, min(room))

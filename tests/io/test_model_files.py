@@ -1,4 +1,5 @@
 import codecs
+import pickle
 import tomllib
 
 import pytest
@@ -143,3 +144,10 @@ def test_a_catalogue_name_that_hides_a_local_file_says_so(tmp_path, monkeypatch)
     with pytest.warns(ecopde.EcopdeWarning, match=r"write bazykin\.toml"):
         assert ecopde.load("bazykin").species == ("u", "v")
     assert catalogue()["bazykin"].parent != tmp_path
+
+
+def test_parameters_can_be_pickled_but_not_changed():
+    parameters = pickle.loads(pickle.dumps(Model({"u": "r*u"}, parameters={"r": "1/2"}).parameters))
+    assert parameters == {"r": 0.5}
+    with pytest.raises(TypeError):
+        parameters["r"] = 1

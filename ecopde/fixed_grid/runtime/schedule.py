@@ -9,13 +9,16 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, cached_property
 from itertools import pairwise
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 
 from ...compiler.binding import address_of
 from ...compiler.native import native_file_function
 from ...errors import ModelError
+from ...machine import usable_cores
 from . import abi
+from .contention import CONTENTION
 
 #: What a batch may touch, so that it stays in a common second-level cache.
 _CACHE_BYTES = 800_000
@@ -45,8 +48,7 @@ def thread_count() -> int:
         if not chosen.strip().isdecimal() or int(chosen) < 1:
             raise ModelError(f"ECOPDE_THREADS must be a whole number, 1 or more, not '{chosen}'.")
         return int(chosen)
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, _MOST_THREADS)
+    return min(usable_cores(), _MOST_THREADS)
 
 
 @cache
@@ -101,6 +103,8 @@ class Driver:
         """Run the tasks `first:last`. `registers` and `weights` are the stage tables' addresses."""
         schedule = self._schedule
         strips = min(schedule.strips, (last - first) * schedule.cells // _UPDATES_PER_THREAD)
+        if strips > 1 and not CONTENTION.allows_threads(perf_counter()):
+            strips = 1
         if strips > 1 or (schedule.periodic and not schedule.is_small):
             tables = {"registers": registers, "weights": weights}
             self._run_strips(tables, first, last, max(1, strips))
@@ -140,8 +144,17 @@ class Driver:
                 self._assistants[number] = _pool(os.getpid(), len(jobs)).submit(
                     assist.bind(job=jobs[number], patience=_PATIENCE)
                 )
-        self._lead(count=len(calls))
+        began = perf_counter()
+        own = self._lead(count=len(calls))
+        led = perf_counter()
+        self._wait(count=len(calls))
+        now = perf_counter()
+        CONTENTION.record(now, alone=(led - began) * len(calls) / max(own, 1), together=now - began)
 
     @cached_property
     def _lead(self) -> Callable[..., float]:
         return native_file_function(_HANDOVER, "lead").bind(jobs=self._jobs)
+
+    @cached_property
+    def _wait(self) -> Callable[..., float]:
+        return native_file_function(_HANDOVER, "wait").bind(jobs=self._jobs)

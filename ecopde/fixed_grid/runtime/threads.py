@@ -22,12 +22,17 @@ def _try(job: Integers) -> bool:
     return True
 
 
-def lead(jobs: Integers, count: int) -> None:
-    """Post the jobs, do every one that no other thread has claimed, and wait for the rest."""
+def lead(jobs: Integers, count: int) -> int:
+    """Post the jobs, do every one that no other thread has claimed, and say how many that was."""
     for number in range(count):
         exchange_if(shifted(jobs, number * abi.JOB_ROW), _DONE, _POSTED)
+    own = 0
     for number in range(count):
-        _try(shifted(jobs, number * abi.JOB_ROW))
+        own += _try(shifted(jobs, number * abi.JOB_ROW))
+    return own
+
+
+def wait(jobs: Integers, count: int) -> None:
     for number in range(count):
         while observe(shifted(jobs, number * abi.JOB_ROW)) != _DONE:
             pass

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import os
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -17,6 +16,7 @@ from ...errors import ModelError, collecting_warnings, warn
 from ...io.result_file import open_dataset, write_dataset
 from ...io.safe_write import output_path
 from ...io.stored_model import model_record
+from ...machine import usable_cores
 from ...simulation.fingerprint import fingerprint
 from ...simulation.memory import FLOAT_BYTES, available_memory, size_text
 from ...simulation.problem import Problem
@@ -86,7 +86,7 @@ def sweep(
             records = _earlier_runs(journal, path, overwrite=overwrite, resume=resume)
         jobs = [job for job in plan.jobs if job.index not in records]
         if client is None:
-            results = run_locally(task, jobs, workers or min(_cores(), room))
+            results = run_locally(task, jobs, workers or min(usable_cores(), room))
         else:
             results = run_on_cluster(task, jobs, client)
         quiet = not wants_progress(progress)
@@ -131,10 +131,6 @@ def _workers_that_fit(plan: SweepPlan, problem: Problem) -> int:
             f"{size_text(free)} is free. Split the sweep, or use fewer cells (domain.cells)."
         )
     return max(1, (free - needed) // (_WORKER_BYTES + _STATES_IN_A_WORKER * state))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _fingerprint(plan: SweepPlan, problem: Problem) -> str:
