@@ -111,3 +111,11 @@ def command(capsys):
         return (status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def threads_on_busy_cores(monkeypatch):
+    """A test that asks for threads must get them, even while other tests hold the cores."""
+    from ecopde.fixed_grid.runtime.contention import CONTENTION
+
+    monkeypatch.setattr(CONTENTION, "allows_threads", lambda now: True)

@@ -147,7 +147,8 @@ def test_a_catalogue_name_that_hides_a_local_file_says_so(tmp_path, monkeypatch)
 
 
 def test_parameters_can_be_pickled_but_not_changed():
-    parameters = pickle.loads(pickle.dumps(Model({"u": "r*u"}, parameters={"r": "1/2"}).parameters))
+    model = ecopde.Model({"u": "r*u"}, parameters={"r": "1/2"})
+    parameters = pickle.loads(pickle.dumps(model.parameters))
     assert parameters == {"r": 0.5}
     with pytest.raises(TypeError):
         parameters["r"] = 1
