@@ -56,6 +56,15 @@ def test_a_result_lets_go_of_its_file_and_can_still_be_used(growth):
     growth.simulate().close()
 
 
+def test_a_raster_that_a_run_followed_in_time_is_not_left_open(growth):
+    places = {"time": [0.0, 0.5, 1.0], "lat": [40.0, 41.0], "lon": [0.0, 1.0, 2.0]}
+    rate = xr.DataArray(np.ones((3, 2, 3)), places, name="rate")
+    rate.to_netcdf("rate.nc")
+    model = growth.with_tables(parameters={"r": {"raster": "rate.nc"}}, domain={"raster": rate[0]})
+    result = model.simulate()
+    assert not is_open("rate.nc") and result.status == "complete"
+
+
 def test_a_notebook_cell_can_be_run_again(growth, open_files_stay):
     first = growth.simulate(output="out.nc", overwrite=True)
     frames = first["u"]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 import netCDF4
@@ -12,7 +13,7 @@ import xarray as xr
 from ...definition.rasters import Layer
 from ...errors import ModelError, unknown
 from ...grids.crs import Crs
-from ...netcdf import netcdf_file, open_netcdf
+from ...netcdf import close_netcdf, netcdf_file, open_netcdf
 from .cf import read_xarray
 from .raster import Raster, check_sides
 
@@ -37,7 +38,7 @@ def read_netcdf(path: Path, layer: Layer, crs: Crs | None, label: str, axes: int
         raise ModelError(f"{label}: the file is damaged or cut short ({error}).") from None
     # xarray opens the file again for each block, so that it is never left locked.
     with dataset:
-        return read_xarray(dataset, layer, crs, label, axes, dataset.close)
+        return read_xarray(dataset, layer, crs, label, axes, partial(close_netcdf, dataset))
 
 
 def _opened(path: Path, group: PurePosixPath) -> xr.Dataset:
