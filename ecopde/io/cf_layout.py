@@ -70,7 +70,7 @@ def from_stored(stored: xarray.Dataset) -> xarray.Dataset:
             dataset.variables[name].attrs.pop(key, None)
     if "time" not in dataset.indexes:
         return dataset
-    source = dataset["time"].attrs.get(_MODEL_TIME)
+    source = str(dataset["time"].attrs.get(_MODEL_TIME, ""))
     if source in dataset.variables:
         return dataset.assign_coords(time=dataset[source].values).drop_vars(source)
     for key in ("axis", "long_name"):
@@ -133,7 +133,8 @@ def _over_x_and_y(dataset: xarray.Dataset) -> xarray.Dataset:
         if variable.dims[-2:] == ("y", "x"):
             dims = (*variable.dims[:-2], "x", "y")
             values = indexing.LazilyIndexedArray(_Transposed(variable, dims))
-            dataset[name] = xarray.Variable(dims, indexing.CopyOnWriteArray(values), variable.attrs)
+            writable = indexing.CopyOnWriteArray(values)  # type: ignore[arg-type]
+            dataset[name] = xarray.Variable(dims, writable, variable.attrs)
     return dataset
 
 

@@ -104,8 +104,11 @@ def _frames(
         if time != "all":
             raise ModelError(f'time: give a number, a list of them or "all", not {time!r}.')
         return slice(None)
-    if isinstance(time, Sequence) or np.ndim(time) > 0:
-        return list(dict.fromkeys(frame_index(dataset, t) for t in np.ravel(time).tolist()))
+    if isinstance(time, Sequence | np.ndarray | xarray.DataArray):
+        times = np.asarray(time, object).tolist()
+        if isinstance(times, list):
+            return list(dict.fromkeys(frame_index(dataset, t) for t in times))
+        return frame_index(dataset, times)
     return frame_index(dataset, time)
 
 

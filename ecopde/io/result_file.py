@@ -101,7 +101,7 @@ def _decoded(stored: "xarray.Dataset") -> "xarray.Dataset":
 
 def _check_format(dataset: "xarray.Dataset", path: Path) -> None:
     found = dataset.attrs.get("format_version")
-    if isinstance(found, numbers.Real) and found > FORMAT_VERSION:
+    if isinstance(found, numbers.Real) and float(found) > FORMAT_VERSION:
         raise ModelError(
             f"{path} has format {found}, and ecopde {__version__} reads formats up to "
             f"{FORMAT_VERSION}. Upgrade ecopde."

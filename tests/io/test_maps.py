@@ -114,6 +114,23 @@ def test_a_run_with_dates_stores_them_and_names_its_bands_by_them(start, unit, d
         assert file.descriptions == tuple(f"u {date}" for date in dates)
 
 
+@pytest.mark.parametrize(
+    "entry, run, factor",
+    [
+        ({"select": {"time": 2}}, {}, 2),
+        ({"date": "1981-02"}, {}, 1),
+        ({}, {}, 0.5),
+        ({}, {"start_date": "1981-02", "time_unit": "month"}, 1.5),
+    ],
+)
+def test_a_file_with_dates_is_a_raster_by_its_dates_or_by_its_own_times(entry, run, factor):
+    dated = RISING.with_tables(run={"start_date": "1981", "time_unit": "month"})
+    dated.simulate(LUXEMBOURG, output="first.nc")
+    model = RISING.with_parameters(rate={"raster": "first.nc", "variable": "u", **entry})
+    found = model.with_tables(run=run).simulate(LUXEMBOURG, t_end=1)["u"][-1]
+    np.testing.assert_allclose(found.values[MASK], factor * RATE[MASK], rtol=1e-6)
+
+
 def test_a_run_that_outlasts_the_calendar_keeps_plain_times():
     run = {"start_date": "2000", "time_unit": "1000000 years"}
     RISING.with_tables(run=run).simulate(LUXEMBOURG, output="out.nc")

@@ -67,11 +67,12 @@ def read_xarray(
     others = [dim for dim in array.dims if dim not in space]
     time = next((dim for dim in others if is_time(array[dim])), None)
     array = _only_choice(array, [dim for dim in others if dim != time], label)
-    times = None
+    times = run_times = None
     if time is not None:
         times = read_times(dataset, time, label)
         order = np.argsort(times)
         times = times[order]
+        run_times = None if (own := _run_times(array, time)) is None else own[order]
     crs = crs or _crs(dataset, array, space, label)
     packing = array.encoding.get("scale_factor", 1.0), array.encoding.get("add_offset", 0.0)
     if not all(np.asarray(n).dtype.kind in "iuf" and np.size(n) == 1 for n in packing):
@@ -93,7 +94,13 @@ def read_xarray(
     lines = tuple(_axis(array[dim], n == 0, crs, label) for n, dim in enumerate(space))
     holds_classes = "flag_meanings" in array.attrs
     units, counted = array.attrs.get("units"), None if time is None else counted_unit(dataset[time])
-    return Raster(label, lines, crs, load, units, times, packing, holds_classes, counted)
+    return Raster(label, lines, crs, load, units, times, packing, holds_classes, counted, run_times)
+
+
+def _run_times(array: xr.DataArray, dim: Hashable) -> np.ndarray | None:
+    """The model's t, which a result's file holds beside its dates."""
+    name = str(array[dim].attrs.get("model_time"))
+    return array[name].values if name in array.coords and array[name].dims == (dim,) else None
 
 
 def _marks(coordinate: xr.DataArray) -> set[str]:
@@ -173,7 +180,7 @@ def _selected(array: xr.DataArray, layer: Layer, label: str) -> xr.DataArray:
     for dim, value in (layer.select or {}).items():
         if dim not in array.dims:
             raise unknown("dimension", dim, map(str, array.dims), f"{layer.place}.select")
-        labels = array[dim].values
+        labels = array[dim].values if (own := _run_times(array, dim)) is None else own
         numbers = labels.dtype.kind in "iuf" and isinstance(value, int | float)
         found = (
             np.isclose(labels, value, SINGLE_PRECISION, 0)

@@ -104,6 +104,8 @@ def timeline_of(raster: Raster, pacing: Pacing, settings: RunSettings) -> Timeli
     assert raster.times is not None
     if not has_dates(raster):
         return Timeline(raster.label, raster.times, raster.time_unit)
+    if raster.run_times is not None and settings.start_date is None:
+        return Timeline(raster.label, raster.run_times)
     if raster.times[0].calendar in _REAL_CALENDARS:
         unit = {"year": "Y", "month": "M"}.get(str(raster.time_unit), "s")
         stamps = np.array([time.isoformat() for time in raster.times], "M8[s]")
@@ -246,6 +248,8 @@ def model_times(raster: Raster, settings: RunSettings) -> np.ndarray:
     assert raster.times is not None
     if not has_dates(raster):
         return raster.times
+    if raster.run_times is not None and settings.start_date is None:
+        return raster.run_times
     if settings.start_date is None or settings.time_unit is None:
         day = date_text(_key(raster.times[0])[:_DAY])
         raise raster.error(

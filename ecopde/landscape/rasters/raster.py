@@ -139,6 +139,8 @@ class Raster:
     holds_classes: bool = False
     #: What numbers in `times` count; or, of dates, the "year" or "month" that each stands for.
     time_unit: str | None = None
+    #: The t of each frame of a stored result with dates, for a run that has none.
+    run_times: np.ndarray | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -107,7 +107,7 @@ def _joined(first: Raster, times: _Times, source: Callable[[int], tuple[Raster, 
         raster, own = source(int(order[frame]))
         return raster.load(own, *slices)
 
-    joined = replace(first, load=load, times=times[0][order], time_unit=times[1])
+    joined = replace(first, load=load, times=times[0][order], time_unit=times[1], run_times=None)
     for frame in np.flatnonzero(np.equal(times[0][order][1:], times[0][order][:-1])):
         raise joined.error(
             f"two frames have the same time, {frame_text(joined, int(frame))}. Leave one out."
