@@ -4,6 +4,8 @@ import base64
 import math
 import zlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -12,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..aliases import Numbers
 from ..definition.definition import Definition, define
-from ..definition.domain import Box
+from ..definition.domain import Box, Domain
 from ..definition.values import brief
 from ..definition.vectors import Vector
 from ..errors import ModelError
@@ -322,6 +324,8 @@ def habitat_grid(definition: Definition) -> HabitatGrid:
     domain = definition.domain
     assert domain is not None
     if isinstance(domain.mask, Vector):
+        domain = _with_mask_as_it_is(domain, domain.mask, definition)
+    if isinstance(domain.mask, Vector):
         from .vectors.outlines import outlined_grid
 
         return outlined_grid(domain, domain.mask, definition, HabitatGrid)
@@ -335,6 +339,19 @@ def habitat_grid(definition: Definition) -> HabitatGrid:
     from .terrain import landscape_grid
 
     return landscape_grid(domain, definition, HabitatGrid)
+
+
+def _with_mask_as_it_is(domain: Domain, mask: Vector, definition: Definition) -> Domain:
+    """The bare path of a GeoPackage is taken for shapes, but the file may hold a raster."""
+    from .rasters.gdal_formats import is_raster_geopackage
+
+    is_placed = isinstance(domain, Box) or domain.layer.raster is not None
+    if is_placed and isinstance(mask.source, str) and mask.source.lower().endswith(".gpkg"):
+        path = (definition.directory or Path()) / Path(mask.source).expanduser()
+        if is_raster_geopackage(path):
+            entry = {"raster": mask.source, "variable": mask.layer, "crs": mask.crs}
+            return replace(domain, mask=entry)
+    return domain
 
 
 def refined_habitat(grid: HabitatGrid, factor: int) -> HabitatGrid:

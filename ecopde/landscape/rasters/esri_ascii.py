@@ -24,7 +24,7 @@ _DEFAULT_MARKER = -9999
 _KEYS = r"ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize|dx|dy|nodata_value|nodata"
 _ENTRY = re.compile(rf"\s*({_KEYS})[\s:=;,]+(\S+?)[ \t;,]*(?:\n|$)", re.IGNORECASE)
 _MISSING = re.compile(r"(?<!\S)(na|n/a|null|\*|-?1\.#(ind|qnan)\d*)(?!\S)", re.IGNORECASE)
-_INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None, 0x2212: "-", 0x2013: "-"}
+_AS_TYPED = str.maketrans("\r\xa0\u2212\u2013", "\n --", "\ufeff\u200b\x1a")
 
 
 def is_esri_ascii(start: bytes) -> bool:
@@ -66,9 +66,7 @@ def _decoded(data: bytes) -> str:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
             text = data.decode("cp1252", "replace")
-    return re.sub(r"\r\n?|\xa0", lambda m: " " if m[0] == "\xa0" else "\n", text).translate(
-        _INVISIBLE
-    )
+    return text.replace("\r\n", "\n").translate(_AS_TYPED)
 
 
 def _number(word: str, place: str) -> float:
@@ -103,20 +101,21 @@ def _values(body: str, columns: int, rows: int, decimal_comma: bool, label: str)
     body = body.replace(";", " ")
     if "," in body:
         body = _without_commas(body, columns * rows, decimal_comma, label)
-    lines = [words for line in _MISSING.sub("nan", body).split("\n") if (words := line.split())]
+    # One line at a time: a word takes ten times the memory of its number.
+    lines = filter(None, map(str.split, _MISSING.sub("nan", body).split("\n")))
     parsed = []
     for row, words in enumerate(lines, 1):
         try:
             parsed.append(np.array(words, float))
         except ValueError:
             parsed.append(np.array([_number(word, f"{label}: row {row}") for word in words]))
-    lengths = [len(words) for words in lines]
+    lengths = [len(numbers) for numbers in parsed]
     # Rows may wrap, but a file with a line for each row must have them all of one length.
-    ragged = len(lines) == rows and set(lengths) != {columns}
+    ragged = len(parsed) == rows and set(lengths) != {columns}
     if sum(lengths) != columns * rows or ragged:
         raise ModelError(
             f"{label}: the header promises {rows} rows of {columns} values, but there are "
-            f"{sum(lengths)} values on {len(lines)} lines of {min(lengths, default=0)} to "
+            f"{sum(lengths)} values on {len(parsed)} lines of {min(lengths, default=0)} to "
             f"{max(lengths, default=0)}. Is the file cut short, or a value left blank?"
         )
     return np.concatenate(parsed).reshape(rows, columns)

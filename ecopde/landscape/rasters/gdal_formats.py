@@ -2,7 +2,9 @@
 
 import math
 import re
+import sqlite3
 import zipfile
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -77,6 +79,19 @@ def _one_band(
         packing=(band.scale, band.offset),
         holds_classes=band.holds_classes,
     )
+
+
+def is_raster_geopackage(path: Path) -> bool:
+    """Whether `path` is a GeoPackage that holds rasters and no shapes."""
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+            tables = database.execute("SELECT name FROM sqlite_master WHERE rootpage > 0")
+            if ("gpkg_contents",) not in tables.fetchall():  # a view could run for ever
+                return False
+            kinds = database.execute("SELECT DISTINCT data_type FROM gpkg_contents").fetchall()
+    except sqlite3.Error:
+        return False
+    return ("features",) not in kinds and bool({*kinds} - {("attributes",)})
 
 
 def _gdal_name(path: Path, label: str) -> str:

@@ -188,8 +188,10 @@ def test_the_users_own_gdal_keeps_the_network(server, tiff):
     assert calls
 
 
-def test_a_bare_path_is_a_parameter_a_start_or_a_mask(tiff, geotiff):
-    half = geotiff(np.uint8(ROWS >= 18), *PLACE, name="half.tif")
+@pytest.mark.parametrize("driver, name", [("GTiff", "mask.tif"), ("GPKG", "mask.gpkg")])
+def test_a_bare_path_is_a_parameter_a_start_or_a_mask(tiff, geotiff, driver, name):
+    half = tiff.with_name(name)
+    rasterio.shutil.copy(geotiff(np.uint8(ROWS >= 18), *PLACE, name="a.tif"), half, driver=driver)
     model = Model(
         {"u": "K"},
         parameters={"K": str(tiff)},
