@@ -54,7 +54,8 @@ class Model:
         pandas object, which is placed by its labels.
     domain : dict, optional
         The two ends of each axis and the number of cells: `{"x": [0, 100], "cells": 200}`. It may
-        also hold `periodic`, `geometry` and `mask`, or name a `raster`. The analysis needs none.
+        also hold `periodic`, `geometry` and `mask`, or name a `raster`, or be an outline alone:
+        `{"mask": "reserve.geojson"}`. The analysis needs none.
     boundary : dict, optional
         Each species' boundary conditions: `{"u": {"value": 0}}` fixes the density (Dirichlet), and
         `{"u": {"x-": {"flux": 0.5}}}` the inflow on one side. `{"derivative": 0}` gives the
@@ -70,6 +71,9 @@ class Model:
         `{"h": {"start": 2, "speed": "-2*d_dx(u)"}}`.
     ranges : dict, optional
         With fronts, the stretch that each species lives on: `{"u": [0, "h"]}`.
+    barriers : dict, optional
+        Lines that hold species back, each with the flux across it for a jump of 1 in density:
+        `{"road": {"vector": "roads.shp", "permeability": 0.1}}`.
     scenarios : dict, optional
         Named variants, each with the entries that it replaces: `{"dry": {"parameters": {"r": 1}}}`.
     title : str, optional
@@ -119,6 +123,7 @@ class Model:
         run: Table | None = None,
         fronts: Table | None = None,
         ranges: Table | None = None,
+        barriers: Table | None = None,
         scenarios: Table | None = None,
         title: str | None = None,
         description: str | None = None,
@@ -138,6 +143,7 @@ class Model:
                 "run": run,
                 "fronts": fronts,
                 "ranges": ranges,
+                "barriers": barriers,
                 "scenarios": scenarios,
             }
         )

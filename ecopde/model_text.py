@@ -17,6 +17,8 @@ def model_as_text(definition: Definition, parameters: Mapping[str, object]) -> s
     ]
     for name, patches in _ranges(definition):
         lines.append(f"{name} lives on " + " and ".join(f"[{a}, {b}]" for a, b in patches))
+    for name, barrier in tables.get("barriers", {}).items():
+        lines.append(f"{name} is a barrier of permeability {barrier['permeability']}")
     values = [
         f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {brief(value)}"
         for name, value in parameters.items()

@@ -46,6 +46,8 @@ def notes_on(found: StateSet) -> Iterator[str]:
             f"The walls are not all closed ({', '.join(sides)}). The verdicts leave them out, and "
             "these states need not hold near them; see modes()."
         )
+    if definition.barriers:
+        yield "Barriers are left out: the verdicts and the speeds are those between them."
     if definition.fronts is None:
         yield from _flows_at_walls(found)
     if not model.has_dimension and (

@@ -16,6 +16,7 @@ from ..language.operators import TIME, Operator
 from ..language.scope import Scope
 from ..language.syntax.tokens import Source, tokenize
 from ..language.system import System, build_system
+from .barriers import Barrier, read_barriers
 from .boundary_conditions import BoundaryCondition, read_boundary
 from .domain import Domain, read_domain
 from .fronts import Fronts, read_fronts
@@ -51,6 +52,7 @@ class Definition:
     initial: Mapping[str, Any]
     settings: RunSettings
     fronts: Fronts | None
+    barriers: tuple[Barrier, ...]
 
     @property
     def scope(self) -> Scope:
@@ -125,7 +127,17 @@ def define(written: Mapping[str, object], directory: Path | None = None) -> Defi
         read_initial(tables.get("initial", {}), reader),
         read_settings(tables.get("run", {}), reader),
         read_fronts(tables.get("fronts", {}), tables.get("ranges", {}), domain, reader),
+        _barriers(tables, reader),
     )
+
+
+def _barriers(tables: Tables, reader: Reader) -> tuple[Barrier, ...]:
+    if not tables.get("barriers"):
+        return ()
+    if tables.get("fronts"):
+        raise ModelError("barriers: a model with fronts has a moving mesh, which takes none.")
+    system = _system(reader.scope, _sources(tables, "equations"), False, True)
+    return read_barriers(tables["barriers"], reader, system)
 
 
 # Cached, so that a new parameter value costs no new parsing.

@@ -22,7 +22,7 @@ from .vectors import plain_vector
 
 TEXTS = ("title", "description", "source")
 NAMED = ("equations", "where", "parameters", "boundary", "initial", "fronts", "ranges")
-TABLES = (*NAMED, "domain", "run")
+TABLES = (*NAMED, "domain", "barriers", "run")
 KEYS = (*TEXTS, *TABLES, "scenarios")
 #: Deeper than any entry needs; it stops a list that holds itself.
 MAX_NESTING = 12

@@ -12,8 +12,8 @@ from ..aliases import Numbers
 from ..definition.definition import Definition
 from ..engine import Variables
 from ..errors import ModelError
-from ..grids.geometry import geometry_of
 from ..grids.series import Series
+from ..landscape.barriers import barred_geometry
 from ..language.operators import AXES
 from .control.step_size import Integrator
 from .differences import ghost_cells
@@ -38,7 +38,7 @@ class GridEngine:
         settings = definition.settings
         if settings.t_end is None:
             raise ModelError("run.t_end is missing: say how long to run, as in t_end = 100.")
-        self._grid, self._geometry = grid, geometry_of(grid)
+        self._grid, self._geometry = grid, barred_geometry(definition, grid)
         problem = GridProblem(definition, self._geometry, fields)
         self._names = problem.system.names
         self._integrator = Integrator(

@@ -41,6 +41,8 @@ def obstacle(order: int, definition: Definition, geometry: Geometry, fields: _Fi
     """In words, what rules `order` out."""
     if order == 2:
         return None
+    if definition.barriers:
+        return "barriers"
     if not geometry.uniform:
         return "radial symmetry or a habitat"
     if any(c.is_dirichlet or c.expr != 0 for c in definition.boundary_conditions):

@@ -20,6 +20,7 @@ from .differences import ghost_cells
 from .discretisation.boundary_table import boundary_table
 from .discretisation.coefficients import spatial_values
 from .discretisation.stencil import FiniteVolumeScheme
+from .discretisation.tensor_diffusion import off_diagonals
 from .orders import obstacle
 from .runtime import abi
 from .runtime.memory import Padding
@@ -46,6 +47,8 @@ class GridProblem:
             )
         self._check_boundary_conditions()
         self._check_order()
+        if self.definition.barriers:
+            self._check_barriers()
 
     @cached_property
     def system(self) -> System:
@@ -86,6 +89,7 @@ class GridProblem:
             tuple(self.series),
             operands,
             geometry.edge is not None,
+            has_barriers=geometry.barriers is not None,
         )
 
     def breakpoints(self, start: float, end: float, *, pulses: bool) -> Breakpoints:
@@ -140,6 +144,14 @@ class GridProblem:
                     f"{place}: an equation of fourth order needs a second condition beside a "
                     f"fixed {condition.kind}. Use closed or periodic walls, or a flux."
                 )
+
+    def _check_barriers(self) -> None:
+        assert self.geometry.barriers is not None, "take the geometry from barred_geometry"
+        if tensor := off_diagonals(self.scheme(operands=0)):
+            raise ModelError(
+                f"barriers: the diffusion of {next(iter(tensor.values())).species} has terms off "
+                "the diagonal, which barriers cannot take. Use a strip of low diffusivity."
+            )
 
     def _check_order(self) -> None:
         order = self.definition.settings.order

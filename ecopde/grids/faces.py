@@ -43,9 +43,29 @@ def either_side(geometry: Geometry, values: Numbers, axis: int) -> tuple[np.ndar
     return padded[*before, :-1], padded[*before, 1:]
 
 
+def open_faces(geometry: Geometry, axis: int) -> np.ndarray:
+    """True on the faces that join two cells of the habitat, with no barrier between them."""
+    is_open = np.logical_and(*either_side(geometry, habitat(geometry), axis))
+    return is_open if geometry.barriers is None else is_open & ~geometry.barriers.closed[axis]
+
+
+def barred_faces(
+    geometry: Geometry, axis: int
+) -> tuple[_Cells, np.ndarray, np.ndarray, np.ndarray]:
+    """Of the faces under a barrier: the cell above, the area, one over the distance between the
+    centres, and the permeability to each species. A periodic seam counts once.
+    """
+    assert geometry.barriers is not None
+    faces = np.nonzero(geometry.barriers.closed[axis])
+    once = faces[axis] < geometry.shape[axis]
+    above = tuple(index[once] for index in faces)
+    areas, inverse = (measure[above] for measure in links(geometry.unbarred, axis))
+    return above, areas, inverse, geometry.barriers.permeabilities[axis][once]
+
+
 def links(geometry: Geometry, axis: int) -> tuple[np.ndarray, np.ndarray]:
     """Each face's area, and one over the distance between its two cells. Both are 0 at a wall."""
-    is_open = np.logical_and(*either_side(geometry, habitat(geometry), axis))
+    is_open = open_faces(geometry, axis)
     distance = np.add(*either_side(geometry, geometry.widths[axis], axis)) / 2
     return np.where(is_open, geometry.areas[axis], 0.0), is_open / np.where(is_open, distance, 1.0)
 
@@ -59,6 +79,8 @@ def wall_faces(geometry: Geometry) -> Iterator[WallFaces]:
         widths = np.broadcast_to(geometry.widths[axis], geometry.shape)
         before = (slice(None),) * axis
         neighbours = {-1: below[*before, :-1], 1: above[*before, 1:]}
+        is_open = open_faces(geometry, axis)
+        linked = {-1: is_open[*before, :-1], 1: is_open[*before, 1:]}
         for direction, end, name in ((-1, 0, "-"), (1, count - 1, "+")):
             found = np.nonzero(inside & ~neighbours[direction])
             is_outer = (found[axis] == end) & (not geometry.periodic[axis])
@@ -66,8 +88,8 @@ def wall_faces(geometry: Geometry) -> Iterator[WallFaces]:
                 if not chosen.any():
                     continue
                 cells = tuple(index[chosen] for index in found)
-                inner = _moved(cells, axis, -direction * neighbours[-direction][cells], count)
-                further = _moved(inner, axis, -direction * neighbours[-direction][inner], count)
+                inner = _moved(cells, axis, -direction * linked[-direction][cells], count)
+                further = _moved(inner, axis, -direction * linked[-direction][inner], count)
                 area = areas[_moved(cells, axis, int(direction > 0), count + 1)]
                 yield WallFaces(side, axis, direction, cells, inner, further, area, widths[cells])
 

@@ -59,6 +59,19 @@ class CutEdge:
 
 
 @dataclass(frozen=True, eq=False)
+class BarredFaces:
+    """Along each axis, which faces a barrier has `closed`, and what these let pass.
+
+    `permeabilities[axis]` is over (closed face, species), and infinite for a species that is not
+    held back. `unbarred` is the geometry without them.
+    """
+
+    closed: tuple[np.ndarray, ...]
+    permeabilities: tuple[np.ndarray, ...]
+    unbarred: "Geometry"
+
+
+@dataclass(frozen=True, eq=False)
 class Geometry:
     """A rectangular array of cells with true lengths.
 
@@ -82,6 +95,7 @@ class Geometry:
     edge: CutEdge | None = None
     pixel: int | None = None
     grain: int = 1
+    barriers: BarredFaces | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -105,8 +119,12 @@ class Geometry:
 
     @property
     def uniform(self) -> bool:
-        """Whether this is a full box of equal cells."""
-        return self.mask is None and np.ndim(self.volumes) == 0
+        """Whether this is a full box of equal cells, with nothing between them."""
+        return self.mask is None and self.barriers is None and np.ndim(self.volumes) == 0
+
+    @property
+    def unbarred(self) -> "Geometry":
+        return self if self.barriers is None else self.barriers.unbarred
 
     @property
     def spacings(self) -> tuple[float, ...]:

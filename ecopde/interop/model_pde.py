@@ -13,8 +13,8 @@ from ..errors import ModelError
 from ..fixed_grid.discretisation.coefficients import in_habitat
 from ..fixed_grid.operator import DiscreteOperator
 from ..fixed_grid.problem import GridProblem
-from ..grids.geometry import geometry_of
 from ..landscape import fields_on
+from ..landscape.barriers import barred_geometry, warn_of_idle_barriers
 from .mpi import Rates, shared_rates, whole_grid
 
 if TYPE_CHECKING:
@@ -69,7 +69,9 @@ class ModelPDE(pde.PDEBase):
                 "order. Model.initial_state(grid) makes one."
             )
         grid = whole_grid(state.grid) or state.grid
-        return GridProblem(self.definition, geometry_of(grid), fields_on(self.definition, grid))
+        warn_of_idle_barriers(self.definition, grid)
+        geometry = barred_geometry(self.definition, grid)
+        return GridProblem(self.definition, geometry, fields_on(self.definition, grid))
 
     def evolution_rate(self, state: FieldBase, t: float = 0) -> FieldBase:
         """The rate of change of each species.

@@ -29,6 +29,8 @@ def shared_rates(
     whole: GridProblem, grid: GridBase, rates_of: Callable[[GridProblem], Rates]
 ) -> Rates:
     """The rates on `grid`, this rank's share of `whole`."""
+    if whole.definition.barriers:
+        raise ModelError("barriers: they cannot run under MPI. On one machine a run uses threads.")
     from mpi4py import MPI
 
     plan, geometry = plan_rates(whole.scheme(operands=0)), whole.geometry

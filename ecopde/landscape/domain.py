@@ -1,10 +1,13 @@
 """From a [domain] table to its grid, and back."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from pde.grids.base import GridBase
 
 from ..definition.definition import Definition
 from ..definition.domain import Box
+from ..definition.vectors import Vector
 from ..errors import ModelError
 from ..grids.geometry import geometry_of, grid_of
 from ..grids.habitat import outline_of
@@ -21,6 +24,16 @@ def grid_for(definition: Definition) -> GridBase:
     if isinstance(domain, Box) and domain.mask is None:
         return grid_of(domain)
     return habitat_grid(definition)
+
+
+def with_stored_outline(definition: Definition) -> Mapping[str, object]:
+    """The model's [domain] table, with the shapes of an outline in place of their file."""
+    written, mask = definition.tables["domain"], getattr(definition.domain, "mask", None)
+    if not isinstance(mask, Vector):
+        return dict(written)
+    from .vectors.placing import stored_entry
+
+    return {**written, "mask": stored_entry(mask, definition.directory, None)}
 
 
 def domain_table(grid: HabitatGrid) -> dict[str, object]:

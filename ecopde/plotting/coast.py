@@ -1,4 +1,4 @@
-"""The sea and the coast of a map."""
+"""The sea, the coast and the barriers of a map."""
 
 import numpy as np
 import xarray
@@ -10,6 +10,7 @@ from ..diagrams import style
 from ..grids.edges.outlines import Polygons
 from ..grids.habitat import outline_of
 from ..landscape import load_grid
+from ..landscape.barriers import barrier_lines, has_barrier_lines
 
 SEA = "#EAF2F8"
 #: The coast's width in points: this over the number of cells, between the two limits.
@@ -18,6 +19,16 @@ _WIDTH_TIMES_CELLS, _THINNEST, _THICKEST = 90, 0.1, 0.7
 _LONG_LABEL, _TICKS, _TICKS_IF_LONG = 1e4, 6, 3
 #: How the unit of a projection in feet starts, whether they are international or US survey feet.
 _FOOT = "0.3048"
+#: A barrier is a light line on a dark one, so that it shows on any colour. Widths are in points.
+_BARRIER_STROKES = ((style.INK, 1.8), ("white", 0.8))
+
+
+def draw_barriers(axes: Axes, dataset: xarray.Dataset) -> None:
+    if has_barrier_lines(dataset.attrs):
+        sides = list(barrier_lines(dataset.attrs, load_grid(dataset.attrs["grid"])))
+        for colour, width in _BARRIER_STROKES:
+            lines = LineCollection(sides, colors=colour, linewidths=width, capstyle="round")
+            axes.add_collection(lines, autolim=False)
 
 
 def _coast(

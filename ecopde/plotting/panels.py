@@ -14,7 +14,7 @@ from matplotlib.patches import Circle
 from ..diagrams import style
 from ..io.layout import is_moving
 from ..landscape import is_map, load_grid
-from .coast import draw_coast
+from .coast import draw_barriers, draw_coast
 
 COLOUR_MAP = "viridis"
 #: No scale spans less than this share of its values, or rounding would look like a pattern.
@@ -195,6 +195,7 @@ class FrameView:
         axes.set(xlabel=xlabel, ylabel=ylabel, title=name + where)
         if is_map(frame):
             draw_coast(axes, frame, across, up)
+        draw_barriers(axes, frame)
         add_colour_bar(axes, image)
         self._updates.append(lambda frame: image.set_data(frame[name].isel(cut).values.T))
 

@@ -167,6 +167,8 @@ def _plain_box(state: UniformState) -> Box:
     model = state.model
     if model.definition.fronts is not None:
         raise ModelError("A domain with moving fronts has no fixed modes.")
+    if model.definition.barriers:
+        raise ModelError("The modes of a domain with barriers are not known. Simulate instead.")
     if model.box is None or model.box.mask is not None:
         raise ModelError(
             "Modes are known for boxes, discs, balls and cylinders. Pass such a grid to analyze."

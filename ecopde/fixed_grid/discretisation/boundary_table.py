@@ -6,7 +6,7 @@ import numpy as np
 
 from ...definition.boundary_conditions import BoundaryCondition, entry_at
 from ...grids.edges.coast import coast_shares
-from ...grids.faces import sides, wall_faces
+from ...grids.faces import barred_faces, open_faces, sides, wall_faces
 from ...grids.geometry import Diagonals, Facets, Geometry
 from ..runtime import abi
 from ..runtime.memory import Padding
@@ -15,7 +15,7 @@ from ..runtime.memory import Padding
 def boundary_table(
     conditions: tuple[BoundaryCondition, ...], geometry: Geometry, padding: Padding
 ) -> np.ndarray:
-    """A row for each wall face and each face of a cut edge, in the order of memory."""
+    """A row for each wall face and each face of a cut edge or a barrier, in the order of memory."""
     rows = _Rows(conditions, geometry, padding)
     blocks = [np.zeros((0, rows.columns)), *rows.of_walls()]
     if geometry.edge is not None:
@@ -23,6 +23,8 @@ def boundary_table(
             rows.of_facets(geometry.edge.facets),
             *rows.of_diagonals(geometry.edge.diagonals),
         ]
+    if geometry.barriers is not None:
+        blocks += rows.of_barriers()
     table = np.concatenate(blocks)
     return table[np.argsort(table[:, abi.CELL], kind="stable")]
 
@@ -33,7 +35,8 @@ class _Rows:
     ) -> None:
         self._conditions, self._geometry, self._padding = conditions, geometry, padding
         self._axes, self._cut = len(geometry.shape), abi.CONDITION + len(conditions)
-        self.columns = self._cut + abi.CUT_COLUMNS * (geometry.edge is not None)
+        self.columns = self._cut + abi.CUT_COLUMNS * bool(geometry.edge or geometry.barriers)
+        self.columns += geometry.barriers.permeabilities[0].shape[1] if geometry.barriers else 0
 
     def of_walls(self) -> Iterator[np.ndarray]:
         geometry = self._geometry
@@ -79,6 +82,26 @@ class _Rows:
             rows[:, abi.INNER] = self._padding.flat_index(others)
             rows[:, self._vector(abi.NORMAL)] = sign * diagonals.areas / areas[:, None]
             yield self._with_slopes(rows, pairs, inverse_spans)
+
+    def of_barriers(self) -> Iterator[np.ndarray]:
+        """Across a periodic seam they read ghost cells, as the loops over cells do."""
+        geometry = self._geometry
+        for axis, stride in enumerate(self._padding.strides):
+            above, areas, inverse, permeabilities = barred_faces(geometry, axis)
+            below = (*above[:axis], (above[axis] - 1) % geometry.shape[axis], *above[axis + 1 :])
+            is_open = open_faces(geometry, axis)
+            for sign, cells in ((1, below), (-1, above)):
+                rows = self._start(cells, areas, side=None)
+                own, is_linked = rows[:, abi.CELL], np.delete(is_open, -(sign > 0), axis)[cells]
+                rows[:, abi.INNER] = own + sign * stride
+                rows[:, abi.FURTHER] = own - sign * stride * is_linked
+                rows[:, abi.NORMAL + axis], rows[:, abi.INVERSE_DISTANCE] = sign, inverse
+                extra = rows[:, self._cut :]
+                extra[:, abi.KIND], extra[:, abi.INVERSE_SPAN + axis] = abi.BARRIER, inverse
+                extra[:, self._vector(abi.LOWER)] = extra[:, self._vector(abi.UPPER)] = own[:, None]
+                extra[:, (abi.UPPER if sign > 0 else abi.LOWER) + axis] = rows[:, abi.INNER]
+                extra[:, abi.CUT_COLUMNS :] = np.nan_to_num(permeabilities, posinf=abi.FREE)
+                yield rows
 
     def _start(
         self, cells: tuple[np.ndarray, ...], areas: np.ndarray | float, side: str | None

@@ -34,7 +34,7 @@ class BoundaryValues:
 
     def header(self) -> list[str]:
         table = self.stencil.given("layout", abi.BOUNDARY_TABLE).text
-        columns = self._cut_columns + abi.CUT_COLUMNS * self.stencil.scheme.is_cut
+        columns = self._cut_columns + self.stencil.scheme.extra_columns
         return [
             f"row = {table} + face * {columns}",
             f"i = int(memory[row + {abi.CELL}])",

@@ -134,7 +134,7 @@ class DiagonalFace(CutRow):
 
     def __init__(self, stencil: Stencil) -> None:
         super().__init__(stencil)
-        self._face, self._axes = _Between(self), range(stencil.scheme.axes)
+        self._face, self._axes = Between(self), range(stencil.scheme.axes)
 
     def is_open_to(self, equation: Equation) -> bool:
         return bool(equation.transport)
@@ -210,10 +210,10 @@ class DiagonalFace(CutRow):
         return least * (other - own) + block.maximum(block.minimum(rest, gain), -loss)
 
 
-class _Between(Face):
-    """A diagonal face as one of unit area, with the row's own cell below it."""
+class Between(Face):
+    """The face of a row as one of unit area, with the row's own cell below it."""
 
-    def __init__(self, row: DiagonalFace) -> None:
+    def __init__(self, row: CutRow) -> None:
         super().__init__(row.stencil, axis=0, shift=0)
         self._row = row
 

@@ -52,7 +52,7 @@ def boundary_loop(gains: Gains) -> str | None:
         lines = [] if face is wall else face.header()
         lines += face.block.body
         lines += [f"memory[{at.text} + i] += {value.text}" for at, value in own.items()]
-        if not wall.stencil.scheme.is_cut:
+        if not wall.stencil.scheme.extra_columns:
             body += lines
         elif own:
             body += [f"if {face.test_of_kind()}:", *indented(lines)]

@@ -21,6 +21,7 @@ from ...language.system import Auxiliary, Equation
 from ..differences import ghost_cells
 from ..runtime import abi
 from . import fluxes
+from .barrier_faces import BarrierFace
 from .boundary_conditions import BoundaryFace
 from .compact_laplacian import compact_gain, is_compact
 from .cut_faces import DiagonalFace, EdgeFacet
@@ -101,15 +102,18 @@ class _Planner:
     def stencil(self) -> Stencil:
         return Stencil(self.scheme, self.slots)
 
-    def table_faces(self) -> list[BoundaryFace | DiagonalFace]:
+    def table_faces(self) -> list[BoundaryFace | DiagonalFace | BarrierFace]:
         return [BoundaryFace(self.stencil()), *self.cut_faces()]
 
-    def cut_faces(self) -> list[EdgeFacet | DiagonalFace]:
+    def cut_faces(self) -> list[EdgeFacet | DiagonalFace | BarrierFace]:
         """Their lines share a function with those of the walls, and so have other names."""
-        if not self.scheme.is_cut:
-            return []
-        facets, diagonals = (Stencil(self.scheme, self.slots, prefix) for prefix in ("e", "d"))
-        return [EdgeFacet(facets), DiagonalFace(diagonals)]
+        stencil = partial(Stencil, self.scheme, self.slots)
+        faces: list[EdgeFacet | DiagonalFace | BarrierFace] = []
+        if self.scheme.is_cut:
+            faces += [EdgeFacet(stencil("e")), DiagonalFace(stencil("d"))]
+        if self.scheme.has_barriers:
+            faces.append(BarrierFace(stencil("b")))
+        return faces
 
     def pace(self, stencil: Stencil, equation: Equation) -> Value:
         """The factor on a rate that a fixed value at a cut edge would make stiff."""
@@ -180,6 +184,10 @@ class _Planner:
                 face: {face.stencil.slot_offset(s): face.divergence(t) for s, t in terms.items()}
                 for face in self.cut_faces()
             }
+            for barrier in (face for face in cut if isinstance(face, BarrierFace)):
+                for symbol, slope in slopes.items():
+                    place = barrier.stencil.slot_offset(symbol)
+                    cut[barrier][place] = barrier.derivative(slope.operand, slope.axis)
             # Higher orders take their walls from the mirrored ghost cells alone.
             is_open = self.scheme.order == 2
             boundary_source = boundary_loop({boundary: gains, **cut}) if is_open else None

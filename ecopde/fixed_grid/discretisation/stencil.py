@@ -37,6 +37,13 @@ class FiniteVolumeScheme:
     series: tuple[sp.Symbol, ...]
     operands: int
     is_cut: bool = False
+    has_barriers: bool = False
+
+    @property
+    def extra_columns(self) -> int:
+        """Those of a boundary table that holds other faces besides walls."""
+        own = len(self.system.species) * self.has_barriers
+        return abi.CUT_COLUMNS * (self.is_cut or self.has_barriers) + own
 
 
 @dataclass

@@ -10,7 +10,15 @@ import numpy as np
 from ...aliases import Numbers
 from ...compiler.binding import address_of
 from ...compiler.native import native_file_function
-from ...grids.faces import diagonal_conductances, either_side, habitat, links, paces, wall_faces
+from ...grids.faces import (
+    barred_faces,
+    diagonal_conductances,
+    either_side,
+    habitat,
+    links,
+    paces,
+    wall_faces,
+)
 from ...grids.geometry import Geometry
 from ...language.nonlocal_operators.base import FieldMap
 from ..differences import squared_wavenumber
@@ -44,16 +52,18 @@ def diffusion_operator(
     order: int = 2,
     *,
     is_compact: bool = False,
+    species: int = 0,
 ) -> Diffusion:
     """`coefficients` has D along each axis, as a number or per cell. `dirichlet` names sides.
 
+    Barriers have the permeability of the `species` with this number.
     The stencil must be the very one of the rates: ARK3 is unstable if a stiff remainder is left.
     """
     if geometry.uniform and all(np.ndim(value) == 0 for value in coefficients):
         return SpectralDiffusion(geometry, coefficients, dirichlet, order, is_compact=is_compact)
     if order > 2:
         return HighOrderDiffusion(geometry, coefficients, order, is_compact=is_compact)
-    return SparseDiffusion(geometry, coefficients, dirichlet)
+    return SparseDiffusion(geometry, coefficients, dirichlet, species)
 
 
 class SpectralDiffusion:
@@ -87,7 +97,11 @@ class SparseDiffusion:
     """`matrix` acts on the habitat's cells, in the order of `values[inside]`."""
 
     def __init__(
-        self, geometry: Geometry, coefficients: Sequence[Numbers], dirichlet: Collection[str] = ()
+        self,
+        geometry: Geometry,
+        coefficients: Sequence[Numbers],
+        dirichlet: Collection[str] = (),
+        species: int = 0,
     ) -> None:
         from scipy import sparse
 
@@ -106,6 +120,8 @@ class SparseDiffusion:
             joined += sparse.coo_array((conductance[is_open] * mean, (below, above)), joined.shape)
         if geometry.edge is not None:
             joined += _across_diagonals(geometry, coefficients, numbers.ravel())
+        for axis, value in enumerate(coefficients if geometry.barriers else ()):
+            joined += _across_barriers(geometry, axis, np.asarray(value), species, numbers)
         joined = (joined + joined.T).maximum(0)
         losses = joined.sum(axis=1)
         for faces in wall_faces(geometry) if dirichlet else ():
@@ -193,6 +209,20 @@ class HighOrderDiffusion(SparseDiffusion):
 
 def _in_cells(coefficients: Sequence[Numbers], cells: np.ndarray) -> np.ndarray:
     return np.transpose([np.asarray(value).flat[cells] for value in coefficients])
+
+
+def _across_barriers(
+    geometry: Geometry, axis: int, diffusivity: np.ndarray, species: int, numbers: np.ndarray
+) -> "coo_array":
+    """The conductances of a barrier and the two half cells beside it, in series."""
+    from scipy import sparse
+
+    above, areas, inverse, permeabilities = barred_faces(geometry, axis)
+    rate = np.add(*either_side(geometry, diffusivity, axis))[above] * inverse / 2
+    with np.errstate(divide="ignore"):
+        conductances = areas / (1 / rate + 1 / permeabilities[:, species])
+    ends = tuple(side[above] for side in either_side(geometry, numbers, axis))
+    return sparse.coo_array((conductances, ends), (numbers.flat[-1] + 1,) * 2)
 
 
 def _across_diagonals(

@@ -141,7 +141,14 @@ class ImexMethod(Method):
                 moves = any(map(np.any, row))
                 compact = is_compact(system, order, equation.transport, species)
                 self._operators.append(
-                    diffusion_operator(geometry, row, dirichlet, order, is_compact=compact)
+                    diffusion_operator(
+                        geometry,
+                        row,
+                        dirichlet,
+                        order,
+                        is_compact=compact,
+                        species=system.species.index(species),
+                    )
                     if moves
                     else None
                 )

@@ -57,10 +57,12 @@ NORMAL = 6  # *
 POSITION = 9  # *
 CONDITION = 12
 
-# With a cut edge these columns come after the flags. KIND is one of the three below.
+# With a cut edge these columns come after the flags. KIND is one of those below.
 CENTROID, SCALE, INVERSE_SPAN, LOWER, UPPER, KIND = range(0, 18, 3)  # * but for KIND
 CUT_COLUMNS = KIND + 1
-WALL, FACET, DIAGONAL = range(3)
+WALL, FACET, DIAGONAL, BARRIER = range(4)
+# With barriers too. Each species' permeability then follows, or FREE if it is not held back.
+FREE = -1
 
 # A job for a thread fills two cache lines, and starts with its state; see `threads.py`.
 JOB_FUNCTION, JOB_ARGUMENTS = 1, 2

@@ -52,6 +52,7 @@ def outlined_grid(
         ground = landscape_grid(replace(around, mask=None), definition, kind)
     # What a result stored is kept to the bit, so that its checkpoint is still its own.
     is_stored = isinstance(vector.source, bytes) and features.crs == crs_of(ground)
+    is_stored = is_stored and features.shapes[0].geom_type.endswith("Polygon")
     whole = features.shapes[0] if is_stored else _area(features, ground)
     outline = Polygons(shapely.to_wkb(_with_data(whole, ground)))
     mask = outline.contains(ground.coordinate_arrays)

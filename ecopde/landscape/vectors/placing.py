@@ -1,14 +1,20 @@
 """Bring shapes into the coordinates of a grid."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import shapely
 from pde.grids.base import GridBase
 
+from ...definition.vectors import Vector
 from ...errors import warn
 from ...grids.crs import DEGREE_ROUNDING, LONLAT, Crs
+from ...grids.edges.outlines import vector_entry
 from ...grids.habitat import crs_of
 from ..rasters.raster import extent_text
-from .features import Features, of_dimension, simple_parts
+from .features import Features, lines_in, of_dimension, segments_of, simple_parts
+from .reading import read_features
 
 #: Shapes are kept up to this many cells beyond the grid.
 _MARGIN = 2
@@ -89,6 +95,24 @@ def on_grid_axes(features: Features, grid: GridBase) -> np.ndarray:
 
     pieces = shapely.segmentize(parts, _PIECE * np.ptp(window, axis=1).max())
     return mended(shapely.transform(pieces, converted))
+
+
+def sides_on(vector: Vector, directory: Path | None, grid: GridBase) -> np.ndarray:
+    """The straight pieces of its lines and of its polygons' rings, over (piece, end, axis)."""
+    features = read_features(vector, directory)
+    if not len(lines := lines_in(simple_parts(features.shapes))):
+        raise features.error("it holds only points, and no line.")
+    return segments_of(of_dimension(on_grid_axes(replace(features, shapes=lines), grid), 1))
+
+
+def stored_entry(
+    vector: Vector, directory: Path | None, grid: GridBase | None
+) -> dict[str, object]:
+    """An entry for the same shapes that needs no file. They are checked against a `grid`."""
+    features = read_features(vector, directory)
+    crs = features.crs if grid is None else source_crs(features, crs_of(grid))
+    together = shapely.geometrycollections(simple_parts(shapely.force_2d(features.shapes)))
+    return vector_entry(shapely.to_wkb(together), crs.text if crs else None)
 
 
 def _window_in(crs: Crs, target: Crs, window: np.ndarray) -> np.ndarray:

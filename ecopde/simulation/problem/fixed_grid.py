@@ -21,6 +21,12 @@ from ...grids.faces import sides
 from ...grids.geometry import Geometry, geometry_of
 from ...grids.habitat import mask_of, outline_of
 from ...grids.series import Series
+from ...landscape.barriers import (
+    barred_geometry,
+    barrier_attributes,
+    warn_of_idle_barriers,
+    with_stored_barriers,
+)
 from ...landscape.habitat_grid import HabitatGrid, refined_habitat
 from ...language.operators import AXES
 from ..memory import FLOAT_BYTES, require_memory
@@ -72,6 +78,7 @@ class FixedGridProblem(Problem):
         frame = cell_bytes * (math.prod(grid.shape) + _SCALARS_IN_A_FRAME)
         working = working_memory(definition, grid) + _LOOSE_FRAMES * frame
         require_memory(working, frames_in_memory * frame)
+        definition = with_stored_barriers(definition, grid)
         fields = landscape.fields_on(definition, grid)
         data = {("parameters", n): v for n, v in fields.items() if isinstance(v, np.ndarray)}
         for name, value in definition.initial.items():
@@ -94,7 +101,7 @@ class FixedGridProblem(Problem):
 
     @cached_property
     def geometry(self) -> Geometry:
-        return geometry_of(self.grid)
+        return barred_geometry(self.definition, self.grid)
 
     @cached_property
     def local(self) -> dict[sp.Symbol, np.ndarray]:
@@ -161,6 +168,7 @@ class FixedGridProblem(Problem):
         from ...landscape.thin_fronts import thinnest_front
 
         definition, geometry = self.definition, self.geometry
+        warn_of_idle_barriers(definition, self.grid)
         advice = pattern_advice(definition, geometry, self.start, self.local)
         if front := thinnest_front(definition, self.grid, self.start, self.fields):
             words, refinement = front
@@ -199,6 +207,7 @@ class FixedGridProblem(Problem):
         if entries := {name: entry for name, entry in series.items() if entry}:
             definition = definition.overridden(parameters=entries)
         attributes, inputs = Problem.record(replace(self, definition=definition))
+        attributes |= barrier_attributes(definition, self.grid)
         return {**attributes, "grid": landscape.store_grid(self.grid)}, inputs
 
     def _start_by_cell(self) -> tuple[np.ndarray, CellValues]:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...grids.faces import open_faces
 from ...grids.geometry import MeshGeometry
 from .observation import Observation
 
@@ -52,9 +53,13 @@ class Profile:
             self._bends = np.diff(slopes) * widths[1:-1]
         else:
             self._bends = steps[1:] - steps[:-1]
-        if self._inside is not None:
+        # A jump across a barrier is no feature that finer cells would resolve.
+        self._open = open_faces(seen.geometry, axis) if seen.geometry.barriers else None
+        is_open = None if self._open is None else self._open.swapaxes(0, axis)[1:-1]
+        if is_open is None and self._inside is not None:
             inside = self._inside.swapaxes(0, axis)
             is_open = inside[1:] & inside[:-1]
+        if is_open is not None:
             steps *= is_open
             self._bends *= is_open[1:] & is_open[:-1]
         #: The sums of the squares of the first and of the second differences.
@@ -105,11 +110,18 @@ class Profile:
         cells = [index + 0 * OFFSETS for index in middles]
         along, length = cells[axis] + OFFSETS, geometry.shape[axis]
         cells[axis] = along % length if geometry.periodic[axis] else along.clip(0, length - 1)
-        if self._inside is not None:
-            for outer, inner in ((1, 2), (3, 2), (0, 1), (4, 3)):
+        for outer, inner in ((1, 2), (3, 2), (0, 1), (4, 3)):
+            if self._open is not None:
+                faces = [
+                    index[inner] + (a == axis and outer > inner) for a, index in enumerate(cells)
+                ]
+                is_beyond = ~self._open[*faces]
+            elif self._inside is not None:
                 is_beyond = ~self._inside[tuple(index[outer] for index in cells)]
-                is_beyond |= (cells[axis][inner] == cells[axis][2]) & (inner != 2)
-                cells[axis][outer, is_beyond] = cells[axis][inner, is_beyond]
+            else:
+                break
+            is_beyond |= (cells[axis][inner] == cells[axis][2]) & (inner != 2)
+            cells[axis][outer, is_beyond] = cells[axis][inner, is_beyond]
         return Transects(axis, tuple(cells), count / len(middles[0]))
 
 

@@ -9,6 +9,7 @@ from ...definition.definition import Definition, define
 from ...engine import Variable
 from ...errors import ModelError
 from ...io.stored_model import model_record
+from ...landscape.domain import with_stored_outline
 from ...simulation.problem import Problem
 from .plan import SweepPlan
 from .task import GRID, Record
@@ -76,7 +77,8 @@ def assemble(plan: SweepPlan, problem: Problem, records: Mapping[int, Record]) -
 
 def _on_its_grid(plan: SweepPlan, problem: Problem) -> Definition:
     """The model before any swept value is set, with the domain that the runs used."""
-    tables = {**plan.definition.tables, "domain": problem.definition.tables["domain"]}
+    tables = {**plan.definition.tables, "domain": with_stored_outline(problem.definition)}
+    tables["barriers"] = problem.definition.tables.get("barriers")
     return define(tables, plan.definition.directory)
 
 
