@@ -65,7 +65,7 @@ class DiscreteOperator:
         if len(loops) < len(plan.steps):
             self._schedule.prefer_whole()
         grid = FixedGridPrimitives(
-            geometry, problem.definition.values, problem.definition.settings.order
+            geometry.unbarred, problem.definition.values, problem.definition.settings.order
         )
         self._steps = list(bind_steps(plan.steps, grid, memory, in_driver=self._schedule.is_small))
         tasks = [step for step in self._steps if not callable(step)]

@@ -3,6 +3,7 @@
 import numpy as np
 import pde
 import pytest
+from matplotlib.path import Path
 from scipy.optimize import brentq
 from scipy.special import j0, j1, y0, y1
 
@@ -14,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::ecopde.EcopdeWarning")
 
 SQUARE = {"x": [-1, 1], "y": [-1, 1]}
 RING = [[0.5 * np.cos(a), 0.5 * np.sin(a)] for a in np.linspace(0, 2 * np.pi, 361)]
-TWO = {"u": "laplace(u)", "v": "laplace(v) - div(v*grad(u)) - w*d_dx(v)"}
+TWO = {"u": "div((2 + x*y)*grad(u))", "v": "laplace(v) - div(v*grad(u)) - w*d_dx(v)"}
 
 
 def last(model, t_end, **options):
@@ -123,6 +124,7 @@ def test_every_solver_gives_each_species_its_own_permeability(solver):
         assert found[f"mass_{name}"] == pytest.approx(4, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "movement",
     [
@@ -144,12 +146,11 @@ def test_whatever_moves_a_species_the_flux_is_permeability_times_jump(movement):
     assert gain[9_999:10_001] == pytest.approx([1.4, -1.4], rel=1e-3)
 
 
+@pytest.mark.parametrize("permeability", [0, 3])
 @pytest.mark.parametrize("line", [[[-2, -2], [2, 2]], [[-2, -0.7], [0.1, 0.1], [0.3, 2]], RING])
-def test_nothing_passes_a_permeability_of_zero_and_totals_are_kept(line):
+def test_nothing_passes_a_permeability_of_zero_and_totals_are_kept(line, permeability):
     """The first line runs through centres. All meet a cut edge or lie within it."""
-    from matplotlib.path import Path
-
-    model = ring_model(22, barriers={"fence": {"line": line, "permeability": 0}})
+    model = ring_model(22, barriers={"fence": {"line": line, "permeability": permeability}})
     points = model.initial_state().grid.cell_coords + np.array([1.1e-7, np.pi * 1e-7]) / 10
     inside = Path([*line, [-2, 2]] if line is not RING else line).contains_points(
         points.reshape(-1, 2)
@@ -160,13 +161,18 @@ def test_nothing_passes_a_permeability_of_zero_and_totals_are_kept(line):
     )
     result = model.simulate(t_end=0.2, frames=2).dataset
     for name in "uv":
-        assert np.nanmax(result[name].values[-1][start == 0]) == 0
-        assert result[f"mass_{name}"][1] == pytest.approx(result[f"mass_{name}"][0], rel=1e-12)
+        assert (np.nanmax(result[name].values[-1][start == 0]) > 0) == (permeability > 0)
+        before, after = result[f"mass_{name}"].values
+        assert after == pytest.approx(before, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_species_that_is_not_held_back_moves_as_without_barriers():
     tables = {
-        "equations": {"u": "laplace(u)", "v": "div(v*grad(v) - v*[d_dy(h), 1]) - h*d_dx(v)"},
+        "equations": {
+            "u": "laplace(u)",
+            "v": "div((2 + h)*v*grad(v) - v*[d_dy(h), 1]) - h*d_dx(v)",
+        },
         "parameters": {"h": "sin(pi*x)*cos(pi*y)"},
         "domain": {**SQUARE, "cells": 24, "periodic": True},
         "initial": {"u": "x > 0", "v": "2 + sin(pi*(x + y))"},

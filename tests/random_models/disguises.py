@@ -142,6 +142,7 @@ class Disguise:
                 u: self.unit(f"U_{u}") * self.turn(e) if np.ndim(e) else text(e, f"U_{u}")
                 for u, e in tables.get("initial", {}).items()
             },
+            "barriers": tables.get("barriers", {}),  # their family wears no disguise
             "fronts": {
                 name: {
                     "start": self.place(front["start"]),

@@ -10,7 +10,7 @@ import numpy as np
 
 import ecopde
 
-from .families import analyses, convolutions, fronts, manufactured, populations, reactions
+from .families import analyses, barriers, convolutions, fronts, manufactured, populations, reactions
 from .trial import Disagreement, Trial
 
 #: Seeds take these in turn. Analyses compile nothing, so they are cheap.
@@ -24,7 +24,7 @@ FAMILIES = (
         manufactured,
         analyses,
         populations,
-        analyses,
+        barriers,
     ),
 )
 #: "warned" was right although it warned, and "excused" was wrong but warned.

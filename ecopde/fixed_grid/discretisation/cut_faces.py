@@ -213,6 +213,8 @@ class DiagonalFace(CutRow):
 class Between(Face):
     """The face of a row as one of unit area, with the row's own cell below it."""
 
+    is_on_lattice = False
+
     def __init__(self, row: CutRow) -> None:
         super().__init__(row.stencil, axis=0, shift=0)
         self._row = row

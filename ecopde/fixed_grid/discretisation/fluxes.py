@@ -177,6 +177,9 @@ def _difference(value: Callable[[int], Value], order: int, above: int = 0) -> Va
 
 
 class Face:
+    #: Whether `axis` and `shift` say where it lies, so that stored face values apply.
+    is_on_lattice = True
+
     def __init__(self, stencil: Stencil, axis: int, shift: int) -> None:
         self.stencil, self.block, self.axis, self.shift = stencil, stencil.block, axis, shift
 
@@ -212,7 +215,7 @@ class Face:
         is_layered = term.coefficient.free_symbols & stencil.spatial
         if not is_layered or term.potential is None:
             return block.expression(term.coefficient, self._lookup(None, given))
-        if stencil.scheme.order == 2 and stencil.is_static(term.coefficient):
+        if self.is_on_lattice and stencil.scheme.order == 2 and stencil.is_static(term.coefficient):
             return stencil.slot(("in_series", (term.coefficient, self.axis)), self.axis, self.shift)
         below, above = (
             block.expression(term.coefficient, self._lookup(side, given)) for side in (-1, 0)

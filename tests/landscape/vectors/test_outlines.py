@@ -1,6 +1,7 @@
 """Polygons as a domain, a habitat and regions, against geodesic measures and exact solutions."""
 
 import numpy as np
+import pyproj
 import pytest
 import shapely
 import xarray as xr
@@ -78,8 +79,6 @@ def test_polygons_on_a_plain_box_are_in_its_coordinates():
 
 
 def test_a_lethal_circle_on_the_globe_converges_to_bessels_mode():
-    import pyproj
-
     radius, angles = 50.0, np.linspace(0, 360, 720, endpoint=False)
     ends = pyproj.Geod(ellps="WGS84").fwd(
         10 + 0 * angles, 60 + 0 * angles, angles, 5e4 + 0 * angles

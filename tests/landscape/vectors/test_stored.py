@@ -1,9 +1,10 @@
 """Outlines, barriers and distances in results, copies, sweeps and plots."""
 
 import numpy as np
+import pde
+import pyproj
 import pytest
 import shapely
-from matplotlib.collections import LineCollection
 
 import ecopde
 from ecopde.cli import main
@@ -45,8 +46,6 @@ def remove_inputs(path):
 
 
 def test_a_road_on_the_globe_passes_its_permeability_times_its_length(measures):
-    import pyproj
-
     road = shapely.LineString([(9, 55), (19, 67)])
     model = ecopde.Model(
         {"u": "1e9*laplace(u)"},
@@ -66,7 +65,7 @@ def test_a_result_reruns_and_is_drawn_without_its_files(path, reserve):
     remove_inputs(path)
     again = ecopde.load(path.with_name("run.nc")).simulate()
     np.testing.assert_array_equal(again.dataset["u"], first.dataset["u"])
-    drawn = first.plot().axes[0].findobj(LineCollection)
+    drawn = first.plot().axes[0].collections
     coast, road, _ = (shapely.MultiLineString(lines.get_segments()) for lines in drawn)
     assert coast.length == pytest.approx(reserve.length)
     assert ROAD.buffer(0.002).contains(road)
@@ -78,11 +77,9 @@ def test_a_run_resumes_from_its_result_alone(path):
         if t > 2:
             raise KeyboardInterrupt
 
-    import pde
-
     model, output = ecopde.load(path), path.with_name("run.nc")
-    whole = model.simulate(trackers=[pde.CallbackTracker(lambda *_: None, 1)])
-    with pytest.raises(KeyboardInterrupt):
+    whole = model.simulate(trackers=[pde.CallbackTracker(lambda state, t: None, 1)])
+    with pytest.warns(ecopde.EcopdeWarning, match="interrupted"):
         model.simulate(output=output, trackers=[pde.CallbackTracker(interrupt, 1)])
     remove_inputs(path)
     idle = [pde.CallbackTracker(lambda state, t: None, 1)]
