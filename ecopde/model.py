@@ -429,6 +429,7 @@ class Model:
         initial: Table | None = None,
         boundary: Table | None = None,
         frames: int | None = None,
+        accuracy: float | None = None,
         rtol: float | None = None,
         atol: float | None = None,
         solver: str | None = None,
@@ -469,10 +470,16 @@ class Model:
         frames : int, default 51
             How many states to keep, at evenly spaced times that include 0 and `t_end`. This is
             not the number of time steps.
+        accuracy : float, optional
+            The true error allowed in the last frame, from cells and time steps together, as a
+            share of each species' variation in space: from 1e-10 to 0.1. The cells, `order` and
+            `rtol` are then chosen by trial runs, and the dataset's attribute `estimated_error`
+            says what was reached. An `order` that is given is kept, and an `rtol` is the loosest
+            that is tried. False turns off the model's own.
         rtol : float, default 1e-4
             The relative error allowed in each time step, from 1e-12 to 0.1. Smaller is slower and
-            more accurate. It does not control the error from the size of the cells: for that, see
-            `convergence`.
+            more accurate. It does not control the error from the size of the cells: for that, give
+            `accuracy`.
         atol : float, optional
             An error that is always allowed in a step, in units of density. By default it is set
             from the solution, so that the unit of density does not matter.
@@ -540,11 +547,12 @@ class Model:
         >>> model.simulate(initial={"u": 0.1}, boundary=lethal, t_end=2, output="lethal.nc")
         Result(u on 256 cells; 51 frames to t = 2; complete)
         """
-        from .simulation.run import run
+        from .studies.accuracy.entry import runner_for
 
         settings = {
             "t_end": t_end,
             "frames": frames,
+            "accuracy": accuracy,
             "rtol": rtol,
             "atol": atol,
             "solver": solver,
@@ -555,7 +563,7 @@ class Model:
         }
         given = {key: value for key, value in settings.items() if value is not None}
         definition = self._definition.overridden(run=given, initial=initial, boundary=boundary)
-        return run(
+        return runner_for(definition)(
             definition,
             grid,
             trackers=trackers,

@@ -31,6 +31,7 @@ zero, one thousandth of the domain). k is the fastest-growing wavenumber and σ 
 """
 COLUMNS = "| Case | Quantity | ecopde | Reference | Origin |\n|---|---|---|---|---|"
 MISPRINTS = Path(__file__).with_name("misprints.md").read_text("utf-8")
+STATED_ACCURACY = Path(__file__).with_name("stated_accuracy.md").read_text("utf-8")
 
 
 @dataclass(frozen=True)
@@ -167,7 +168,7 @@ def main(path: Path) -> int:
     ):
         parts.append("\n".join([f"## {title}", "", COLUMNS, *map(str, rows), ""]))
         failures += sum(not row.holds for row in rows)
-    path.write_text("\n".join([*parts, MISPRINTS]), "utf-8")
+    path.write_text("\n".join([*parts, STATED_ACCURACY, MISPRINTS]), "utf-8")
     return int(failures > 0)
 
 

@@ -40,6 +40,11 @@ def add_commands(subparsers: Commands) -> None:
     parser.add_argument(
         "--allow-ill-posed", action="store_true", help="run a model that is ill-posed"
     )
+    parser.add_argument(
+        "--accuracy",
+        metavar="ERROR",
+        help="choose cells, order and rtol for this true error, such as 1e-3",
+    )
     parser.add_argument("--no-plot", action="store_true", help="write no picture")
     parser.add_argument(
         "-q", "--quiet", action="store_true", help="no analysis, progress or report"
@@ -50,6 +55,10 @@ def add_commands(subparsers: Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     output = _output(args)
     definition = definition_from(args)
+    if args.accuracy is not None:
+        from .overrides import with_settings
+
+        definition = with_settings(definition, [f"run.accuracy={args.accuracy}"])
     if args.allow_ill_posed:
         definition = definition.overridden(run={"allow_ill_posed": True})
     output = output_path(output, overwrite=args.overwrite or args.resume)
@@ -59,10 +68,10 @@ def _run(args: argparse.Namespace) -> int:
     if args.resume and not output.exists():
         say(f"There is no {output} to resume, so the run starts from the beginning.")
 
-    from ..simulation.run import run
+    from ..studies.accuracy.entry import runner_for
 
     try:
-        result = run(
+        result = runner_for(definition)(
             definition,
             output=output,
             overwrite=args.overwrite,

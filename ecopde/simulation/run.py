@@ -1,5 +1,6 @@
 """Run a model: the one loop that every simulation goes through."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from time import monotonic
@@ -34,17 +35,15 @@ def run(
     resume: bool = False,
     progress: bool | None = None,
     study: bool = False,
+    attributes: Mapping[str, object] | None = None,
 ) -> Result:
     """Run to `t_end`. Ctrl-C returns the frames so far.
 
     A run that is part of a `study` gives no advice on its grid, and passes Ctrl-C on.
+    `attributes` are added to the result's own.
     """
-    t_end, frames = definition.settings.t_end, definition.settings.frames
-    if t_end is None:
-        raise ModelError("run.t_end is missing. Say how long to run, as in t_end = 100.")
-    if resume and (output is None or overwrite):
-        raise ModelError("To resume, name the output of the earlier run, and do not overwrite it.")
-    path = None if output is None else output_path(output, overwrite=overwrite or resume)
+    t_end, frames = definition.settings.t_end or 0.0, definition.settings.frames
+    path = checked_output(definition, output, overwrite=overwrite, resume=resume)
     tracking = Tracking(trackers)
     problem = prepare(definition, grid, frames_in_memory=frames if path is None else 0)
     if resume and path is not None and path.exists():
@@ -72,9 +71,22 @@ def run(
             recorder = StreamingRecorder(problem, tracking, monitor, file)
             if resume and path.exists() and (ended := recorder.resume()):
                 return ended
+        if attributes:
+            recorder.frames.record[0].update(attributes)
         if problem.has_habitat:
             recorder.frames.dataset()  # refuses names that a map needs, before any work is done
         return _drive(recorder, times, path, progress, study)
+
+
+def checked_output(
+    definition: Definition, output: FilePath | None, *, overwrite: bool, resume: bool
+) -> Path | None:
+    """Where the run will write, after refusing one that has no end or may not write there."""
+    if definition.settings.t_end is None:
+        raise ModelError("run.t_end is missing. Say how long to run, as in t_end = 100.")
+    if resume and (output is None or overwrite):
+        raise ModelError("To resume, name the output of the earlier run, and do not overwrite it.")
+    return None if output is None else output_path(output, overwrite=overwrite or resume)
 
 
 def initial_state(definition: Definition, grid: GridBase | None = None) -> pde.FieldCollection:

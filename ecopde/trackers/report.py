@@ -91,6 +91,8 @@ class Report:
         That of small oscillations, beside that at the end of the run.
     note : str
         The equilibrium that the predictions are for, or why there are none.
+    accuracy : str
+        For a run to a stated accuracy, the error that was estimated and the cells that were chosen.
 
     Examples
     --------
@@ -114,6 +116,7 @@ class Report:
     pattern: Comparison
     period: Comparison
     note: str
+    accuracy: str = ""
 
     def __repr__(self) -> str:
         lines = [
@@ -127,7 +130,7 @@ class Report:
                 continue
             figures = "".join(f"{_text(value):<11}" for value in (row.predicted, row.measured))
             lines.append(f"  {name.replace('_', ' '):<13}{figures}{row.note}".rstrip())
-        return "\n".join(lines)
+        return "\n".join([*lines, f"  {self.accuracy}"] if self.accuracy else lines)
 
 
 def report(definition: Definition, dataset: "xarray.Dataset", species: str | None = None) -> Report:
@@ -168,6 +171,9 @@ def report(definition: Definition, dataset: "xarray.Dataset", species: str | Non
         _pattern(state, name, shape, is_plane),
         _period(state, shape, *_late_behaviour(dataset, frames.times, np.array(series))),
         note,
+        str(dataset.attrs.get("accuracy_note", ""))
+        if dataset.attrs.get("status") == "complete"
+        else "",
     )
 
 

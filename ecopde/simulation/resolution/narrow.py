@@ -33,6 +33,11 @@ def narrow_start(definition: Definition, geometry: Geometry, name: str) -> Advic
     return _worst([*_judged(place, formula, constants, [0.0], geometry, _NARROW_START)])
 
 
+def is_narrow(formula: sp.Basic, definition: Definition, geometry: Geometry) -> bool:
+    """Whether the centres of the cells miss or miscount a formula in the coordinates."""
+    return any(_judged("", formula, definition.values, [0.0], geometry, _NARROW_START))
+
+
 def narrow_source(
     definition: Definition, geometry: Geometry, busy_times: Sequence[float] = ()
 ) -> Advice | None:

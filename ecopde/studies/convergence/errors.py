@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pde
@@ -15,10 +15,13 @@ from ...grids.geometry import Geometry, geometry_of
 from ...grids.moving_mesh import MovingMesh
 from ...language.evaluate import evaluate
 from ...language.operators import COORDINATES, X
+from ...simulation.problem import Problem
 from ...trackers.measures.cells import total
 
 #: Gauss-Legendre points in a cell. Its mean is then of eighth order, far above the scheme's.
 _QUADRATURE_POINTS = 4
+#: A spline has forgotten its ends within so many cells for each degree.
+_SPLINE_REACH = 4
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,10 @@ class Solution(ABC):
 
     @abstractmethod
     def restricted(self, fine: pde.ScalarField, order: int) -> np.ndarray:
-        """What these cells would hold of a `fine` field, without spoiling the scheme's `order`."""
+        """What these cells would hold of a `fine` field, without spoiling the scheme's `order`.
+
+        At order 0, neighbouring cells are joined by straight lines.
+        """
 
 
 class PointValues(Solution):
@@ -55,18 +61,40 @@ class PointValues(Solution):
 
     def restricted(self, fine: pde.ScalarField, order: int) -> np.ndarray:
         values, finer = fine.data, geometry_of(fine.grid)
-        if finer.mask is not None and finer.pixel is None:
-            values = _continued(np.where(finer.mask, values, np.nan))
-        centres = zip(self.geometry.centres, finer.centres, strict=True)
-        for axis, (here, there) in enumerate(centres):
-            if len(here) == len(there):
-                continue
-            # A spline would reach across a habitat's edge; the mean of the two halves does not.
-            if finer.mask is not None or len(there) <= order + 1:
-                values = np.add.reduceat(values, np.arange(0, len(there), 2), axis) / 2
-            else:
-                values = make_interp_spline(there, values, order + 1, axis=axis)(here)
+        if finer.mask is None:
+            return self._by_splines(values, finer, order)
+        # A spline would reach across a habitat's edge. A line between two centres does not.
+        inside = np.where(finer.mask, values, np.nan)
+        lines = self._by_polynomials(values if finer.pixel else _continued(inside), finer, 2)
+        cubics = self._by_polynomials(inside, finer, 4) if order else lines
+        return np.where(np.isnan(cubics), lines, cubics)
+
+    def _by_splines(self, values: np.ndarray, finer: Geometry, order: int) -> np.ndarray:
+        for axis, here, there in self._differing_axes(finer):
+            # Above second order, a field is its own mirror image at a wall.
+            if finer.periodic[axis] or order > 2:
+                reach = _SPLINE_REACH * (order + 1)
+                margins = [(reach, reach) if a == axis else (0, 0) for a in range(values.ndim)]
+                values = np.pad(values, margins, "wrap" if finer.periodic[axis] else "symmetric")
+                there = there[0] + (there[1] - there[0]) * np.arange(-reach, len(there) + reach)
+            degree = order + 1 if len(there) > order + 1 else 1
+            values = make_interp_spline(there, values, degree, axis=axis)(here)
         return values
+
+    def _by_polynomials(self, values: np.ndarray, finer: Geometry, points: int) -> np.ndarray:
+        """Through the nearest `points` along each axis, so that a NaN spoils no others."""
+        for axis, here, there in self._differing_axes(finer):
+            places, count = (here - there[0]) / (there[1] - there[0]), min(points, len(there))
+            first = (np.floor(places).astype(int) - count // 2 + 1).clip(0, len(there) - count)
+            weights = make_interp_spline(np.arange(count), np.eye(count), count - 1)(places - first)
+            near = np.moveaxis(values, axis, -1)[..., first[:, None] + np.arange(count)]
+            values = np.moveaxis((near * weights).sum(axis=-1), -1, axis)
+        return values
+
+    def _differing_axes(self, finer: Geometry) -> list[tuple[int, np.ndarray, np.ndarray]]:
+        """Each with the centres here and in `finer`."""
+        pairs = enumerate(zip(self.geometry.centres, finer.centres, strict=True))
+        return [(axis, here, there) for axis, (here, there) in pairs if len(here) != len(there)]
 
 
 class CellMeans(Solution):
@@ -86,9 +114,14 @@ class CellMeans(Solution):
 
     def restricted(self, fine: pde.ScalarField, order: int) -> np.ndarray:
         edges, masses = fine.grid.edges, fine.data * geometry_of(fine.grid).volumes
-        mass_below = CubicSpline(edges, np.append(0, np.cumsum(masses)))
-        own_edges = self.fields.grid.edges.clip(edges[0], edges[-1])
-        return np.diff(mass_below(own_edges)) / self.geometry.volumes
+        below, own_edges = np.append(0, np.cumsum(masses)), self.fields.grid.edges
+        # A density may jump or bend at a front, so each stretch has a spline of its own.
+        fronts = [np.abs(edges - x).argmin() for x in fine.grid.fronts.values() if np.isfinite(x)]
+        own_masses = np.zeros(len(own_edges) - 1)
+        for first, last in pairwise(sorted({0, *fronts, len(masses)})):
+            mass_below = CubicSpline(edges[first : last + 1], below[first : last + 1])
+            own_masses += np.diff(mass_below(own_edges.clip(edges[first], edges[last])))
+        return own_masses / self.geometry.volumes
 
 
 def _continued(values: np.ndarray) -> np.ndarray:
@@ -107,6 +140,14 @@ def _continued(values: np.ndarray) -> np.ndarray:
 
 def solution_of(fields: pde.FieldCollection, steps: int) -> Solution:
     return (CellMeans if isinstance(fields.grid, MovingMesh) else PointValues)(fields, steps)
+
+
+def final_solution(problem: Problem) -> Solution:
+    """Run straight to the end, without frames."""
+    engine, t_end = problem.engine, problem.definition.settings.t_end or 0.0
+    while engine.t < t_end:
+        engine.step(t_end)
+    return solution_of(engine.fields(), int(engine.statistics()["steps"] or 0))
 
 
 def error_against_exact(

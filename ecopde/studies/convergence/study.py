@@ -12,12 +12,13 @@ import sympy as sp
 from pde.grids.base import GridBase
 
 from ...definition.definition import Definition
+from ...definition.run_settings import LEAST_RTOL
 from ...definition.values import choice, table
 from ...errors import ModelError, SimulationError, warn
 from ...language.operators import COORDINATES, TIME
 from ...simulation.memory import FLOAT_BYTES, require_memory
 from ...simulation.problem import Problem, prepare
-from .errors import Solution, error_against_exact, error_against_finer, solution_of
+from .errors import Solution, error_against_exact, error_against_finer, final_solution
 
 if TYPE_CHECKING:
     import pandas
@@ -29,8 +30,6 @@ MAX_LEVELS = 12
 _LOOSEST_RTOL, _RTOL_FALL, _TIGHTEST_RTOL = 1e-6, 10, 1e-10
 #: Repeated division leaves rtol a hair off a power of ten, so comparisons allow this factor.
 _RTOL_SLACK = 1.5
-#: The least that run.rtol accepts.
-_LEAST_RTOL = 1e-12
 #: The error in time is kept this many times below that in space, so as not to blur its order.
 _SPACE_OVER_TIME_ERROR = 10
 #: A tolerance this many times smaller about halves the steps of a method of order 2 or 3.
@@ -108,11 +107,7 @@ def _errors(
 
 
 def _solve(problem: Problem, factor: int = 1, **settings: float) -> Solution:
-    engine = problem.varied(refinement=factor, **settings).engine
-    t_end = problem.definition.settings.t_end or 0.0
-    while engine.t < t_end:
-        engine.step(t_end)
-    return solution_of(engine.fields(), int(engine.statistics()["steps"] or 0))
+    return final_solution(problem.varied(refinement=factor, **settings))
 
 
 def _in_space(problem: Problem, levels: int, exact: Mapping[str, sp.Expr] | None) -> list[_Level]:
@@ -149,7 +144,7 @@ def _converged_in_time(
             if not any(change[name] > allowed[name] for name in allowed):
                 break
             rtol /= _RTOL_FALL
-        yield solve(factor, max(rtol / _RTOL_FALL, _LEAST_RTOL))
+        yield solve(factor, max(rtol / _RTOL_FALL, LEAST_RTOL))
 
 
 def _in_time(problem: Problem, levels: int) -> list[_Level]:
@@ -158,7 +153,7 @@ def _in_time(problem: Problem, levels: int) -> list[_Level]:
     if not problem.takes_fixed_steps:
         # The tolerance stands in for them.
         rtols = settings.rtol / _RTOL_PER_HALVED_STEP ** np.arange(levels)
-        if rtols[-1] < _LEAST_RTOL:
+        if rtols[-1] < LEAST_RTOL:
             raise ModelError("levels: too many for this rtol. Use fewer, or a larger run.rtol.")
         solutions = [_solve(problem, rtol=float(rtol)) for rtol in rtols]
         return [

@@ -58,6 +58,12 @@ def sweep(
     """Ctrl-C returns the runs so far, with the attribute `status` set to "interrupted"."""
     if definition.settings.t_end is None:
         raise ModelError("run.t_end is missing. Say how long to run, as in t_end = 100.")
+    if definition.settings.accuracy is not None:
+        raise ModelError(
+            "run.accuracy: the runs of a sweep share one grid, so they cannot each choose their "
+            "own. Simulate the hardest setting to that accuracy, and sweep with the cells, order "
+            "and rtol that it reports, and accuracy set to false."
+        )
     if resume and (output is None or overwrite):
         raise ModelError("To resume, name the earlier sweep's output, and do not overwrite it.")
     if workers is not None:
