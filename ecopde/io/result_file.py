@@ -51,7 +51,9 @@ def write_dataset(dataset: "xarray.Dataset", path: FilePath, *, overwrite: bool)
     from .cf_layout import as_stored
     from .frame_blocks import begin_file, has_plain_frames, room_for_frames, write_frames
 
-    dataset = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+    dataset = dataset.assign_attrs(format_version=FORMAT_VERSION)
+    for variable in dataset.variables.values():
+        variable.encoding = {}  # `drop_encoding` of xarray 2024 would read the whole file
     with whole_file(path, overwrite=overwrite) as scratch:
         if dataset.nbytes <= _READ_AT_ONCE or not has_plain_frames(dataset):
             write_netcdf(as_stored(dataset), scratch)
