@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 Variable: TypeAlias = tuple[Any, ...]
 Variables: TypeAlias = Mapping[str, Variable]
 
+#: For a caller of `Engine.step` who has no reason to stop sooner than the engine does.
+MANY_STEPS = 1000
+
 
 def dimensions_of(variable: Variable) -> tuple[str, ...]:
     """A variable's dimensions, of which a single one may be written as a plain name."""
@@ -22,9 +25,10 @@ class Engine(Protocol):
     @property
     def t(self) -> float: ...
 
-    def step(self, t_stop: float) -> None:
+    def step(self, t_stop: float, most: int = 1) -> int:
         """Advance a little, never past `t_stop`, and land on it exactly when it is reached.
 
+        It may take up to `most` steps if they are quick, and returns how many it took.
         Raises `SimulationError` with the time, the species and the likely cause.
         """
 

@@ -39,6 +39,7 @@ class NativeFunction:
     def bind(self, **arguments: np.ndarray | float) -> Callable[..., float]:
         """The function with these arguments checked, converted and kept alive, once for all calls.
 
+        An array that the caller keeps alive may be given as its `address_of`.
         Each call gives the others by keyword, unchecked: a number, or an `address_of` an array.
         """
         bound = {name: self._converted(name, value) for name, value in arguments.items()}
@@ -47,11 +48,17 @@ class NativeFunction:
             return partial(call, *in_order(bound))
         return lambda **others: call(*in_order(bound | others))
 
+    def stored_call(self, **arguments: int) -> ctypes.Array:
+        """Its address, then integers and addresses: a call for machine code to make."""
+        return (ctypes.c_int64 * (1 + len(self.parameters)))(
+            self.address, *self.in_order(arguments)
+        )
+
     def _converted(self, name: str, value: np.ndarray | float) -> object:
         if name not in self.parameters:
             raise TypeError(f"There is no parameter {name} among {', '.join(self.parameters)}.")
         kind = self.parameters[name]
-        if kind not in _ITEM_TYPES:
+        if kind not in _ITEM_TYPES or type(value) is int:
             return _C_TYPES[kind](value)
         items = np.dtype(_ITEM_TYPES[kind])
         if not (

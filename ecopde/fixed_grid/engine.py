@@ -64,8 +64,8 @@ class GridEngine:
         """The auxiliary fields, as of the latest evaluation of the rates."""
         return self._integrator.work.operator.auxiliaries()
 
-    def step(self, t_stop: float) -> None:
-        self._integrator.step(t_stop)
+    def step(self, t_stop: float, most: int = 1) -> int:
+        return self._integrator.step(t_stop, most)
 
     def fields(self) -> pde.FieldCollection:
         pairs = zip(self._names, self._integrator.state, strict=True)

@@ -1,6 +1,7 @@
 """The discrete right-hand side: a plan, compiled and bound to one problem's numbers."""
 
-from collections.abc import Callable, Iterable, Sequence
+import ctypes
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import sympy as sp
@@ -19,7 +20,7 @@ from .problem import GridProblem
 from .runtime import abi
 from .runtime.memory import Memory
 from .runtime.schedule import Driver, Schedule
-from .runtime.statistics import Floors, Moments, Statistics
+from .runtime.statistics import Moments, Statistics
 
 #: A register holds one value for each species and cell.
 REGISTERS = 7
@@ -83,8 +84,8 @@ class DiscreteOperator:
         self._driver = Driver(self._schedule, **self._arrays)
         self._outflow: Callable[..., float] | None = None
         self._loops = len(tasks)
-        self._register_offsets = self._offsets.tolist()
-        self._statistics = Statistics(memory, plan.slots[INSIDE], self._species)
+        self.register_offsets: list[int] = self._offsets.tolist()
+        self.statistics = Statistics(memory, plan.slots[INSIDE], self._species)
 
     def view(self, register: int) -> np.ndarray:
         """A register's cells, as (species, *shape). Change them only through `write`."""
@@ -150,13 +151,13 @@ class DiscreteOperator:
         )
         return float(self.view(scratch).max())
 
-    def moments(
-        self, registers: Iterable[int], weights: list[float], floors: Sequence[Floors] | None
-    ) -> list[Moments]:
-        """Of a state and an error estimate. `registers` are in the order of `MomentRegisters`."""
-        if floors is not None:
-            self._statistics.floors[:] = [floor for pair in floors for floor in pair]
-        return self._statistics([self._register_offsets[r] for r in registers], weights)
+    def moments(self, register: int) -> list[Moments]:
+        return self.statistics.of(self.register_offsets[register])
+
+    def stored_call(self, registers: int, weights: int) -> tuple[ctypes.Array, int] | None:
+        """If `run` needs no Python: the driver's call on such tables, and the tasks in a stage."""
+        call = self._driver.stored_call(registers, weights)
+        return None if call is None or self._loops < len(self._steps) else (call, self._loops)
 
     def _fields(self, register: int) -> slice:
         return slice(self._first_fields[register], self._first_fields[register] + self._species)

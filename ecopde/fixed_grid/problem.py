@@ -78,6 +78,11 @@ class GridProblem:
         margin = ghost_cells(self.definition.settings.order)
         return Padding(self.geometry.shape, self.geometry.periodic, margin)
 
+    @property
+    def is_forced(self) -> bool:
+        """Whether anything but the state changes with time."""
+        return TIME in self.system.symbols or bool(self.series) or self.has_changing_boundary
+
     def scheme(self, operands: int) -> FiniteVolumeScheme:
         geometry, definition = self.geometry, self.definition
         return FiniteVolumeScheme(

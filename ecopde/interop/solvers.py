@@ -7,6 +7,7 @@ import numpy as np
 from pde.fields.base import FieldBase
 from pde.solvers.base import SolverBase
 
+from ..engine import MANY_STEPS
 from ..errors import ModelError
 from ..fixed_grid.control.step_size import Integrator
 from ..fixed_grid.methods.method import Method
@@ -84,7 +85,7 @@ class EcopdeSolverBase(SolverBase):
                 )
             before = integrator.steps
             while integrator.t < t_end:
-                integrator.step(t_end)
+                integrator.step(t_end, MANY_STEPS)
             self.info["steps"] += integrator.steps - before
             state.data[...] = integrator.state.reshape(state.data.shape)
             return t_end

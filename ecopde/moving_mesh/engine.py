@@ -80,7 +80,7 @@ class MovingEngine:
         self._tolerance = Tolerance(physics, self._stepper, self._duration)
         warn_if_negative(physics.names, self._now()[1])
 
-    def step(self, t_stop: float) -> None:
+    def step(self, t_stop: float, most: int = 1) -> int:
         if self.t >= self._stepper.t:
             with np.errstate(all="ignore"):
                 self._rearrange()
@@ -88,6 +88,7 @@ class MovingEngine:
                     self._set_floors()
                 self._advance(max(t_stop, self._duration))
         self.t = min(t_stop, self._stepper.t)
+        return 1
 
     def series_values(self) -> dict[sp.Symbol, float]:
         """What each parameter that is given through time is now."""

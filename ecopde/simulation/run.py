@@ -11,6 +11,7 @@ from pde.grids.base import GridBase
 
 from ..aliases import FilePath
 from ..definition.definition import Definition
+from ..engine import MANY_STEPS
 from ..errors import ModelError, SimulationError, warn
 from ..io.safe_write import output_path
 from ..result import Result
@@ -148,6 +149,7 @@ def _loop(recorder: Recorder, times: np.ndarray, bar: ProgressBar, interrupt: In
             bar.show(engine.t)
             recorder.between_steps()
             next_update = monotonic() + _SECONDS_BETWEEN_UPDATES
-        engine.step(stop)
         if recorder.monitor:
-            recorder.monitor.after_step()
+            recorder.monitor.step(engine, stop)
+        else:
+            engine.step(stop, MANY_STEPS)

@@ -92,9 +92,16 @@ class Breakpoints:
         ranks = ((np.arange(count) + 0.5) * len(times) / count).astype(int)
         return np.unique(times[ranks]).tolist() if len(times) else []
 
+    def holds_until(self, t: float) -> float:
+        """The time from which `after` may give a later one than it does at `t`."""
+        return float(self._opens[self._opens.searchsorted(t, "right")])
+
+    def instant(self, t: float) -> float:
+        """A time from `t` that is too short for a step, as that across a switch is."""
+        return _LEAST_ULPS * math.ulp(t) + _LEAST_SHARE * self._span
+
     def is_instant(self, t: float, later: float) -> bool:
-        """Whether `later` is too near for a step, as the far side of a switch is."""
-        return later - t <= _LEAST_ULPS * math.ulp(t) + _LEAST_SHARE * self._span
+        return later - t <= self.instant(t)
 
 
 def _search(forcing: Forcing, start: float, end: float, pulses: bool) -> Iterator[Windows]:

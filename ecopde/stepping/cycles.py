@@ -53,6 +53,11 @@ class Cycles:
         #: The share of the tolerance that the means are held to.
         self.share = 1.0
 
+    @property
+    def trends(self) -> list[tuple[float, float]]:
+        """Each species' mean, and its last change."""
+        return [(turns.mean, turns.direction) for turns in self._turns]
+
     def record(self, t: float, species: Iterable[tuple[float, float]]) -> None:
         """Take note of each species' mean, and of its spread over space."""
         share = 1.0

@@ -1,154 +1,133 @@
-"""How large a step's error is, next to what is allowed."""
+"""How large a step's error is, next to what is allowed. This is compiled into `controller.py`.
+
+A species' mean and its departure from that mean are held to `rtol` separately. So a pattern of
+amplitude 1e-6 is followed as closely as a grown one, in any units.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+import sys
 
-import numpy as np
-import sympy as sp
+from ...compiler.intrinsics import caller_of, inline, shifted
+from ...compiler.pointers import floats_at, integers_at, structure_at
+from ..methods.workspace import NEW, NEW_RATE, RATE, STATE
+from ..operator import REGISTERS
+from ..runtime.moments import moments
+from ..runtime.statistics import ESTIMATE_TERMS, Floors, MomentRegisters, Moments
+from .shared import Control, SpeciesControl
 
-from ...language.calculus import substituted
-from ...language.operators import TIME
-from ...stepping.cycles import Cycles
-from ...stepping.growth import EXTINCT, least_patch, prospects_of
-from ..methods.workspace import STATE, Workspace
-from ..runtime.statistics import Floors, Moments
-from .failures import switching_species
-
-_EPSILON = float(np.finfo(float).eps)
+_EPSILON = sys.float_info.epsilon
 #: A departure from the mean that is fainter than this, relative to the mean, is followed loosely.
 _FAINTEST = 1e-8
 #: A small population that rises or falls fast is held to this many times rtol, cell by cell.
-_CELL_SLACK = 5
-#: Cells are followed down to this share of the lowest density to which any has fallen.
-_HEADROOM = 1e-3
+_CELL_SLACK = 5.0
 #: A step's error is at most this many times its change, times rtol^(1 - 1/p), over p² for an
 #: estimate of order p. For the mean, a small oscillation then gets as many steps as a large one.
 #: The rest of the error holds stiff modes, which are damped, so it is given more.
-_MEAN_OF_CHANGE, _SPREAD_OF_CHANGE = 2.8, 100
+_MEAN_OF_CHANGE, _SPREAD_OF_CHANGE = 2.8, 100.0
+#: Damping what should grow does harm over many steps, not in one. So that test steers every step,
+#: but fails only one that is over four times too long.
+_DEPARTURE_SLACK = 16.0
 #: Below this step times the spectral radius every mode is resolved, however small it is.
 _RESOLVED = 0.05
 #: The mean depth below zero that a density may reach within a step, as a share of rtol.
 _DEFICIT_SHARE = 0.01
-#: Behind boundary conditions that keep changing, a departure below this share of the size is
-#: their doing, and will not grow.
-_FORCED_SPREAD = 0.1
 #: The noise in any error estimate, in units of rounding: it is a sum of a few dozen operations.
-_BASE_ROUNDING = 32
+_BASE_ROUNDING = 32.0
 #: The range of noise is about this many of its standard deviations.
-_RANGE_PER_SPREAD = 4
+_RANGE_PER_SPREAD = 4.0
 #: The square of anything much smaller underflows.
 _LEAST_ERROR = 1e-150
+#: Within this share of the run, a species that has never been present may appear unchecked:
+#: growth from nothing has the same relative error at any step.
+_FROM_NOTHING = 1e-9
+
+_, _, _, _, _OLD_RATE, _NEW_RATE, _OLD_STATE = range(len(MomentRegisters._fields))
+species_at, moments_at = structure_at(SpeciesControl), structure_at(Moments)
+_floors_at, _call_moments = structure_at(Floors), caller_of(moments)
 
 
-class ErrorNorm:
-    """A species' mean and its departure from that mean are held to `rtol` separately.
+@inline
+def measure(control: Control) -> None:
+    """Take the moments of NEW and of the error estimate."""
+    rtol, highest = control.rtol, 0.0
+    for index in range(control.species_count):
+        highest = max(highest, species_at(control.species, index).peak)
+    for index in range(control.species_count):
+        species, floors = species_at(control.species, index), _floors_at(control.floors, index)
+        extinct = control.extinct * species.peak
+        least = max(_EPSILON * highest if species.is_fed else rtol * extinct, _LEAST_ERROR)
+        species.least = least = control.atol if control.atol else least
+        noise = _EPSILON * (_BASE_ROUNDING + control.rounding) * species.peak
+        floors.rising = (least + noise) / (_CELL_SLACK * rtol)
+        if species.is_sharp:
+            floors.rising = min(floors.rising, max(species.depth, max(extinct, _LEAST_ERROR)))
+        floors.falling = floors.rising if species.recovers else math.inf
 
-    So a pattern of amplitude 1e-6 is followed as closely as a grown one, in any units.
-    `peaks` holds the largest size that each species has had. `rounding` is as a method gives it.
+    registers, places = integers_at(control.registers), integers_at(control.register_offsets)
+    offsets, weights = integers_at(control.moment_offsets), floats_at(control.moment_weights)
+    estimate = floats_at(control.estimate)
+    for term in range(ESTIMATE_TERMS):
+        offsets[term], weights[term] = places[registers[NEW]], 0.0
+    weights[0], term = estimate[NEW], 1
+    for role in range(REGISTERS):
+        if role != NEW and estimate[role] != 0.0:
+            offsets[term], weights[term] = places[registers[role]], estimate[role]
+            term += 1
+    offsets[_OLD_RATE], offsets[_NEW_RATE] = places[registers[RATE]], places[registers[NEW_RATE]]
+    offsets[_OLD_STATE] = places[registers[STATE]]
+    call = integers_at(control.moments_call)
+    _call_moments(call[0], shifted(call, 1))
+
+
+@inline
+def judge(control: Control) -> bool:
+    """Set each species' `ratio`, and the worst `departure`. Say if a good step dips below zero.
+
+    The departure is the error beside the step's own change, lest long steps damp what should grow.
     """
+    rtol, power = control.rtol, float(control.estimate_power)
+    noise = _FAINTEST * rtol + _EPSILON * (_BASE_ROUNDING + control.rounding)
+    may_damp = control.amplifies != 0 and control.step * control.radius >= _RESOLVED
+    of_change = control.departure_share * rtol ** (1 - 1 / power) / (power * power)
+    control.departure, is_good, dips = 0.0, True, False
+    for index in range(control.species_count):
+        species, step = species_at(control.species, index), moments_at(control.moments, index)
+        floor, faint = species.least + noise * step.size, control.least_spread * step.size
+        mean = abs(step.error_mean) / (floor + control.mean_share * rtol * step.size)
+        spread = step.error_spread / (floor + rtol * max(step.spread, faint))
+        # A front is a small part of a large domain, and a mean would dilute its error.
+        extent = max(step.range, _RANGE_PER_SPREAD * faint)
+        front = step.error_range / (_RANGE_PER_SPREAD * floor + rtol * extent)
+        # Founders and survivors beside a large population keep their relative error.
+        cell = step.cell_error / (_CELL_SLACK * rtol) if species.is_density else 0.0
+        ratio, departure = max(max(mean, spread), max(front, cell)), 0.0
+        if may_damp:
+            allowed = of_change * step.change
+            departure = abs(step.error_mean) / (floor + _MEAN_OF_CHANGE * allowed)
+            if not control.least_spread:
+                uneven = step.error_spread / (_SPREAD_OF_CHANGE * (floor + allowed))
+                departure = max(departure, uneven)
+        if not mean + spread + front + cell + step.size < math.inf:
+            ratio = math.inf
+        elif species.peak == 0.0 and control.step <= _FROM_NOTHING * control.span:
+            ratio = 0.0
+        else:
+            ratio = max(ratio, departure / _DEPARTURE_SLACK)
+            control.departure = max(control.departure, departure)
+        species.ratio = ratio
+        is_good &= ratio <= 1.0
+        dips |= species.is_density != 0 and step.deficit > 0.0
+    return is_good and dips
 
-    def __init__(
-        self, work: Workspace, span: tuple[float, float], rtol: float, atol: float | None
-    ) -> None:
-        problem, start = work.operator.problem, work.moments(STATE)
-        system, conditions = problem.system, problem.definition.boundary_conditions
-        self._rtol, self._atol = rtol, atol
-        self.peaks = [moments.size for moments in start]
-        # A species that others feed inherits their rounding.
-        equations = system.equations
-        self._is_fed = [substituted(e.source, {e.species: sp.S.Zero}) != 0 for e in equations]
-        self._least_spread = _FORCED_SPREAD if problem.has_changing_boundary else 0.0
-        densities = [moments.deficit == 0 for moments in start]
-        self._growth = prospects_of(system, conditions, problem.steady_values, densities)
-        #: How far down each species' cells are followed, if that is below its rounding.
-        self._depths = [_HEADROOM * least_patch(field) for field in work[STATE]]
-        # Along a switch the error is as large as the change, however short the step.
-        is_smooth = not switching_species(system)
-        self._amplifies = is_smooth and any(growth.amplifies for growth in self._growth)
-        is_forced = TIME in system.symbols or problem.series or problem.has_changing_boundary
-        means = [] if is_forced else [moments.mean for moments in start]  # forcing sets the phase
-        self._cycles = Cycles(means, span[0], span[1] - span[0], rtol)
 
-    def ratios(
-        self, step: Sequence[Moments], rounding: float, densities: Sequence[bool]
-    ) -> list[float]:
-        """Error over allowance for each species."""
-        ratios, rtol, share = [], self._rtol, self._cycles.share
-        for moments, least, is_density in zip(step, self._least(), densities, strict=True):
-            size = moments.size
-            floor = least + self._noise(rounding) * size
-            faint = self._least_spread * size
-            parts = (
-                abs(moments.error_mean) / (floor + share * rtol * size),
-                moments.error_spread / (floor + rtol * max(moments.spread, faint)),
-                # A front is a small part of a large domain, and a mean would dilute its error.
-                moments.error_range
-                / (
-                    _RANGE_PER_SPREAD * floor + rtol * max(moments.range, _RANGE_PER_SPREAD * faint)
-                ),
-                # Founders and survivors beside a large population keep their relative error.
-                moments.cell_error / (_CELL_SLACK * rtol) if is_density else 0.0,
-            )
-            ratios.append(max(parts) if math.isfinite(sum(parts) + size) else math.inf)
-        return ratios
-
-    def departure_ratios(
-        self, step: Sequence[Moments], rounding: float, stiff_step: float, power: int
-    ) -> list[float]:
-        """The error beside the step's own change, lest long steps damp what should grow.
-
-        `stiff_step` is the step times the spectral radius, and `power` the estimate's order.
-        """
-        if not self._amplifies or stiff_step < _RESOLVED:
-            return [0.0] * len(step)
-        ratios, share = [], self._rtol ** (1 - 1 / power) / power**2
-        for moments, least in zip(step, self._least(), strict=True):
-            floor, allowed = least + self._noise(rounding) * moments.size, share * moments.change
-            mean = abs(moments.error_mean) / (floor + _MEAN_OF_CHANGE * allowed)
-            spread = moments.error_spread / (_SPREAD_OF_CHANGE * (floor + allowed))
-            ratios.append(mean if self._least_spread else max(mean, spread))
-        return ratios
-
-    def floors(self, rounding: float) -> list[Floors]:
-        """For each species, the densities below which a cell is followed only loosely."""
-        floors, slack = [], _CELL_SLACK * self._rtol
-        rows = zip(self._growth, self._least(), self.peaks, self._depths, strict=True)
-        for growth, least, peak, depth in rows:
-            floor = (least + _EPSILON * (_BASE_ROUNDING + rounding) * peak) / slack
-            if growth.recovers and not (growth.is_blurred or self._atol):
-                floor = min(floor, max(depth, EXTINCT * peak, _LEAST_ERROR))
-            floors.append(Floors(floor, floor if growth.recovers else math.inf))
-        return floors
-
-    def deficit_ratios(self, step: Sequence[Moments]) -> list[float]:
-        """How far each species has dipped below zero, next to what may be clipped."""
-        pairs = zip(step, self._least(), strict=True)
-        return [m.deficit / (least + _DEFICIT_SHARE * self._rtol * m.size) for m, least in pairs]
-
-    def record(self, t: float, step: Sequence[Moments]) -> None:
-        self.peaks = [max(peak, m.size) for peak, m in zip(self.peaks, step, strict=True)]
-        pairs = zip(self._depths, step, strict=True)
-        self._depths = [min(depth, _HEADROOM * m.lowest) for depth, m in pairs]
-        self._cycles.record(t, ((m.mean, m.spread) for m in step))
-
-    def snapshot(self) -> dict[str, np.ndarray]:
-        depths, cycles = np.array(self._depths), self._cycles.snapshot()
-        return {"peaks": np.array(self.peaks), "depths": depths, "cycles": cycles}
-
-    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
-        self.peaks = snapshot["peaks"].tolist()
-        if "depths" in snapshot:  # the first checkpoints of format 1 have only the peaks
-            self._depths = snapshot["depths"].tolist()
-            self._cycles.restore(snapshot["cycles"])
-
-    def _noise(self, rounding: float) -> float:
-        """The error that is allowed in any case, as a share of a species' size."""
-        return _FAINTEST * self._rtol + _EPSILON * (_BASE_ROUNDING + rounding)
-
-    def _least(self) -> list[float]:
-        """The error that is allowed however small a species is."""
-        inherited = _EPSILON * max(self.peaks)
-        return [
-            self._atol or max(inherited if is_fed else EXTINCT * self._rtol * peak, _LEAST_ERROR)
-            for is_fed, peak in zip(self._is_fed, self.peaks, strict=True)
-        ]
+@inline
+def worst_ratio(control: Control) -> float:
+    """In a step that is to be clipped, how far a density has dipped counts too."""
+    worst = 0.0
+    for index in range(control.species_count):
+        species, step = species_at(control.species, index), moments_at(control.moments, index)
+        if control.is_clipped != 0 and species.is_density != 0:
+            clippable = species.least + _DEFICIT_SHARE * control.rtol * step.size
+            species.ratio = max(species.ratio, step.deficit / clippable)
+        worst = max(worst, species.ratio)
+    return worst

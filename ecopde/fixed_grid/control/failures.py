@@ -1,5 +1,7 @@
 """Say when, where and most likely why a run cannot go on."""
 
+from functools import lru_cache
+
 import numpy as np
 import sympy as sp
 
@@ -43,6 +45,7 @@ def stalled(
     )
 
 
+@lru_cache(maxsize=64)
 def switching_species(system: System) -> list[str]:
     """The names of the species that the equations switch on."""
     switches = (s for e in system.expressions() for s in e.atoms(sp.Rel, sp.Heaviside, sp.floor))

@@ -1,18 +1,19 @@
 """Keep densities from going below zero, without making or losing any mass."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
 
 from ...compiler.floors import floor_of, has_roots
+from ...definition.boundary_conditions import BoundaryCondition
 from ...errors import warn
 from ...grids.faces import patches
 from ...language.calculus import substituted
 from ...language.flux_form import velocity
 from ...language.system import Equation, System
-from ..methods.workspace import NEW, NEW_RATE, STATE, A, B, Workspace
+from ..methods.workspace import NEW, STATE, A, B, Workspace
 from ..runtime.statistics import Moments
 
 #: A mean depth below zero, over the species' size, that is no error of the time steps.
@@ -28,21 +29,17 @@ class Positivity:
     time step: the cell is emptied, and the patch that it lies in is scaled to its former mass.
     """
 
-    def __init__(self, work: Workspace) -> None:
+    def __init__(self, work: Workspace, start: Sequence[Moments]) -> None:
         self._work, self._problem = work, work.operator.problem
-        self.densities = [moments.deficit == 0 for moments in work.moments(STATE)]
+        self.densities = [moments.deficit == 0 for moments in start]
         system, conditions = self._problem.system, self._problem.definition.boundary_conditions
-        expressions = [
-            *map(system.written_out, system.expressions()),
-            *(c.expr for c in conditions),
-        ]
-        self._rooted = [i for i, s in enumerate(system.species) if has_roots(expressions, [s])]
-        equations = system.equations
-        self._watched = {
-            index
-            for index, equation in enumerate(equations)
-            if self.densities[index] and _must_stay_positive(equation, self._problem.system)
-        }
+        self._rooted, populations = _rooted_and_populations(system, conditions)
+        self._watched = {index for index in populations if self.densities[index]}
+
+    @property
+    def needs_every_step(self) -> bool:
+        """Whether `set_floors` or `watch` may have something to do."""
+        return not all(self.densities[index] for index in (*self._rooted, *self._watched))
 
     def set_floors(self, peaks: Sequence[float]) -> bool:
         """Let a root of a species that is clearly negative be NaN. Say if that is anything new."""
@@ -70,10 +67,6 @@ class Positivity:
             for index in driven:
                 self.densities[index] = False
         return False
-
-    def commit(self) -> None:
-        self._work.swap(NEW, A)
-        self._work.swap(NEW_RATE, B)
 
     def watch(self, t: float, step: Sequence[Moments]) -> None:
         """Warn, once, of a population that the equations take clearly below zero."""
@@ -113,6 +106,18 @@ class Positivity:
     def _is_driven_down(field: np.ndarray, rate: np.ndarray) -> bool:
         lowest = rate.min(where=field == 0, initial=0.0)
         return bool(lowest < 0 and lowest < -_RATE_ROUNDING * np.abs(rate).max())
+
+
+@lru_cache(maxsize=64)
+def _rooted_and_populations(
+    system: System, conditions: tuple[BoundaryCondition, ...]
+) -> tuple[list[int], list[int]]:
+    """The species that stand under a root or logarithm, and those that read as populations."""
+    expressions = [*map(system.written_out, system.expressions()), *(c.expr for c in conditions)]
+    return (
+        [i for i, species in enumerate(system.species) if has_roots(expressions, [species])],
+        [i for i, equation in enumerate(system.equations) if _must_stay_positive(equation, system)],
+    )
 
 
 def _is_a_rate(equation: Equation, system: System) -> bool:

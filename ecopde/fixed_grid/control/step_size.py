@@ -1,4 +1,7 @@
-"""Step control: any method, held to a tolerance by a PI controller, or to a fixed step."""
+"""Step control: any method, held to a tolerance or to a fixed step.
+
+The decisions are those of the compiled `controller.py`. This serves its requests.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,51 +10,29 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from ...errors import ModelError, SimulationError
-from ..methods.method import Method, Stiffness, coarsely
+from ..methods.method import Method, Stiffness
 from ..methods.workspace import NEW, NEW_RATE, PROBE, RATE, STATE, Workspace
 from ..operator import DiscreteOperator
 from ..problem import GridProblem
 from ..runtime.statistics import Moments
-from . import failures
-from .error_norm import ErrorNorm
+from . import failures, shared
+from .link import ControllerLink
 from .positivity import Positivity
 from .spectral_radius import measure_stiffness, seed_probe
+from .tolerance import Tolerance
 
-#: Steps between estimates of the spectral radius, which cost a few evaluations each.
-_REFRESH_EVERY = 25
-#: Fixed steps are short and cheap, so this many of them count as one towards that.
+#: Fixed steps are short and cheap, so this many count as one towards a refresh of the stiffness.
 _FIXED_STEPS_PER_AGE = 64
 #: The first step, as a share of the run and of explicit Euler's limit: short, since it soon grows.
 _FIRST_OF_SPAN, _FIRST_OF_LIMIT = 1e-3, 0.1
-#: Aim a little below the allowance, since a rejection wastes a whole step.
-_SAFETY = 0.92
-#: The PI controller's exponents on this error and the last, near Gustafsson's 0.7 and 0.4.
-_GAIN_NOW, _GAIN_BEFORE = 0.8, 0.3
-#: The error model holds only near the step just tried, so one change is bounded.
-_MOST_GROWTH, _MOST_SHRINKING = 4.0, 0.1
-#: Floors on the error over its allowance, lest an exact step throw the controller.
-_LEAST_RATIO, _LEAST_REMEMBERED = 1e-10, 0.01
-#: An error this far above the allowance hints at instability, not just inaccuracy.
-_UNSTABLE = 4
-#: Damping what should grow does harm over many steps, not in one. So that test steers every step,
-#: but fails only one that is over four times too long.
-_DEPARTURE_SLACK = 16
-#: A step of a few floats or, near t = 0, of this share of the run is a stall.
-_LEAST_ULPS, _LEAST_OF_SPAN = 4, 1e-30
-#: Within this share of the run, a species that has never been present may appear unchecked.
-_FROM_NOTHING = 1e-9
 #: How far a dt written to six digits may be from dividing an interval, or beyond a limit.
 _DT_SLACK = 1e-6
 #: Fixed steps this close differ only by the rounding of t.
 _SAME_STEP = 1e-9
 #: With fixed steps, the mean depth below zero that is still clipped, over the species' size.
 _DEEPEST_DIP = 1e-3
-#: A size that no units explain, and whose square still fits a float.
-_HUGE = 1e100
 #: A stall is blamed on blow-up if a species has grown by this factor.
 _BLOWN_UP = 1e4
-#: A run is given up after so many steps in a row at a pace that would need so many more.
-_PATIENCE, _HOPELESS = 20_000, 1e10
 
 
 class Integrator:
@@ -68,30 +49,44 @@ class Integrator:
         atol: float | None = None,
         dt: float | None = None,
     ) -> None:
-        if dt is not None and span[1] - span[0] > _HOPELESS * dt:
+        if dt is not None and span[1] - span[0] > shared.HOPELESS * dt:
             raise ModelError(
-                f"run.dt: with dt = {dt:g} the run would take more than {_HOPELESS:.0e} steps, and "
-                "never end. Use a longer step, or leave dt out and the solver will choose."
+                f"run.dt: with dt = {dt:g} the run would take more than {shared.HOPELESS:.0e} "
+                "steps, and never end. Use a longer step, or leave dt out and the solver will "
+                "choose."
             )
         self.work = work = Workspace(DiscreteOperator(problem, method.operands))
+        self._problem, self._dt, self._link = problem, dt, ControllerLink(work)
+        self._control = control = self._link.control
+        control.t = work.t = span[0]
         self.method = method(work)
-        self.t, self.steps, self.rejections = span[0], 0, 0
-        self._problem, self._dt = problem, dt
         self.aim_at(span[1])
         work[STATE] = start
         self._evaluate()
-        self._first_sizes = [float(np.abs(field).max()) for field in work[STATE]]
-        self._tolerance, self._positivity = ErrorNorm(work, span, rtol, atol), Positivity(work)
+        self._first_sizes = np.abs(work[STATE]).reshape(len(start), -1).max(axis=1)
+        moments = work.moments(STATE)
+        self._tolerance = Tolerance(control, work, moments, span, rtol, atol)
+        self._positivity = Positivity(work, moments)
         self._check_roots()
-        self._stiffness, self._age, self._slow_steps = Stiffness(0.0, 0.0, 0.0), 0, 0
-        self._last_ratio = 1.0
+        self._stiffness = Stiffness(0.0, 0.0, 0.0)
         seed_probe(work)
         self._refresh()
-        self._h = min(
-            _FIRST_OF_SPAN * self._span, _FIRST_OF_LIMIT * self._stiffness.limit(1.0, 1.0)
-        )
+        first = min(_FIRST_OF_SPAN * control.span, _FIRST_OF_LIMIT * self._stiffness.limit(1, 1))
+        control.h, control.last_ratio = first, 1.0
         if dt is not None and (advice := self._instability(dt)):
             raise ModelError(f"run.dt: {advice}")
+
+    @property
+    def t(self) -> float:
+        return self._control.t
+
+    @property
+    def steps(self) -> int:
+        return self._control.steps
+
+    @property
+    def rejections(self) -> int:
+        return self._control.rejections
 
     @property
     def state(self) -> np.ndarray:
@@ -99,31 +94,48 @@ class Integrator:
 
     def aim_at(self, end: float) -> None:
         """Look ahead, from now to `end`, for switches and pulses."""
-        self._span = end - self.t
+        self._control.span = end - self.t
         self._breakpoints = self._problem.breakpoints(self.t, end, pulses=self._dt is None)
 
-    def step(self, t_stop: float) -> None:
-        target = self.work.latest = min(t_stop, self._breakpoints.after(self.t))
-        if self._breakpoints.is_instant(self.t, target):
-            self.t = target  # across a switch
+    def step(self, t_stop: float, most: int = 1) -> int:
+        """Take up to `most` steps, and say how many. They do not depend on `most`."""
+        control, breakpoints, t = self._control, self._breakpoints, self._control.t
+        target = control.target = self.work.latest = min(t_stop, breakpoints.after(t))
+        if breakpoints.is_instant(t, target):
+            control.t = self.work.t = target  # across a switch
             self._evaluate()
-            self._age = _REFRESH_EVERY
-            return
-        self.work.operator.load_series(self.t)
-        if self._age >= _REFRESH_EVERY:
+            control.age = shared.REFRESH_EVERY
+            return 1
+        self.work.operator.load_series(t)
+        if control.age >= shared.REFRESH_EVERY:
             self._refresh()
-        if self._dt is None:
-            self._adapt(target)
-        else:
+        if self._dt is not None:
             self._march(target, self._dt)
+            return 1
+        before = control.steps
+        if self._tolerance.needs_every_step or self._positivity.needs_every_step:
+            most = 1
+        control.pause_steps = before + most
+        control.pause_time = min(
+            breakpoints.holds_until(t), target - breakpoints.instant(max(abs(t), abs(target)))
+        )
+        phase = shared.CHOOSE
+        while (request := self._link.advance(phase)) != shared.PAUSE:
+            phase = self._serve(request)
+        self._look_back()
+        if before < shared.PATIENCE <= control.steps:
+            failures.warn_of_switches(self._problem, control.t)
+        return control.steps - before
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        counts = [self.steps, self.rejections, self.work.operator.evaluations, self._age]
+        control = self._control
+        counts = [control.steps, control.rejections, self.work.operator.evaluations, control.age]
+        numbers = [control.t, control.h, control.last_ratio, *astuple(self._stiffness)]
         return {
             "state": self.state.copy(),
             "rate": self.work[RATE].copy(),
             "probe": self.work[PROBE].copy(),
-            "control": np.array([self.t, self._h, self._last_ratio, *astuple(self._stiffness)]),
+            "control": np.array(numbers),
             "counts": np.array(counts),
             "densities": np.array(self._positivity.densities, np.int8),
             **self._tolerance.snapshot(),
@@ -131,16 +143,19 @@ class Integrator:
         }
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
-        work = self.work
+        work, control = self.work, self._control
         work[STATE], work[RATE], work[PROBE] = (snapshot[k] for k in ("state", "rate", "probe"))
-        self.t, self._h, self._last_ratio, *stiffness = snapshot["control"].tolist()
+        control.t, control.h, control.last_ratio, *stiffness = snapshot["control"].tolist()
         self._stiffness = Stiffness(*stiffness)
         counts = snapshot["counts"].tolist()
-        self.steps, self.rejections, work.operator.evaluations, self._age = counts
+        control.steps, control.rejections, work.operator.evaluations, control.age = counts
+        work.t = control.t
         self._tolerance.restore(snapshot)
         self._positivity.densities = snapshot["densities"].astype(bool).tolist()
+        self._tolerance.set_densities(self._positivity.densities)
         self._positivity.set_floors(self._tolerance.peaks)
         self.method.restore(snapshot)
+        self._plan()
 
     def _evaluate(self) -> None:
         self.work.operator.load_series(self.t)
@@ -155,8 +170,52 @@ class Integrator:
     def _refresh(self) -> None:
         previous, is_fixed = self._stiffness.radius, self._dt is not None
         self._stiffness = measure_stiffness(self.work, self.t, previous, thorough=is_fixed)
-        self._age = 0
+        self._control.age, self.work.attempts = 0, 0 if is_fixed else self._attempts
         self.method.refresh(self.t)
+        self._plan()
+
+    @property
+    def _attempts(self) -> int:
+        return self._control.steps + self._control.rejections
+
+    def _plan(self) -> None:
+        self._link.set_strategy(self.method.strategy(self._stiffness), self._stiffness)
+
+    def _serve(self, request: int) -> int:
+        """Do what the controller asks, and return the phase at which it is to go on."""
+        control, method, stiffness = self._control, self.method, self._stiffness
+        if request == shared.BUILD:
+            self._link.chosen_table()
+            return shared.TAKE
+        # What needs Python may be slow, so Ctrl-C must get its chance after this step.
+        control.pause_steps = 0
+        match request:
+            case shared.RUN:
+                self.work.run(self._link.chosen_table(), control.t, control.step)
+                return shared.JUDGE
+            case shared.PROPOSE:
+                self.work.attempts = self._attempts
+                if (proposed := method.propose(control.h, stiffness)) is None:
+                    return shared.TAKE
+                control.step, control.ask_above = proposed, 0.0
+                return shared.LAND
+            case shared.ATTEMPT:
+                self._link.set_estimate(method.attempt(control.t, control.step, stiffness))
+                control.estimate_power = method.estimate_power
+                control.departure_share = method.departure_share
+                control.rounding = method.rounding(control.step * stiffness.jitter)
+                return shared.JUDGE
+            case shared.CLIP:
+                self._prepare_clipping(self.work.operator.statistics.latest())
+                return shared.SETTLE
+            case shared.UNSTABLE:
+                self._seek_stiffer_mode()
+                return shared.CHOOSE
+        raise self._stall()
+
+    def _prepare_clipping(self, step: Sequence[Moments]) -> None:
+        self._control.is_clipped = self._positivity.prepare(self._control.t_new, step)
+        self._tolerance.set_densities(self._positivity.densities)
 
     def _seek_stiffer_mode(self) -> None:
         """If one has appeared, it dominates the step that failed. If not, the known one stands."""
@@ -166,62 +225,16 @@ class Integrator:
         if self._stiffness.radius < known.radius:
             self.work.swap(PROBE, NEW_RATE)
             self._stiffness = replace(self._stiffness, radius=known.radius, jitter=known.jitter)
+            self._plan()
 
-    def _adapt(self, target: float) -> None:
-        growth = _MOST_GROWTH
-        while True:
-            proposed = self.method.propose(coarsely(self._h), self._stiffness)
-            remaining, power = target - self.t, 1 / self.method.estimate_power
-            # Rather two even steps than a long one and a sliver.
-            h = remaining if remaining <= proposed else min(proposed, remaining / 2)
-            t_new = target if h == remaining else self.t + h
-            step, ratios, departure, clip = self._try(h, t_new)
-            ratio = max(*ratios, _LEAST_RATIO)
-            if ratio <= 1:
-                break
-            self.rejections += 1
-            self._h, growth = h * max(_SAFETY * ratio**-power, _MOST_SHRINKING), 1.0
-            if self._h < _LEAST_ULPS * math.ulp(self.t) + _LEAST_OF_SPAN * self._span:
-                raise self._stall(ratios)
-            if self._age and ratio > _UNSTABLE:
-                self._seek_stiffer_mode()
-        ratio = max(ratio, departure)
-        # Heeding the last error too keeps the step steady at a limit of stability.
-        factor = (
-            _SAFETY * ratio ** (-_GAIN_NOW * power) * self._last_ratio ** (_GAIN_BEFORE * power)
-        )
-        # A step that was cut short, to land or for stability, says little about longer ones.
-        self._h, self._last_ratio = (
-            min(h * factor, max(self._h, h * growth)),
-            max(ratio, _LEAST_REMEMBERED),
-        )
-        self._slow_steps = self._slow_steps + 1 if h * _HOPELESS < self._span else 0
-        if self._slow_steps > _PATIENCE or max(self._tolerance.peaks) > _HUGE:
-            raise self._stall(ratios)
-        self._accept(t_new, step, 1, clip)
-        if self.steps == _PATIENCE:
-            failures.warn_of_switches(self._problem, self.t)
-
-    def _try(self, h: float, t_new: float) -> tuple[list[Moments], list[float], float, bool]:
-        """Moments, each species' error over its allowance, the departure, and whether to clip."""
-        tolerance, positivity = self._tolerance, self._positivity
-        estimate = self.method.attempt(self.t, h, self._stiffness)
-        rounding = self.method.rounding(h * self._stiffness.jitter)
-        step = self.work.moments(NEW, estimate, tolerance.floors(rounding))
-        ratios = tolerance.ratios(step, rounding, positivity.densities)
-        stiff_step, power = h * self._stiffness.radius, self.method.estimate_power
-        departures = tolerance.departure_ratios(step, rounding, stiff_step, power)
-        ratios = [max(r, d / _DEPARTURE_SLACK) for r, d in zip(ratios, departures, strict=True)]
-        if (
-            h <= _FROM_NOTHING * self._span
-        ):  # growth from nothing has the same relative error at any step
-            pairs = zip(ratios, tolerance.peaks, strict=True)
-            ratios = [0.0 if peak == 0 and ratio < math.inf else ratio for ratio, peak in pairs]
-            departures = [0.0]
-        if max(ratios) > 1 or not positivity.prepare(t_new, step):
-            return step, ratios, max(departures), False
-        rows = zip(ratios, tolerance.deficit_ratios(step), positivity.densities, strict=True)
-        return step, [max(r, dip * dense) for r, dip, dense in rows], max(departures), True
+    def _look_back(self) -> None:
+        """At the step just accepted, if it holds anything that compiled code cannot deal with."""
+        statistics = self.work.operator.statistics
+        if self._control.has_turned or self._tolerance.needs_every_step:
+            self._tolerance.record(statistics.latest())
+        if self._positivity.needs_every_step:
+            self._positivity.watch(self.t, statistics.latest())
+            self._check_roots()
 
     def _march(self, target: float, dt: float) -> None:
         if advice := self._instability(dt):
@@ -229,13 +242,15 @@ class Integrator:
         steps = max(1, math.ceil((target - self.t) / dt - _DT_SLACK))
         h = (target - self.t) / steps
         # Equal steps must be equal to the last bit, or each would cost a factorisation.
-        h = self._h = self._h if abs(h - self._h) < _SAME_STEP * h else h
+        control = self._control
+        h = control.h = control.h if abs(h - control.h) < _SAME_STEP * h else h
         taken = self.method.march(self.t, h, steps, self._stiffness)
-        t_new = target if taken == steps else self.t + taken * h
+        t_new = control.t_new = target if taken == steps else self.t + taken * h
         step = self.work.moments(NEW)
-        sound = [moments.size < _HUGE for moments in step]
-        clip = all(sound) and self._positivity.prepare(t_new, step)
-        if clip:  # clipping a deep dip would pass an instability off as a result
+        sound = [moments.size < shared.HUGE for moments in step]
+        if all(sound):
+            self._prepare_clipping(step)
+        if all(sound) and control.is_clipped:  # clipping a deep dip would hide an instability
             pairs = zip(step, self._positivity.densities, strict=True)
             sound = [not dense or m.deficit <= _DEEPEST_DIP * m.size for m, dense in pairs]
         if not all(sound):
@@ -245,21 +260,11 @@ class Integrator:
                 f"becomes NaN. Most likely dt = {dt:g} is too long: leave dt out, and the solver "
                 "will choose."
             )
-        self._accept(t_new, step, taken, clip)
-
-    def _accept(self, t_new: float, step: Sequence[Moments], steps: int, clip: bool) -> None:
-        if clip:
-            self._positivity.commit()
-        self.work.swap(STATE, NEW)
-        self.work.swap(RATE, NEW_RATE)
-        self.t, self.steps, self._age = (
-            t_new,
-            self.steps + steps,
-            self._age + math.ceil(steps / _FIXED_STEPS_PER_AGE),
-        )
-        self._tolerance.record(t_new, step)
-        self._positivity.watch(t_new, step)
-        self._check_roots()
+        # The controller counts all of them as one.
+        control.steps += taken - 1
+        control.age += (taken - 1) // _FIXED_STEPS_PER_AGE
+        self._link.advance(shared.ACCEPT)
+        self._look_back()
 
     def _instability(self, dt: float) -> str | None:
         limit = min(self.method.limit(self._stiffness), self._stiffness.flow_limit)
@@ -270,7 +275,8 @@ class Integrator:
             f"{limit:.4g}. Use a shorter step, or leave dt out and the solver will choose."
         )
 
-    def _stall(self, ratios: Sequence[float]) -> SimulationError:
+    def _stall(self) -> SimulationError:
+        ratios = [species.ratio for species in self._tolerance.species]
         pairs = zip(self.state, self._first_sizes, strict=True)
         growths = [np.abs(f).max() / (first or max(self._first_sizes) or 1) for f, first in pairs]
         grew = max(growths) > _BLOWN_UP

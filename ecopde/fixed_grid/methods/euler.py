@@ -1,9 +1,11 @@
 """Plain explicit Euler."""
 
+import math
 from functools import lru_cache
 
-from .method import Method, Stiffness
-from .workspace import NEW, NEW_RATE, RATE, STATE, A, LinearCombination, Stage, StageTable
+from .ladder import Ladder
+from .method import ROUNDING_GAIN, ExplicitMethod, Stiffness
+from .workspace import NEW, NEW_RATE, RATE, STATE, A, Stage, StageTable
 
 #: Fixed steps in one compiled call: enough to hide its cost, and few enough to notice a blow-up.
 _LONGEST_BURST = 512
@@ -17,18 +19,20 @@ def _steps(count: int) -> StageTable:
     return StageTable(stages, end=count)
 
 
-class Euler(Method):
+class Euler(ExplicitMethod):
     name = "euler"
     order = 1
-    estimate_power = 2
+    ladder = Ladder(
+        _steps,
+        {1: math.inf},
+        estimate={NEW_RATE: 1 / 2, RATE: -1 / 2},
+        estimate_power=2,
+        rounding_gain=lambda _: ROUNDING_GAIN,
+    )
 
     def limit(self, stiffness: Stiffness) -> float:
         # The limiter keeps densities above zero up to a CFL number of 1/2.
         return stiffness.limit(real=2.0, courant=0.5)
-
-    def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
-        self.work.run(_steps(1), t, h)
-        return {NEW_RATE: h / 2, RATE: -h / 2}
 
     def march(self, t: float, h: float, most: int, stiffness: Stiffness) -> int:
         count = min(most, _LONGEST_BURST)

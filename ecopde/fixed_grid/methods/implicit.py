@@ -39,6 +39,8 @@ class Implicit(ImexMethod):
     name = "implicit"
     order = 2
     estimate_power = 2
+    # The estimate is scaled for a step of `_STEP_BY_RATE`, and this keeps to such a step.
+    departure_share = 0.5
 
     def propose(self, h: float, stiffness: Stiffness) -> float:
         return h

@@ -3,22 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from .ladder import Ladder
 from .workspace import LinearCombination, Workspace
 
 #: The share of the stability limit that is used, since the radius is an estimate, and drifts.
-_STABILITY_MARGIN = 0.9
+STABILITY_MARGIN = 0.9
 #: Differences of rates magnify rounding by about this much, times the step and the radius.
 ROUNDING_GAIN = 4
-
-
-def coarsely(h: float) -> float:
-    """`h` cut to eight bits, so that a change in the last digit of an input changes no step."""
-    mantissa, exponent = math.frexp(h)
-    return math.ldexp(mantissa * 256 // 1 / 256, exponent) if h < math.inf else h
 
 
 @dataclass(frozen=True)
@@ -46,6 +41,24 @@ class Stiffness:
         return max(1.0, self.radius / (4 * self.outflow)) / self.outflow
 
 
+class Band(NamedTuple):
+    """Where accuracy allows a step `up_to` this, use `ladder` for one of at most `longest`."""
+
+    up_to: float
+    longest: float
+    ladder: Ladder
+
+
+class Strategy(NamedTuple):
+    """How to step until the stiffness is measured again. The last of `bands` reaches to infinity.
+
+    Compiled code chooses among those alone, unless accuracy allows a step beyond `ask_above`.
+    """
+
+    bands: tuple[Band, ...]
+    ask_above: float
+
+
 class Method:
     name: ClassVar[str]
     order: ClassVar[int]
@@ -53,6 +66,8 @@ class Method:
     estimate_power: int
     #: The most operands that one of its evaluating stages has.
     operands: ClassVar[int] = 0
+    #: The share of the usual error, beside a step's own change, that its estimate is allowed.
+    departure_share = 1.0
 
     def __init__(self, work: Workspace) -> None:
         self.work = work
@@ -61,9 +76,12 @@ class Method:
         """The longest stable step."""
         return math.inf
 
-    def propose(self, h: float, stiffness: Stiffness) -> float:
-        """The step to take when accuracy allows `h`."""
-        return min(h, coarsely(_STABILITY_MARGIN * self.limit(stiffness)))
+    def strategy(self, stiffness: Stiffness) -> Strategy:
+        return Strategy(bands=(), ask_above=0.0)
+
+    def propose(self, h: float, stiffness: Stiffness) -> float | None:
+        """The step to `attempt` when accuracy allows `h`, or None to leave it to the bands."""
+        return min(h, STABILITY_MARGIN * self.limit(stiffness))
 
     def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
         """From STATE and RATE, fill NEW and NEW_RATE, and say where the error estimate is."""
@@ -86,3 +104,19 @@ class Method:
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         """Take back what `snapshot` gave."""
+
+
+class ExplicitMethod(Method):
+    """One that is nothing but tables of stages, so that compiled code can take its steps."""
+
+    ladder: ClassVar[Ladder]
+
+    def band(self, up_to: float, stiffness: Stiffness) -> Band:
+        return Band(up_to, STABILITY_MARGIN * self.limit(stiffness), self.ladder)
+
+    def strategy(self, stiffness: Stiffness) -> Strategy:
+        return Strategy((self.band(math.inf, stiffness),), ask_above=math.inf)
+
+    def march(self, t: float, h: float, most: int, stiffness: Stiffness) -> int:
+        self.work.run(self.ladder.table(self.ladder.rung_for(h * stiffness.radius)), t, h)
+        return 1

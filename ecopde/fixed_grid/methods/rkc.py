@@ -8,10 +8,10 @@ one's. Order and stability are the same, and a stage reads one array fewer.
 """
 
 import math
-from functools import lru_cache
 
-from .method import ROUNDING_GAIN, Method, Stiffness
-from .workspace import NEW, NEW_RATE, RATE, STATE, A, LinearCombination, Stage, StageTable
+from .ladder import Ladder
+from .method import ROUNDING_GAIN, ExplicitMethod, Stiffness
+from .workspace import NEW, NEW_RATE, RATE, STATE, A, Stage, StageTable
 
 #: The authors' damping, and the stability interval over s² that it leaves.
 _DAMPING, _INTERVAL = 2 / 13, 0.653
@@ -21,9 +21,10 @@ _MARGIN = 1.05
 _MAX_STAGES = 1000
 #: For that reason it grows with this power of the step times the radius, rather than the first.
 _ROUNDING_POWER = 1.25
+#: Beyond so many stages not every count has a table, which saves more memory than it wastes time.
+_EVERY_COUNT = 128
 
 
-@lru_cache(maxsize=256)
 def _program(stages: int) -> StageTable:
     w0 = 1 + _DAMPING / stages**2
     value, slope, curve = [1.0, w0], [0.0, 1.0], [0.0, 0.0]  # Chebyshev's T, T' and T'' at w0
@@ -44,23 +45,26 @@ def _program(stages: int) -> StageTable:
     return StageTable(program)
 
 
-def stage_count(h: float, stiffness: Stiffness) -> int:
-    return max(2, math.ceil(math.sqrt(1 + _MARGIN * h * stiffness.radius / _INTERVAL)))
+def _reaches() -> dict[int, float]:
+    counts = [2]
+    while counts[-1] ** 2 - 1 < _MARGIN * _MAX_STAGES**2:
+        counts.append(counts[-1] + 1 + counts[-1] // _EVERY_COUNT)
+    return {stages: _INTERVAL * (stages**2 - 1) / _MARGIN for stages in counts}
 
 
-class RKC(Method):
+class RKC(ExplicitMethod):
     name = "rkc"
     order = 2
-    estimate_power = 3
     operands = 2
+    ladder = Ladder(
+        _program,
+        _reaches(),
+        # The authors' estimate: 4/5 of the defect in the trapezoidal rule.
+        estimate={NEW: -0.8, STATE: 0.8, RATE: 0.4, NEW_RATE: 0.4},
+        estimate_power=3,
+        rounding_gain=lambda _: ROUNDING_GAIN,
+        rounding_power=_ROUNDING_POWER,
+    )
 
     def limit(self, stiffness: Stiffness) -> float:
         return stiffness.limit(real=_INTERVAL * _MAX_STAGES**2, courant=math.inf)
-
-    def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
-        self.work.run(_program(stage_count(h, stiffness)), t, h)
-        # The authors' estimate: 4/5 of the defect in the trapezoidal rule.
-        return {NEW: -0.8, STATE: 0.8, RATE: 0.4 * h, NEW_RATE: 0.4 * h}
-
-    def rounding(self, stiff_step: float) -> float:
-        return float(ROUNDING_GAIN * stiff_step**_ROUNDING_POWER)

@@ -7,12 +7,12 @@ The coefficients take milliseconds to compute, so there is no table.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
-from .method import ROUNDING_GAIN, Method, Stiffness
-from .workspace import NEW, NEW_RATE, RATE, STATE, A, B, LinearCombination, Stage, StageTable
+from .ladder import Ladder
+from .method import ROUNDING_GAIN, ExplicitMethod, Stiffness
+from .workspace import NEW, NEW_RATE, RATE, STATE, A, B, Stage, StageTable
 
 #: The stability interval of s stages is the first times s², less the second.
 _INTERVAL, _SHORTFALL = 0.475, 1.5
@@ -65,7 +65,6 @@ def _series(pairs: list[tuple[float, float]]) -> list[tuple[float, ...]]:
     return rows[1:]
 
 
-@lru_cache(maxsize=128)
 def _program(stages: int) -> StageTable:
     w = np.array(_LIMITING_W)
     # However far this has converged, the order is exact: only the level of |R| depends on it.
@@ -99,20 +98,21 @@ def _finish(w: np.ndarray, start: float, bushy: float) -> list[Stage]:
     ]
 
 
-class ROCK3(Method):
+class ROCK3(ExplicitMethod):
     name = "rock3"
     order = 3
-    estimate_power = 3
     operands = 1
+    ladder = Ladder(
+        _program,
+        {
+            stages: _interval(stages) / _MARGIN
+            for stages in range(_MIN_STAGES, math.ceil(_MARGIN * _MAX_STAGES))
+        },
+        # Half the defect in the trapezoidal rule, which is of second order.
+        estimate={NEW: -0.5, STATE: 0.5, RATE: 1 / 4, NEW_RATE: 1 / 4},
+        estimate_power=3,
+        rounding_gain=lambda reach: 2 * ROUNDING_GAIN * (1 + min(reach, _TRUSTED) ** 2 / _W_SCALE),
+    )
 
     def limit(self, stiffness: Stiffness) -> float:
         return stiffness.limit(real=_interval(_MAX_STAGES), courant=math.inf)
-
-    def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
-        stages = math.sqrt((_MARGIN * h * stiffness.radius + _SHORTFALL) / _INTERVAL)
-        self.work.run(_program(max(_MIN_STAGES, math.ceil(stages))), t, h)
-        # Half the defect in the trapezoidal rule, which is of second order.
-        return {NEW: -0.5, STATE: 0.5, RATE: h / 4, NEW_RATE: h / 4}
-
-    def rounding(self, stiff_step: float) -> float:
-        return 2 * ROUNDING_GAIN * stiff_step * (1 + min(stiff_step, _TRUSTED) ** 2 / _W_SCALE)

@@ -5,8 +5,11 @@ zero included. It is stable on a stretch of the imaginary axis too. So it suits 
 oscillation and problems that are not stiff.
 """
 
-from .method import Method, Stiffness
-from .workspace import NEW, RATE, STATE, A, B, LinearCombination, Stage, StageTable
+import math
+
+from .ladder import Ladder
+from .method import ROUNDING_GAIN, ExplicitMethod, Stiffness
+from .workspace import NEW, RATE, STATE, A, B, Stage, StageTable
 
 # 1/3 and 2/3 do not sum to 1 in floating point, which would lose mass at every step.
 _PROGRAM = StageTable(
@@ -19,17 +22,19 @@ _PROGRAM = StageTable(
 )
 
 
-class SSPRK(Method):
+class SSPRK(ExplicitMethod):
     name = "ssprk"
     order = 3
-    estimate_power = 3
     operands = 1
+    ladder = Ladder(
+        lambda _: _PROGRAM,
+        {4: math.inf},
+        # The difference from the second-order result that weighs all four rates equally.
+        estimate={NEW: 1 / 2, A: -1.0, STATE: 1 / 2},
+        estimate_power=3,
+        rounding_gain=lambda _: ROUNDING_GAIN,
+    )
 
     def limit(self, stiffness: Stiffness) -> float:
         # Its real stability interval is 5.15, and its CFL number twice Euler's.
         return stiffness.limit(real=5.0, courant=1.0)
-
-    def attempt(self, t: float, h: float, stiffness: Stiffness) -> LinearCombination:
-        self.work.run(_PROGRAM, t, h)
-        # The difference from the second-order result that weighs all four rates equally.
-        return {NEW: 1 / 2, A: -1.0, STATE: 1 / 2}

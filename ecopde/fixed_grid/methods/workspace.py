@@ -1,5 +1,6 @@
 """Registers by role, and stages written in terms of those roles."""
 
+import ctypes
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..operator import REGISTERS, DiscreteOperator
 from ..runtime import abi
-from ..runtime.statistics import Floors, MomentRegisters, Moments
+from ..runtime.statistics import Moments
 
 #: The state and its rate; the same after a step; two scratch registers; the stiffest mode.
 STATE, RATE, NEW, NEW_RATE, A, B, PROBE = range(REGISTERS)
@@ -45,7 +46,7 @@ class StageTable:
             roles.append([stage.out, stage.source, *(role for role, _ in operands)])
             fixed.append([0, 0, stage.keep, *(w * (role != RATE) for role, w in operands)])
             per_step.append([stage.time, stage.rate, 0, *(w * (r == RATE) for r, w in operands)])
-        self.roles = np.array(roles)
+        self.roles = np.array(roles, np.int64)
         self.fixed, self.per_step = np.array(fixed, float), np.array(per_step, float)
         if end:
             self.fixed[-1, abi.RATE] = 1.0
@@ -54,18 +55,21 @@ class StageTable:
 class Workspace:
     def __init__(self, operator: DiscreteOperator) -> None:
         self.operator = operator
-        self._registers = list(range(REGISTERS))
+        #: The register that has each role. Compiled step control swaps them too.
+        self.registers = (ctypes.c_int64 * REGISTERS)(*range(REGISTERS))
+        #: The time reached, and the adaptive steps tried so far.
+        self.t, self.attempts = 0.0, 0
         #: No stage is evaluated later than this, whatever rounding does to t + h.
         self.latest = np.inf
 
     def __getitem__(self, role: int) -> np.ndarray:
-        return self.operator.view(self._registers[role])
+        return self.operator.view(self.registers[role])
 
     def __setitem__(self, role: int, values: np.ndarray) -> None:
-        self.operator.write(self._registers[role], values)
+        self.operator.write(self.registers[role], values)
 
     def swap(self, first: int, second: int) -> None:
-        registers = self._registers
+        registers = self.registers
         registers[first], registers[second] = registers[second], registers[first]
 
     def run(
@@ -76,25 +80,13 @@ class Workspace:
         np.minimum(t + weights[:, abi.TIME], self.latest, out=weights[:, abi.TIME])
         if first_weight is not None:
             weights[0, abi.OPERAND_WEIGHT] = first_weight
-        self.operator.run(np.array(self._registers)[program.roles], weights)
+        self.operator.run(np.frombuffer(self.registers, np.int64)[program.roles], weights)
 
     def evaluate(self, t: float, source: int, out: int) -> None:
-        self.operator.evaluate(min(t, self.latest), self._registers[source], self._registers[out])
+        self.operator.evaluate(min(t, self.latest), self.registers[source], self.registers[out])
 
     def outflow(self, t: float) -> float:
-        return self.operator.outflow(t, self._registers[STATE], self._registers[A])
+        return self.operator.outflow(t, self.registers[STATE], self.registers[A])
 
-    def moments(
-        self,
-        role: int,
-        estimate: LinearCombination | None = None,
-        floors: Sequence[Floors] | None = None,
-    ) -> list[Moments]:
-        """Of one register, and of an error `estimate` that combines it with up to three others."""
-        others = dict(estimate or {})
-        own, spare = others.pop(role, 0.0), 3 - len(others)
-        a, b, c = *others, *[role] * spare
-        old_rate, new_rate, old_state = (role,) * 3 if floors is None else (RATE, NEW_RATE, STATE)
-        roles = MomentRegisters(role, a, b, c, old_rate, new_rate, old_state)
-        weights = [own, *others.values(), *[0.0] * spare]
-        return self.operator.moments(map(self._registers.__getitem__, roles), weights, floors)
+    def moments(self, role: int) -> list[Moments]:
+        return self.operator.moments(self.registers[role])

@@ -65,9 +65,12 @@ def moments(
             error_most = max(error_most, magnitude_bits(error))
             deficit += select(counts & (state[i] < 0.0), state[i], 0.0)
         state_shift, error_shift = state_sum / count, error_sum / count
+        mean = state_base + state_shift
+        spread = math.sqrt(abs(state_squares / count - state_shift * state_shift))
         row = Moments(
-            mean=state_base + state_shift,
-            spread=math.sqrt(abs(state_squares / count - state_shift * state_shift)),
+            mean=mean,
+            spread=spread,
+            size=math.hypot(mean, spread),
             range=from_bits(state_most),
             error_mean=error_base + error_shift,
             error_spread=math.sqrt(abs(error_squares / count - error_shift * error_shift)),

@@ -3,6 +3,7 @@
 Every cell goes through the same arithmetic however the work is cut, so the cut changes no bit.
 """
 
+import ctypes
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -86,17 +87,15 @@ class Driver:
         self._schedule, self._function = schedule, native_file_function(_DRIVER, "run_tasks")
         arrays = {"memory": memory, "layout": layout, "constants": constants}
         self._addresses = {name: address_of(array) for name, array in arrays.items()}
-        self._run = self._function.bind(**arrays)
-        self._run_whole = self._function.bind(
-            **arrays,
-            depth=1 if schedule.is_small else schedule.depth,
-            first=0,
-            last=schedule.slabs,
-            first_slope=0,
-            last_slope=0,
-        )
-        self._jobs = np.zeros((schedule.threads, abi.JOB_ROW), np.int64)
-        self._jobs[:, abi.JOB_FUNCTION] = self._function.address
+        self._arrays = arrays
+        self._whole = {
+            "depth": 1 if schedule.is_small else schedule.depth,
+            "first": 0,
+            "last": schedule.slabs,
+            "first_slope": 0,
+            "last_slope": 0,
+        }
+        self._run_whole = self._function.bind(**self._addresses, **self._whole)
         self._assistants: dict[int, Future[float]] = {}
 
     def run(self, registers: int, weights: int, first: int, last: int) -> None:
@@ -110,6 +109,16 @@ class Driver:
             self._run_strips(tables, first, last, max(1, strips))
         else:
             self._run_whole(registers=registers, weights=weights, first_task=first, last_task=last)
+
+    def stored_call(self, registers: int, weights: int) -> ctypes.Array | None:
+        """`run` as one call, but for its `last_task`, unless some machine would cut the work."""
+        schedule = self._schedule
+        if not schedule.is_small or schedule.cells >= 2 * _CELLS_PER_THREAD:
+            return None
+        return self._function.stored_call(
+            **self._addresses, **self._whole,
+            registers=registers, weights=weights, first_task=0, last_task=0,
+        )  # fmt: skip
 
     def _run_strips(self, tables: _Arguments, first: int, last: int, strips: int) -> None:
         """Each strip narrows away from its seams as it goes; the seams are then filled in."""
@@ -150,6 +159,16 @@ class Driver:
         self._wait(count=len(calls))
         now = perf_counter()
         CONTENTION.record(now, alone=(led - began) * len(calls) / max(own, 1), together=now - began)
+
+    @cached_property
+    def _run(self) -> Callable[..., float]:
+        return self._function.bind(**self._arrays)
+
+    @cached_property
+    def _jobs(self) -> np.ndarray:
+        jobs = np.zeros((self._schedule.threads, abi.JOB_ROW), np.int64)
+        jobs[:, abi.JOB_FUNCTION] = self._function.address
+        return jobs
 
     @cached_property
     def _lead(self) -> Callable[..., float]:

@@ -1,14 +1,18 @@
 """Means and spreads of registers, for error norms. It runs at every step, so it is frugal."""
 
 import ctypes
-import math
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from ...compiler.binding import address_of
 from ...compiler.native import native_file_function
 from .memory import Memory
+
+#: An error estimate is a weighted sum of so many registers.
+ESTIMATE_TERMS = 4
+_MOMENTS = Path(__file__).with_name("moments.py")
 
 
 class MomentRegisters(NamedTuple):
@@ -36,7 +40,8 @@ class Floors(NamedTuple):
 class Moments(NamedTuple):
     """One species over the habitat: its state, its error estimate, and its mean deficit.
 
-    A spread is a standard deviation. A range is between half and all of largest minus smallest.
+    A spread is a standard deviation, and `size` the root mean square. A range is between half and
+    all of largest minus smallest.
     `change` is the root mean square of what the step added. `cell_error` is the largest error over
     density plus floor, among cells that have risen or fallen by much. `lowest` is the least density
     above the floor in any cell that falls.
@@ -44,6 +49,7 @@ class Moments(NamedTuple):
 
     mean: float
     spread: float
+    size: float
     range: float
     error_mean: float
     error_spread: float
@@ -53,44 +59,43 @@ class Moments(NamedTuple):
     lowest: float
     deficit: float
 
-    @property
-    def size(self) -> float:
-        """The root mean square."""
-        return math.hypot(self.mean, self.spread)
-
 
 class Statistics:
-    """`indicator` is the field of `memory` that is 1 in the habitat."""
+    """`indicator` is the field of `memory` that is 1 in the habitat.
+
+    Step control fills in `offsets`, `weights` and `floors`, makes the `call`, and reads `out`.
+    """
 
     def __init__(self, memory: Memory, indicator: int, species: int) -> None:
-        padding, inside = memory.padding, memory.cells[indicator]
-        sample = padding.flat_index(np.unravel_index(inside.argmax(), inside.shape))
-        offsets, weights = np.zeros(len(MomentRegisters._fields), np.int64), np.zeros(4)
-        floors = np.full(species * len(Floors._fields), math.inf)
-        self._out = np.empty((species, len(Moments._fields)))
-        # ctypes copies a short list into an array several times faster than numpy does.
-        self._offsets: ctypes.Array = np.ctypeslib.as_ctypes(offsets)
-        self._weights: ctypes.Array = np.ctypeslib.as_ctypes(weights)
-        self.floors: ctypes.Array = np.ctypeslib.as_ctypes(floors)
-        self._measure = native_file_function(
-            Path(__file__).with_name("moments.py"), "moments"
-        ).bind(
-            memory=memory.flat,
-            offsets=offsets,
-            weights=weights,
-            floors=floors,
-            out=self._out,
-            inside=memory.flat[indicator * padding.size :],
-            species=species,
-            size=padding.size,
-            sample=int(sample),
-            count=int(inside.sum()),
-            start=padding.span[0],
-            stop=padding.span[1],
-        )
+        padding, inside = memory.padding, memory.flat[indicator * memory.padding.size :]
+        start, stop = padding.span
+        self.offsets = (ctypes.c_int64 * len(MomentRegisters._fields))()
+        self.weights = (ctypes.c_double * ESTIMATE_TERMS)()
+        self.floors = (ctypes.c_double * (species * len(Floors._fields)))()
+        self.out = (ctypes.c_double * (species * len(Moments._fields)))()
+        function = native_file_function(_MOMENTS, "moments")
+        arguments = {
+            "memory": address_of(memory.flat),
+            "offsets": ctypes.addressof(self.offsets),
+            "weights": ctypes.addressof(self.weights),
+            "floors": ctypes.addressof(self.floors),
+            "out": ctypes.addressof(self.out),
+            "inside": address_of(inside),
+            "species": species,
+            "size": padding.size,
+            "sample": start + int(inside[start:stop].argmax()),
+            "count": int(np.count_nonzero(memory.cells[indicator])),
+            "start": start,
+            "stop": stop,
+        }
+        self.call, self._measure = function.stored_call(**arguments), function.bind(**arguments)
 
-    def __call__(self, offsets: list[int], weights: list[float]) -> list[Moments]:
-        """Both are in the order of `MomentRegisters`."""
-        self._offsets[:], self._weights[:] = offsets, weights
+    def of(self, offset: int) -> list[Moments]:
+        """Of the register at `offset` alone, with no step and no error."""
+        self.offsets[:], self.weights[:] = [offset] * len(self.offsets), [0.0] * ESTIMATE_TERMS
         self._measure()
-        return list(map(Moments._make, self._out.tolist()))
+        return self.latest()
+
+    def latest(self) -> list[Moments]:
+        numbers, width = self.out[:], len(Moments._fields)
+        return [Moments._make(numbers[at : at + width]) for at in range(0, len(numbers), width)]

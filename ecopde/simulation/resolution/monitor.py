@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 
 from ...definition.definition import Definition
+from ...engine import Engine
 from ...errors import warn
 from ...grids.geometry import MeshGeometry
 from ...language.flux_form import velocity
@@ -69,7 +70,7 @@ class _Case:
 
 
 class ResolutionMonitor:
-    """Call `after_step` after every step, and `conclude` at the end.
+    """Let it `step` the engine, and `conclude` at the end.
 
     `advised` is the refinement that a warning has asked for already, or 0.
     """
@@ -100,8 +101,8 @@ class ResolutionMonitor:
         self._cases: dict[str, _Case] = {}
         self._look()
 
-    def after_step(self) -> None:
-        self._notes.steps += 1
+    def step(self, engine: Engine, t_stop: float) -> None:
+        self._notes.steps += engine.step(t_stop, self._notes.next_look - self._notes.steps)
         if self._notes.steps >= self._notes.next_look:
             self._look()
 

@@ -10,6 +10,7 @@ import pde
 import sympy as sp
 from scipy.interpolate import CubicSpline, make_interp_spline
 
+from ...engine import MANY_STEPS
 from ...errors import ModelError
 from ...grids.geometry import Geometry, geometry_of
 from ...grids.moving_mesh import MovingMesh
@@ -146,7 +147,7 @@ def final_solution(problem: Problem) -> Solution:
     """Run straight to the end, without frames."""
     engine, t_end = problem.engine, problem.definition.settings.t_end or 0.0
     while engine.t < t_end:
-        engine.step(t_end)
+        engine.step(t_end, MANY_STEPS)
     return solution_of(engine.fields(), int(engine.statistics()["steps"] or 0))
 
 

@@ -77,8 +77,7 @@ class Task:
         # The same stops as `simulate`, so that it gives the same numbers.
         for number, stop in enumerate(stops, 1):
             while engine.t < stop:
-                engine.step(float(stop))
-                monitor.after_step()
+                monitor.step(engine, float(stop))
                 if should_abandon():
                     raise RunAbandoned
             if number in (len(stops) * _LATE_PERCENT // 100, len(stops)):

@@ -114,7 +114,7 @@ def test_every_mode_up_to_the_limit_is_damped(name, radius):
     method, stiffness = METHODS[name](work), Stiffness(radius, 0.0, radius)
     work[STATE] = 1.0
     work.evaluate(0, STATE, RATE)
-    method.attempt(0, min(1.0, method.limit(stiffness)), stiffness)
+    method.march(0, min(1.0, method.limit(stiffness)), 1, stiffness)
     assert np.abs(work[NEW]).max() <= 1 + 1e-15
 
 
