@@ -6,12 +6,13 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-from . import fronts, maps, patterns, scale, startup, stencil, sweep
+from . import fronts, maps, patterns, scale, small, startup, stencil, sweep
 
 _PATTERNS = ["W1", "W2", "W3"]
 _OTHERS = {
     "W4": fronts.main,
     "W5": sweep.report,
+    "W7": small.report,
     "stencil": stencil.report,
     "startup": startup.report,
     "scale": scale.report,

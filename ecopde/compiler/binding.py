@@ -57,8 +57,10 @@ class NativeFunction:
     def _converted(self, name: str, value: np.ndarray | float) -> object:
         if name not in self.parameters:
             raise TypeError(f"There is no parameter {name} among {', '.join(self.parameters)}.")
+        if type(value) is int:
+            return value
         kind = self.parameters[name]
-        if kind not in _ITEM_TYPES or type(value) is int:
+        if kind not in _ITEM_TYPES:
             return _C_TYPES[kind](value)
         items = np.dtype(_ITEM_TYPES[kind])
         if not (

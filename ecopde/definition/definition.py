@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
 from pathlib import Path
 from types import FunctionType
@@ -64,11 +64,20 @@ class Definition:
         return self.reader.values
 
     def system(self, *, radial: bool = False, conservative: bool = False) -> System:
-        return _system(self.scope, _sources(self.tables, "equations"), radial, conservative)
+        return _system(self.scope, self._equations, radial, conservative)
+
+    @cached_property
+    def _equations(self) -> _Sources:
+        return _sources(self.tables, "equations")
 
     def overridden(self, **tables: object) -> "Definition":
         """A definition with some entries of some tables replaced."""
-        return define(overridden(self.tables, plain_tables(tables)), self.directory)
+        return self._with(plain_tables(tables))
+
+    def _with(self, changes: Tables) -> "Definition":
+        if all(entries == {} for entries in changes.values()):
+            return self
+        return _checked(overridden(self.tables, changes), self.directory)
 
     def with_parameters(self, parameters: Mapping[str, object]) -> "Definition":
         known = self.tables.get("parameters", {})
@@ -83,7 +92,7 @@ class Definition:
             is_bare = not isinstance(parameters.get(name), Mapping)
             if is_bare and isinstance(value, dict) and value.keys() == {"raster"}:
                 changes[name] = with_raster(known[name], str(Path(value["raster"]).absolute()))
-        return self.overridden(parameters=changes)
+        return self._with({"parameters": changes})
 
     def with_scenario(self, name: str) -> "Definition":
         scenarios = self.tables.get("scenarios", {})
@@ -103,7 +112,10 @@ class Definition:
 
 
 def define(written: Mapping[str, object], directory: Path | None = None) -> Definition:
-    tables = plain_tables(written)
+    return _checked(plain_tables(written), directory)
+
+
+def _checked(tables: Tables, directory: Path | None) -> Definition:
     _check_names(tables)
     constants, fields, formulas = _sort_parameters(tables.get("parameters", {}))
     definitions = (*formulas.items(), *_sources(tables, "where"))
@@ -171,7 +183,7 @@ def _sort_parameters(
     written: Mapping[str, object],
 ) -> tuple[dict[str, float], dict[str, object], dict[str, Source]]:
     constants, fields, formulas = {}, {}, {}
-    bare = Reader(Scope(), {})
+    bare = Reader(_scope((), (), (), ()), {})
     for name, value in written.items():
         place = f"parameters.{name}"
         if not is_formula(value):
@@ -180,6 +192,9 @@ def _sort_parameters(
                     f"{place}: expected a number, an expression or an array, not {brief(value)}."
                 )
             fields[name] = value
+            continue
+        if isinstance(value, int | float):
+            constants[name] = bare.number(value, place)
             continue
         text = source(value, place)
         names = {token.text for token in tokenize(text) if token.kind == "name"}

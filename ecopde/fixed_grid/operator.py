@@ -9,7 +9,6 @@ import sympy as sp
 from ..aliases import Numbers
 from ..compiler.binding import address_of
 from ..compiler.native import native_function
-from ..grids.faces import habitat
 from .discretisation.boundary_table import boundary_table
 from .discretisation.coefficients import in_habitat, write_inputs
 from .discretisation.nonlocal_terms.primitives import FixedGridPrimitives
@@ -50,9 +49,11 @@ class DiscreteOperator:
 
         fields = len(plan.slots) + REGISTERS * self._species
         self._memory = memory = Memory(padding, fields, faces.size)
-        self._first_fields = len(plan.slots) + self._species * np.arange(REGISTERS)
-        self._offsets = self._first_fields * padding.size
-        memory.cells[plan.slots[INSIDE]] = habitat(geometry)
+        firsts = range(len(plan.slots), fields, self._species)
+        self._fields = [slice(first, first + self._species) for first in firsts]
+        self.register_offsets = [first * padding.size for first in firsts]
+        self._offsets = np.array(self.register_offsets)
+        memory.cells[plan.slots[INSIDE]] = 1.0 if geometry.mask is None else geometry.mask
         memory.flat[fields * padding.size :][: faces.size] = faces.ravel()
         write_inputs(memory, plan.slots, geometry, problem.steady_values)
 
@@ -75,7 +76,7 @@ class DiscreteOperator:
         #: What each species is held at under a root or logarithm: see `compiler/floors.py`.
         self.floors = self._constants[first_floor(system) :][: self._species]
         if geometry.uniform:
-            self._constants[: len(geometry.widths)] = 1 / np.array(geometry.widths)
+            self._constants[: len(geometry.widths)] = [1 / width for width in geometry.widths]
         values = [problem.definition.values[symbol] for symbol in system.constants]
         self._constants[abi.PARAMETER :][: len(values)] = values
         self._intervals = dict.fromkeys(problem.series, -1)
@@ -84,15 +85,14 @@ class DiscreteOperator:
         self._driver = Driver(self._schedule, **self._arrays)
         self._outflow: Callable[..., float] | None = None
         self._loops = len(tasks)
-        self.register_offsets: list[int] = self._offsets.tolist()
         self.statistics = Statistics(memory, plan.slots[INSIDE], self._species)
 
     def view(self, register: int) -> np.ndarray:
         """A register's cells, as (species, *shape). Change them only through `write`."""
-        return self._memory.cells[self._fields(register)]
+        return self._memory.cells[self._fields[register]]
 
     def write(self, register: int, values: np.ndarray) -> None:
-        self._memory.write(self._fields(register), values)
+        self._memory.write(self._fields[register], values)
 
     def auxiliaries(self) -> dict[sp.Symbol, Numbers]:
         """The auxiliary fields of the latest evaluation."""
@@ -152,26 +152,28 @@ class DiscreteOperator:
         return float(self.view(scratch).max())
 
     def moments(self, register: int) -> list[Moments]:
-        return self.statistics.of(self.register_offsets[register])
+        self.statistics.measure(self.register_offsets[register])
+        return self.statistics.latest()
+
+    def sizes(self, register: int) -> list[float]:
+        self.statistics.measure(self.register_offsets[register])
+        return self.statistics.latest_sizes()
 
     def stored_call(self, registers: int, weights: int) -> tuple[ctypes.Array, int] | None:
         """If `run` needs no Python: the driver's call on such tables, and the tasks in a stage."""
         call = self._driver.stored_call(registers, weights)
         return None if call is None or self._loops < len(self._steps) else (call, self._loops)
 
-    def _fields(self, register: int) -> slice:
-        return slice(self._first_fields[register], self._first_fields[register] + self._species)
-
     def _make_layout(
         self, loops: list[Loop | CompiledStep], faces: np.ndarray, faces_offset: int
     ) -> np.ndarray:
         padding, plan = self._padding, self._plan
-        head = np.zeros(abi.LOOP_TABLE, np.int64)
+        head = [0] * abi.LOOP_TABLE
         head[abi.SIZE], head[abi.SPECIES] = padding.size, self._species
         head[abi.SLAB], head[abi.SLABS] = padding.slab, padding.slabs
         head[abi.FIRST_SLAB], head[abi.LAG] = padding.span[0], plan.reach * padding.has_slabs
         head[abi.BLOCK], head[abi.LOOP_COUNT] = self._schedule.block, len(loops)
-        head[abi.STRIDE :][: len(padding.strides)] = padding.strides
+        head[abi.STRIDE : abi.STRIDE + len(padding.strides)] = padding.strides
         lists: list[int] = []
 
         def append(numbers: Iterable[int]) -> int:
@@ -191,10 +193,10 @@ class DiscreteOperator:
             else:
                 bulk, boundary, words = loop.task.address, 0, append(loop.task.words)
             table += [bulk, boundary, outputs, len(written), words]
-        slab_starts = padding.span[0] + padding.slab * np.arange(padding.slabs + 1)
-        head[abi.BOUNDARY_RANGES] = append(np.searchsorted(faces[:, abi.CELL], slab_starts))
+        slab_starts = np.arange(padding.span[0], padding.span[1] + 1, padding.slab)
+        head[abi.BOUNDARY_RANGES] = append(faces[:, abi.CELL].searchsorted(slab_starts).tolist())
         head[abi.BOUNDARY_TABLE] = faces_offset
-        return np.concatenate([head, table, lists], dtype=np.int64)
+        return np.array(head + table + lists, np.int64)
 
 
 def _address(source: str | None) -> int:

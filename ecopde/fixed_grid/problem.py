@@ -23,7 +23,7 @@ from .discretisation.stencil import FiniteVolumeScheme
 from .discretisation.tensor_diffusion import off_diagonals
 from .orders import obstacle
 from .runtime import abi
-from .runtime.memory import Padding
+from .runtime.memory import Padding, shared_padding
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class GridProblem:
     @cached_property
     def padding(self) -> Padding:
         margin = ghost_cells(self.definition.settings.order)
-        return Padding(self.geometry.shape, self.geometry.periodic, margin)
+        return shared_padding(self.geometry.shape, self.geometry.periodic, margin)
 
     @property
     def is_forced(self) -> bool:
@@ -100,7 +100,8 @@ class GridProblem:
     def breakpoints(self, start: float, end: float, *, pulses: bool) -> Breakpoints:
         """Switches, the frames of data and, if wanted, smooth `pulses`."""
         frames = (series.times for series in self.series.values())
-        return Breakpoints(self._forcings(), start, end, pulses=pulses, given=frames)
+        forcings = self._forcings() if self.is_forced else ()
+        return Breakpoints(forcings, start, end, pulses=pulses, given=frames)
 
     def _forcings(self) -> Iterator[Forcing]:
         """The equations in the cells, and each condition that changes on its own walls."""

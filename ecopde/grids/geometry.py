@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, singledispatch
+from functools import cached_property, lru_cache, singledispatch
 
 import numpy as np
 import pde
@@ -97,7 +97,7 @@ class Geometry:
     grain: int = 1
     barriers: BarredFaces | None = None
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.centres))
 
@@ -117,7 +117,7 @@ class Geometry:
         angles = self.dimension - len(self.centres)
         return angles / self.coordinates[0] if angles else 0.0
 
-    @property
+    @cached_property
     def uniform(self) -> bool:
         """Whether this is a full box of equal cells, with nothing between them."""
         return self.mask is None and self.barriers is None and np.ndim(self.volumes) == 0
@@ -131,10 +131,10 @@ class Geometry:
         """The mean width of the cells along each axis."""
         return tuple(float(np.mean(width)) for width in self.widths)
 
-    @property
+    @cached_property
     def coordinates(self) -> tuple[np.ndarray, ...]:
         """The centres, shaped to broadcast against each other."""
-        return tuple(np.meshgrid(*self.centres, indexing="ij", sparse=True))
+        return tuple(np.meshgrid(*self.centres, indexing="ij", sparse=True, copy=False))
 
     @property
     def whole_volumes(self) -> Numbers:
@@ -171,10 +171,19 @@ def _cartesian(grid: pde.CartesianGrid) -> Geometry:
     if grid.dim > 3:
         raise ModelError(f"grid: ecopde works in 1 to 3 dimensions, not {grid.dim}.")
     widths = tuple(map(float, grid.discretization))
+    centres = tuple(axis.tobytes() for axis in grid.axes_coords)
+    return _box_geometry(centres, tuple(map(bool, grid.periodic)), widths)
+
+
+# Equal boxes share one geometry, and so whatever else is cached for it.
+@lru_cache(maxsize=8)
+def _box_geometry(
+    centres: tuple[bytes, ...], periodic: tuple[bool, ...], widths: tuple[float, ...]
+) -> Geometry:
     volume = math.prod(widths)
     areas = tuple(volume / width for width in widths)
-    periodic = tuple(map(bool, grid.periodic))
-    return Geometry(tuple(grid.axes_coords), periodic, widths, areas, volume, grid.dim)
+    axes = tuple(np.frombuffer(axis) for axis in centres)
+    return Geometry(axes, periodic, widths, areas, volume, len(axes))
 
 
 @geometry_of.register(pde.PolarSymGrid)
@@ -200,6 +209,7 @@ def _cylindrical(grid: pde.CylindricalSymGrid) -> Geometry:
     return Geometry(tuple(grid.axes_coords), periodic, widths, areas, rings * widths[1], grid.dim)
 
 
+@lru_cache(maxsize=1)
 def grid_of(box: Box) -> GridBase:
     """The py-pde grid for a [domain] table."""
     if not np.isfinite(box.bounds).all():

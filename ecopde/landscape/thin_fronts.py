@@ -63,6 +63,7 @@ def thinnest_front(
         cells = cells[:: 1 + cells.size // _MOST_CELLS]
         values = _surroundings(definition, geometry, fields, cells)
         # It may meet the others as they start in each cell, or arrive together with them.
+        company = (start.reshape(len(start), -1)[:, cells], peaks)
         lengths = [
             _front_width(
                 system,
@@ -71,11 +72,11 @@ def thinnest_front(
                 (peak or 1.0) * _LEVELS * np.ones(cells.size),
                 float(geometry.weights.sum()),
             )
-            for others in (start.reshape(len(start), -1)[:, cells], peaks)
+            for others in company[: len(start)]
         ]
         widths = [w for w, count in zip(geometry.widths, grid.shape, strict=True) if count > 1]
         sizes = np.max([_at(width, geometry, cells) for width in widths], axis=0)
-        found.append(_too_thin(equation.species.name, np.fmin(*lengths), sizes, grid))
+        found.append(_too_thin(equation.species.name, np.fmin.reduce(lengths), sizes, grid))
     return max(filter(None, found), key=lambda front: front[1], default=None)
 
 
@@ -112,9 +113,8 @@ def _front_width(
         supply = np.nan_to_num(at(equation.source, 0 * levels))
         rates = (at(equation.source, levels) - supply) / levels
         # With an Allee effect the decline when rare sets the tail, unless that rate has no limit.
-        decline = np.where(
-            np.isclose(rates[_RAREST], rates[_RARE], rtol=_HAS_LIMIT), -rates[_RAREST], 0
-        )
+        has_limit = np.isclose(rates[_RAREST], rates[_RARE], rtol=_HAS_LIMIT)
+        decline = np.where(has_limit, -rates[_RAREST], 0)
         rate = np.where(rates.max(axis=0) > 0, np.maximum(rates.max(axis=0), decline), np.nan)
         spread = np.zeros(levels.shape)
         for term in equation.transport:

@@ -185,6 +185,12 @@ def _program(expr: sp.Basic) -> Program:
     return Program([expr])
 
 
+@lru_cache(maxsize=1024)
+def symbols_of(expr: sp.Basic) -> frozenset[sp.Symbol]:
+    """Its free symbols, which sympy would seek anew each time."""
+    return frozenset(expr.free_symbols)
+
+
 def evaluate(expr: sp.Basic, values: Values) -> Any:
     """The value of one expression: real, complex or boolean, and an array if any input is."""
     program = _program(expr)

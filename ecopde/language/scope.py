@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import islice, pairwise
 from typing import Any, TypeAlias
 
@@ -94,7 +94,7 @@ class Scope:
     def read(
         self, source: Source, extra: Mapping[str, sp.Expr] | None = None, wanted: str = "scalar"
     ) -> Meaning:
-        return _Interpreter(self, source, extra or {}).whole(wanted)
+        return _meaning(self, source, tuple((extra or {}).items()), wanted)
 
     def tree(self, source: Source, extra: Iterable[str] = ()) -> Node:
         return parse(source, {*self.declared, *_BUILTINS, *extra})
@@ -105,6 +105,14 @@ class Scope:
             self._known[name] = _Interpreter(self, self.definitions[name], {}).whole("any")
             self._open.pop()
         return self._known[name]
+
+
+# Cached, so that a new parameter value costs no new parsing.
+@lru_cache(maxsize=256)
+def _meaning(
+    scope: Scope, source: Source, extra: tuple[tuple[str, sp.Expr], ...], wanted: str
+) -> Meaning:
+    return _Interpreter(scope, source, dict(extra)).whole(wanted)
 
 
 def _type_of(value: Typed) -> str:

@@ -76,11 +76,15 @@ class System:
     fields: tuple[sp.Symbol, ...]
     axes: int
 
-    @property
+    def __hash__(self) -> int:
+        """Quick, since a system is the key of many caches."""
+        return hash((self.names, self.equations[0].source))
+
+    @cached_property
     def species(self) -> tuple[sp.Symbol, ...]:
         return tuple(equation.species for equation in self.equations)
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(symbol.name for symbol in self.species)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..definition.run_settings import RunSettings
 from ..definition.units import DAYS
 from ..engine import Engine, Variable, Variables, dimensions_of
+from .datasets import new_dataset
 from .problem import Problem
 
 if TYPE_CHECKING:
@@ -51,10 +52,8 @@ class FrameBuffer:
         self._times[self.held] = engine.t
         self.held += 1
 
-    def dataset(self) -> "xarray.Dataset":
-        """The frames held, with everything that is known before the run ends."""
-        import xarray
-
+    def dataset(self, last: Variables | None = None, **ending: object) -> "xarray.Dataset":
+        """The frames held, then any `last` variables and the attributes of the run's `ending`."""
         attributes, inputs = self.record
         series = {
             name: (axes, store[: self.held], *rest)
@@ -65,9 +64,14 @@ class FrameBuffer:
             coordinates["calendar_year"] = ("time", years)
         # Cells that move have their positions in each frame.
         coordinates |= {axis: series.pop(axis) for axis in self._problem.axes if axis in series}
-        dataset = xarray.Dataset(series, coordinates, {**attributes, "status": "running"})
+        # A map adds to the variables that it finds, so the others come after it.
+        others = {**inputs, **(last or {})}
+        if not self._problem.has_habitat:
+            series, others = series | others, {}
+        dataset = new_dataset(series, coordinates)
+        dataset.attrs = {**attributes, "status": "running", **ending}
         dataset = self._problem.georeference(dataset)
-        return dataset.assign(inputs) if inputs else dataset
+        return dataset.assign(others) if others else dataset
 
     @cached_property
     def record(self) -> tuple[dict[str, object], Variables]:

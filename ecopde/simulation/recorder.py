@@ -41,7 +41,7 @@ class Recorder:
             self.add_frame()
         frames = self.frames
         variables, attributes = self.ending(outcome)
-        return deferred_result(lambda: frames.dataset().assign(variables).assign_attrs(attributes))
+        return deferred_result(lambda: frames.dataset(variables, **attributes))
 
     def ending(self, outcome: Outcome) -> tuple[Variables, dict[str, object]]:
         """The variables and attributes that are known only when the run has ended."""

@@ -75,12 +75,14 @@ class Breakpoints:
         given: Iterable[np.ndarray] = (),
     ) -> None:
         self.end, self._span = end, end - start
-        found = [_instants(times) for times in (np.array([np.inf]), *given)]
+        found = [_instants(times) for times in given]
         for forcing in forcings:
             found += _search(forcing, start, end, pulses)
-        windows = joined(found)
-        _, self._opens, closes = windows.chosen(np.argsort(windows.opens))
-        self._deadlines = np.minimum.accumulate(closes[::-1])[::-1]
+        self._opens = self._deadlines = never = np.array([np.inf])
+        if found:
+            windows = joined([_instants(never), *found])
+            _, self._opens, closes = windows.chosen(np.argsort(windows.opens))
+            self._deadlines = np.minimum.accumulate(closes[::-1])[::-1]
 
     def after(self, t: float) -> float:
         """The latest time at which a step from `t` may end, or infinity."""

@@ -1,11 +1,13 @@
 """The spectral radius of the rates' Jacobian, by power iteration on differences of rates."""
 
 import math
-from functools import cache, reduce
+from collections.abc import Sequence
+from functools import cache, lru_cache, reduce
+from operator import truediv
 
 import numpy as np
 
-from ...grids.faces import habitat
+from ..discretisation.coefficients import in_habitat
 from ..methods.method import Stiffness
 from ..methods.workspace import NEW, PROBE, RATE, STATE, A, B, Stage, StageTable, Workspace
 
@@ -23,28 +25,37 @@ _MOST_JITTER = 1e4
 _LEAST_SCALE = 1e-6
 #: A state smaller than this is nudged as if its size were 1, lest squares underflow.
 _EMPTY = 1e-100
+#: The first probe of a small grid is kept for the next run, where making it would be felt.
+_MOST_CELLS_KEPT = 10_000
 
 
-def seed_probe(work: Workspace) -> None:
+def _seed_probe(work: Workspace, scales: Sequence[float]) -> None:
     """Start from diffusion's stiffest mode, a checkerboard, with a little of every other."""
     geometry = work.operator.problem.geometry
+    is_small = math.prod(geometry.shape) <= _MOST_CELLS_KEPT
+    board = (_board if is_small else _board.__wrapped__)(geometry.shape, geometry.periodic)
+    work[PROBE] = np.multiply.outer(scales, in_habitat(geometry, board))
+
+
+@lru_cache(maxsize=4)
+def _board(shape: tuple[int, ...], periodics: tuple[bool, ...]) -> np.ndarray:
     lines = [
         (-1.0) ** np.arange(n) * (1.0 if periodic else np.sin(np.pi * (np.arange(n) + 0.5) / n))
-        for n, periodic in zip(geometry.shape, geometry.periodic, strict=True)
+        for n, periodic in zip(shape, periodics, strict=True)
     ]
     board = reduce(np.multiply.outer, lines)
-    board += _NOISE * np.random.default_rng(0).random(board.shape)
-    board *= habitat(geometry)
-    work[PROBE] = np.multiply.outer(_scales(work), board)
+    return np.asarray(board + _NOISE * np.random.default_rng(0).random(shape))
 
 
 def measure_stiffness(work: Workspace, t: float, previous: float, *, thorough: bool) -> Stiffness:
-    """Iterates from PROBE, and leaves the mode found there. `previous` is the last radius."""
+    """Iterates from PROBE, unless that is empty, and leaves the mode found there.
+
+    `previous` is the last radius.
+    """
     scales = _scales(work)
 
     def size(role: int) -> float:
-        pairs = zip(work.moments(role), scales, strict=True)
-        return math.hypot(*(moments.size / scale for moments, scale in pairs))
+        return math.hypot(*map(truediv, work.sizes(role), scales))
 
     def response(nudge: float, length: float, out: int) -> float:
         """The size of the change in the rates, when the state moves along PROBE."""
@@ -53,7 +64,7 @@ def measure_stiffness(work: Workspace, t: float, previous: float, *, thorough: b
 
     length = size(PROBE)
     if not 0 < length < math.inf:
-        seed_probe(work)
+        _seed_probe(work, scales)
         length = size(PROBE)
     jitter = response(_ROUNDING, length, NEW) / _ROUNDING
     estimates = [previous]
@@ -82,5 +93,5 @@ def _nudge(out: int) -> StageTable:
 
 
 def _scales(work: Workspace) -> list[float]:
-    sizes = [moments.size for moments in work.moments(STATE)]
+    sizes = work.sizes(STATE)
     return [max(size, _LEAST_SCALE * max(sizes)) if max(sizes) > _EMPTY else 1.0 for size in sizes]

@@ -18,7 +18,7 @@ from ..runtime.statistics import Moments
 from . import failures, shared
 from .link import ControllerLink
 from .positivity import Positivity
-from .spectral_radius import measure_stiffness, seed_probe
+from .spectral_radius import measure_stiffness
 from .tolerance import Tolerance
 
 #: Fixed steps are short and cheap, so this many count as one towards a refresh of the stiffness.
@@ -69,7 +69,6 @@ class Integrator:
         self._positivity = Positivity(work, moments)
         self._check_roots()
         self._stiffness = Stiffness(0.0, 0.0, 0.0)
-        seed_probe(work)
         self._refresh()
         first = min(_FIRST_OF_SPAN * control.span, _FIRST_OF_LIMIT * self._stiffness.limit(1, 1))
         control.h, control.last_ratio = first, 1.0

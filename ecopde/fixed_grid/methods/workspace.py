@@ -90,3 +90,7 @@ class Workspace:
 
     def moments(self, role: int) -> list[Moments]:
         return self.operator.moments(self.registers[role])
+
+    def sizes(self, role: int) -> list[float]:
+        """Each species' root mean square."""
+        return self.operator.sizes(self.registers[role])

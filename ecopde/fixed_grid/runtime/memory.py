@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from ...compiler.binding import address_of
 
 _VECTOR = 8  # doubles in a cache line
 _PAGE = 512  # doubles in a page
@@ -34,6 +37,7 @@ class Padding:
         self.size = self.length + 2 * _VECTOR
         if self.size > _LARGE:
             self.size += (_STAGGER - self.size) % _PAGE
+        self._copies: dict[tuple[int, int | None], list[int]] = {}
 
     def flat_index(self, cells: Sequence[ArrayLike]) -> np.ndarray:
         return self.strides @ (np.array(cells) + self.margin)
@@ -56,6 +60,23 @@ class Padding:
 
     def copies(self, reach: int, face_axis: int | None) -> list[int]:
         """The list of copies, as `abi.py` has it, that fills a field's ghosts."""
+        if (reach, face_axis) not in self._copies:
+            self._copies[reach, face_axis] = self._list_copies(reach, face_axis)
+        return self._copies[reach, face_axis]
+
+    @cached_property
+    def mirrors(self) -> list[tuple[tuple, tuple]]:
+        """For each axis, the index of a padded field's ghosts, and of the cells they repeat."""
+        pairs = []
+        for axis in range(len(self.shape)):
+            ghosts, origins, _ = np.transpose([*self.ghosts(axis, self.margin, on_faces=False)])
+            after = (slice(None),) * (len(self.shape) - 1 - axis)
+            pairs.append(
+                ((..., ghosts + self.margin, *after), (..., origins + self.margin, *after))
+            )
+        return pairs
+
+    def _list_copies(self, reach: int, face_axis: int | None) -> list[int]:
         rows = []
         for axis in reversed(range(len(self.shape))) if face_axis is None else [face_axis]:
             stride, is_outer = self.strides[axis], axis == 0 and self.has_slabs
@@ -67,17 +88,20 @@ class Padding:
         return [len(rows), *(number for row in rows for number in row)]
 
 
+#: Runs on equal grids share one, and the lists that it has made.
+shared_padding = lru_cache(maxsize=16)(Padding)
+
+
 class Memory:
     """`count` padded fields, then `extra` numbers. Pages that are never touched cost nothing."""
 
     def __init__(self, padding: Padding, count: int, extra: int) -> None:
         self.padding = padding
         block = np.zeros(count * padding.size + extra + 4 * _VECTOR)
-        self.flat = block[_VECTOR + -(block.ctypes.data // 8) % _VECTOR :]
+        self.flat = block[_VECTOR + -(address_of(block) // 8) % _VECTOR :]
         fields = self.flat[: count * padding.size].reshape(count, padding.size)
         self._padded = fields[:, : padding.length].reshape(count, *padding.padded)
         self.cells = self._padded[:, *self._inner(padding.shape)]
-        self._ghosts = [self._ghost_pairs(axis) for axis in range(len(padding.shape))]
 
     def write(self, where: int | slice, values: np.ndarray | float) -> None:
         """Set the cells of some fields, and their ghosts."""
@@ -86,7 +110,7 @@ class Memory:
 
     def fill_ghosts(self, where: int | slice) -> None:
         fields = self._padded[where]
-        for ghosts, origins in self._ghosts:
+        for ghosts, origins in self.padding.mirrors:
             fields[ghosts] = fields[origins]
 
     def write_faces(self, field: int, values: np.ndarray) -> None:
@@ -95,9 +119,3 @@ class Memory:
 
     def _inner(self, shape: Sequence[int]) -> tuple[slice, ...]:
         return tuple(slice(self.padding.margin, self.padding.margin + count) for count in shape)
-
-    def _ghost_pairs(self, axis: int) -> tuple[tuple, tuple]:
-        margin = self.padding.margin
-        ghosts, origins, _ = np.transpose(list(self.padding.ghosts(axis, margin, on_faces=False)))
-        after = (slice(None),) * (len(self.padding.shape) - 1 - axis)
-        return (..., ghosts + margin, *after), (..., origins + margin, *after)

@@ -60,6 +60,9 @@ class Moments(NamedTuple):
     deficit: float
 
 
+_SIZE = Moments._fields.index("size")
+
+
 class Statistics:
     """`indicator` is the field of `memory` that is 1 in the habitat.
 
@@ -90,11 +93,13 @@ class Statistics:
         }
         self.call, self._measure = function.stored_call(**arguments), function.bind(**arguments)
 
-    def of(self, offset: int) -> list[Moments]:
+    def measure(self, offset: int) -> None:
         """Of the register at `offset` alone, with no step and no error."""
         self.offsets[:], self.weights[:] = [offset] * len(self.offsets), [0.0] * ESTIMATE_TERMS
         self._measure()
-        return self.latest()
+
+    def latest_sizes(self) -> list[float]:
+        return list(self.out[_SIZE :: len(Moments._fields)])
 
     def latest(self) -> list[Moments]:
         numbers, width = self.out[:], len(Moments._fields)

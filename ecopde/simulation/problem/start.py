@@ -12,7 +12,7 @@ from ...errors import ModelError, warn
 from ...grids.faces import habitat
 from ...grids.geometry import Geometry
 from ...grids.series import Series
-from ...language.evaluate import evaluate
+from ...language.evaluate import evaluate, symbols_of
 from ...language.operators import AXES, TIME, X, Y, Z
 from ..resolution.narrow import narrow_start
 
@@ -36,7 +36,7 @@ def start_on(
     names = definition.system().names
     formulas = {n: definition.initial.get(n, DEFAULT_START) for n in names if n not in given}
     values: dict[sp.Symbol, Numbers] = {**definition.values, **local, TIME: 0.0}
-    wanting = [name for name, formula in formulas.items() if formula.has(EQUILIBRIUM)]
+    wanting = [name for name, formula in formulas.items() if EQUILIBRIUM in symbols_of(formula)]
     equilibrium = _equilibrium(definition, geometry, local, wanting) if wanting else {}
     start = np.empty((len(names), *geometry.shape))
     for state, name in zip(start, names, strict=True):
@@ -48,14 +48,15 @@ def start_on(
             EQUILIBRIUM: equilibrium.get(name, 0.0),
             NOISE: 0.0,
         }
-        if formulas[name].has(NOISE):
+        symbols = symbols_of(formulas[name])
+        if NOISE in symbols:
             # Keyed by name, so that the order of the equations does not change the run.
             random = np.random.default_rng([definition.settings.seed, *name.encode()])
             own[NOISE] = random.uniform(-1, 1, geometry.shape)
-        for axis in sorted(map(str, formulas[name].free_symbols - own.keys())):
+        for axis in sorted(map(str, symbols - own.keys())):
             raise ModelError(f"initial.{name}: this uses {axis}, but the grid has no {axis} axis.")
         state[...] = evaluate(formulas[name], own)
-        if formulas[name].has(X, Y, Z):
+        if symbols & {X, Y, Z}:
             _warn_if_lost(definition, geometry, name, state)
     if geometry.mask is not None:
         start[:, ~geometry.mask] = 0.0
@@ -65,7 +66,7 @@ def start_on(
 
 def _warn_if_lost(definition: Definition, geometry: Geometry, name: str, state: np.ndarray) -> None:
     """Warn of a patch that the centres of the cells miss or miscount."""
-    is_absent = not state[habitat(geometry)].any()
+    is_absent = not (state if geometry.mask is None else state[geometry.mask]).any()
     if narrow := narrow_start(definition, geometry, name):
         warn(narrow.words + (f" As it is, {name} starts absent." if is_absent else ""))
     elif is_absent:
@@ -80,9 +81,8 @@ def varying_in_habitat(
 ) -> dict[str, np.ndarray]:
     """The coordinates and data that the equations use, over the cells of the habitat."""
     used = definition.system().symbols
-    cells = habitat(geometry)
     return {
-        symbol.name: np.broadcast_to(values, geometry.shape)[cells]
+        symbol.name: np.broadcast_to(values, geometry.shape)[habitat(geometry)]
         for symbol, values in local.items()
         if symbol in used
     }

@@ -11,6 +11,7 @@ from ...definition.definition import Definition
 from ...definition.initial_conditions import EQUILIBRIUM, NOISE
 from ...grids.faces import sides
 from ...grids.geometry import Geometry, MeshGeometry
+from ...language.evaluate import symbols_of
 from ...language.operators import AXES, COORDINATES, TIME, Operator
 from .remedy import Advice, more_cells
 from .sampling import Feature, SampledFormula
@@ -28,9 +29,20 @@ _MOMENTS = (0.0, 0.137, 0.419, 0.883)
 
 
 def narrow_start(definition: Definition, geometry: Geometry, name: str) -> Advice | None:
-    constants = {**definition.values, NOISE: 0.0, EQUILIBRIUM: 1.0}
-    place, formula = f"initial.{name}", definition.initial[name]
-    return _worst([*_judged(place, formula, constants, [0.0], geometry, _NARROW_START)])
+    formula = definition.initial[name]
+    used = tuple((s, v) for s, v in definition.values.items() if s in symbols_of(formula))
+    # Only a box is light enough to be kept as a key.
+    judge = _narrow_start if geometry.uniform else _narrow_start.__wrapped__
+    return judge(name, formula, used, geometry)
+
+
+# Cached, since a fit or a sweep starts in the same way again and again.
+@lru_cache(maxsize=64)
+def _narrow_start(
+    name: str, formula: sp.Basic, values: tuple[tuple[sp.Symbol, float], ...], geometry: Geometry
+) -> Advice | None:
+    constants = {**dict(values), NOISE: 0.0, EQUILIBRIUM: 1.0}
+    return _worst([*_judged(f"initial.{name}", formula, constants, [0.0], geometry, _NARROW_START)])
 
 
 def is_narrow(formula: sp.Basic, definition: Definition, geometry: Geometry) -> bool:
@@ -54,7 +66,7 @@ def narrow_source(
     ]
     formulas += [
         (f"boundary.{species}.{side}", condition.expr, side)
-        for species in system.species
+        for species in (system.species if conditions else ())
         for side in sides(geometry)
         if (condition := entry_at(conditions, species, side))
     ]

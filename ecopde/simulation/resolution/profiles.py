@@ -1,5 +1,6 @@
 """Where a field is sharp on the scale of its cells. This needs no equation, and costs little."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,11 +85,18 @@ class Profile:
         Steps show that as well as values do, whatever the level and the sign.
         """
         low, high = (share * self.scale for share in _TAIL_STEPS)
-        steps, factor = self._steps, float(np.exp(least_decay))
+        steps, factor = self._steps, math.exp(least_decay)
         if len(steps) < len(OFFSETS) - 1:
             return None
-        sizes = np.abs(steps[1:-2])
-        row, *across = np.nonzero((sizes > low) & (sizes < high))
+        # Few cells pass on sizes alone, and that test needs no division and no list of cells.
+        sizes = np.abs(steps)
+        raised = factor * sizes
+        rises, falls = sizes[1:] > raised[:-1], sizes[:-1] > raised[1:]
+        is_steep = (rises[:-2] & rises[1:-1] & rises[2:]) | (falls[:-2] & falls[1:-1] & falls[2:])
+        is_steep &= (sizes[1:-2] > low) & (sizes[1:-2] < high)
+        if not is_steep.any():
+            return None
+        row, *across = np.nonzero(is_steep)
         four = steps[row + OFFSETS[:-1] + 2, *across]
         ratios = four[1:] / four[:-1]
         is_tail = (ratios > factor).all(axis=0) | ((ratios >= 0) & (ratios < 1 / factor)).all(
