@@ -49,7 +49,7 @@ class SpeciesControl(ctypes.Structure):
 
 @laid_out
 class BandControl(ctypes.Structure):
-    """A `Band` of the method's strategy, and its `Ladder`."""
+    """A `StepBand` of the method's strategy, and its `Ladder`."""
 
     up_to: float
     longest: float

@@ -41,7 +41,7 @@ class Stiffness:
         return max(1.0, self.radius / (4 * self.outflow)) / self.outflow
 
 
-class Band(NamedTuple):
+class StepBand(NamedTuple):
     """Where accuracy allows a step `up_to` this, use `ladder` for one of at most `longest`."""
 
     up_to: float
@@ -55,7 +55,7 @@ class Strategy(NamedTuple):
     Compiled code chooses among those alone, unless accuracy allows a step beyond `ask_above`.
     """
 
-    bands: tuple[Band, ...]
+    bands: tuple[StepBand, ...]
     ask_above: float
 
 
@@ -111,8 +111,8 @@ class ExplicitMethod(Method):
 
     ladder: ClassVar[Ladder]
 
-    def band(self, up_to: float, stiffness: Stiffness) -> Band:
-        return Band(up_to, STABILITY_MARGIN * self.limit(stiffness), self.ladder)
+    def band(self, up_to: float, stiffness: Stiffness) -> StepBand:
+        return StepBand(up_to, STABILITY_MARGIN * self.limit(stiffness), self.ladder)
 
     def strategy(self, stiffness: Stiffness) -> Strategy:
         return Strategy((self.band(math.inf, stiffness),), ask_above=math.inf)
