@@ -40,7 +40,7 @@ COMPILED = [
     *(f(A) for f in (sp.Abs, sp.floor, sp.exp, sp.erf, sp.atan, sp.cot)),
     *(f(A) for f in (sp.sin, sp.cos, sp.tan, *SYMPYS)),
 ]
-OTHERS = [sp.besselj(order, A) for order in (0, 1, 2)]
+OTHERS = [*(sp.besselj(order, A) for order in (0, 1, 2)), *(f(A) for f in SYMPYS.values())]
 
 
 def node_types(expressions):
