@@ -162,11 +162,9 @@ class BDF:
     def _linearise(self) -> None:
         t, weight = self._linearised[:2, 0]
         state, rate, nudges = self._linearised[2:]
-
-        def residual(trial: np.ndarray) -> np.ndarray:
-            return self.scheme.residual(t, trial, rate + weight * (trial - state))
-
-        self._jacobian = Jacobian(residual, state, nudges, self.scheme.pattern)
+        nudged = state + nudges
+        responses = self.scheme.responses(t, state, rate, weight, nudged)
+        self._jacobian = Jacobian(responses, nudged - state, self.scheme.pattern)
 
     def _accept(self, state: np.ndarray, step: float, errors: np.ndarray) -> None:
         self._work["steps"] += 1

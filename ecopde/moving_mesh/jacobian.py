@@ -3,8 +3,6 @@
 It takes a fixed number of residuals to find, and time in proportion to the cells to factorise.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.linalg import lapack
 
@@ -33,30 +31,22 @@ class Sparsity:
         self.spare = self.border_start + len(anchors) * self.size
         targets = np.where(rows < self.size, in_band, in_border)
         self.targets = np.where((columns >= 0) & (columns < self.size), targets, self.spare)
+        #: Unknowns are nudged in groups: by colour, and those of the border alone. This pairs each
+        #: one's group with its own number.
+        self.groups = self.colours + len(anchors)
+        self.nudged = (
+            np.where(rows < self.size, rows % self.colours, rows - self.size + self.colours),
+            rows,
+        )
 
 
 class Jacobian:
-    """The factorised derivative of `function` at `state`, by finite differences."""
+    """The factorised derivative, from the `responses` of the residual to groups of `nudges`."""
 
-    def __init__(
-        self,
-        function: Callable[[np.ndarray], np.ndarray],
-        state: np.ndarray,
-        nudges: np.ndarray,
-        pattern: Sparsity,
-    ) -> None:
+    def __init__(self, responses: np.ndarray, nudges: np.ndarray, pattern: Sparsity) -> None:
         size, colours = pattern.size, pattern.colours
-        nudged = state + nudges
-        groups = [slice(k, size, colours) for k in range(colours)]
-        groups += [slice(k, k + 1) for k in range(size, len(state))]
-        responses = np.empty((len(groups), len(state)))
-        for response, group in zip(responses, groups, strict=True):
-            trial = state.copy()
-            trial[group] = nudged[group]
-            response[:] = function(trial)
-        responses -= function(state)
         # Columns are in units of their nudges, and rows of their largest entries.
-        self._columns, self._rows = nudged - state, 1 / np.abs(responses).max(axis=0)
+        self._columns, self._rows = nudges, 1 / np.abs(responses).max(axis=0)
         responses *= self._rows
         entries = np.zeros(pattern.spare + 1)
         entries[pattern.targets] = responses[:colours]

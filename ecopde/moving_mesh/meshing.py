@@ -88,10 +88,13 @@ def demands(layout: Layout, x: np.ndarray, densities: np.ndarray) -> np.ndarray:
 
 def _rise(distances: np.ndarray, density: np.ndarray) -> float:
     """The distance from a front at which a density first reaches half of its peak."""
-    if not density.any():
+    highest = np.maximum.accumulate(density)
+    if not len(highest) or not 0 < highest[-1] < np.inf:
         return np.inf
-    highest = np.maximum.accumulate(np.append(0.0, density))
-    return float(np.interp(highest[-1] / 2, highest, np.append(0.0, distances)))
+    half = highest[-1] / 2
+    cell = highest.searchsorted(half, "right")
+    start, low = (distances[cell - 1], highest[cell - 1]) if cell else (0.0, 0.0)
+    return float(start + (distances[cell] - start) * (half - low) / (highest[cell] - low))
 
 
 def is_outgrown(before: np.ndarray, now: np.ndarray) -> bool:

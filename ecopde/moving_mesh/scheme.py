@@ -1,6 +1,7 @@
 """The discrete system for one layout and one sharing of the cells."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -12,20 +13,8 @@ from .meshing import EVEN_SHARE, Mesh
 from .physics import Physics
 from .point_function import residual_function
 
-#: The relative noise in an unknown, after the few dozen operations that make it.
-_ROUNDING = 64 * np.finfo(float).eps
-#: A relative change near the root of rounding, as suits a finite difference.
-_NUDGE = 3e-8
-#: A front beside a narrow region is placed as if it had this share of the widest room.
-_LEAST_ROOM = 1e-3
 #: The fixed part of a region's padding, as a share of its mass when it is meshed.
 _FIXED_PADDING = 1e-2
-#: Below this share of a species' peak, its error is judged absolutely.
-_TAIL = 1e-3
-#: Below this share of the run's peak, a whole species is.
-_NOTHING = 1e-12
-#: A tail that falls by more than this factor from cell to cell is not resolved, nor followed.
-_STEEPEST = 30
 
 
 class MovingScheme:
@@ -48,7 +37,7 @@ class MovingScheme:
         self.physics, self.layout, self.counts = physics, layout, counts
         self.shares, self.padding = shares, padding
         cells, (regions, species) = len(shares), layout.present.shape
-        first = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        self.first = first = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
         self.present = np.repeat(layout.present, counts, axis=0).T
         self._table = cells * (species + 1)
         self.points = slice(self._table, self._table + regions + 1)
@@ -60,10 +49,13 @@ class MovingScheme:
         self.is_free = join(self.present, is_inner, moves, np.ones(regions)) > 0
 
         ends, exponents = self._ends()
-        self._roots = 1 / np.minimum(exponents.min(axis=(0, 1)), 1.0)[:, None]
+        #: For each species, the n of the highest nth root of its density that moves a front.
+        self.roots = 1 / np.minimum(exponents.min(axis=(0, 1)), 1.0)
         fluxes = species + len(physics.form.vectors)
         self._profiles = np.zeros((codes.PLANES, species, cells))
-        self._state, self._rate, self._out = np.zeros((3, len(self.is_free)))
+        self._states, self._rates, self._outs = np.zeros(
+            (3, self.pattern.groups + 1, len(self.is_free))
+        )
         positions = [last_seen[name] for name in physics.fronts.names]
         changing = np.zeros(len(physics.courses) + species)
         constants = np.array([*positions, *physics.values.values(), *changing], float)
@@ -71,10 +63,11 @@ class MovingScheme:
         #: What each species is held at under a root or logarithm: see `compiler/floors.py`.
         self.floors = constants[-species:]
         self._inputs = np.zeros(codes.HEAD + codes.ROWS * species + fluxes)
-        self._fill_residual = residual_function().bind(
-            state=self._state,
-            rate=self._rate,
-            out=self._out,
+        bind = partial(
+            residual_function().bind,
+            states=self._states,
+            rates=self._rates,
+            outs=self._outs,
             point_function=physics.point_function.address,
             dimension=physics.box.dimension,
             cells=cells,
@@ -97,6 +90,7 @@ class MovingScheme:
             constants=constants,
             outputs=np.zeros(species + fluxes),
         )
+        self._fill_one, self._fill_all = bind(trials=1), bind(trials=len(self._outs))
 
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
         layout = self.layout
@@ -113,12 +107,29 @@ class MovingScheme:
 
     def residual(self, t: float, state: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """The residual, which the next call overwrites. It is NaN if a cell has no width."""
-        self._inputs[codes.TIME], self._state[:], self._rate[:] = t, state, rate
+        self._set_time(t)
+        self._states[0], self._rates[0] = state, rate
+        self._fill_one()
+        return np.asarray(self._outs[0])
+
+    def responses(
+        self, t: float, state: np.ndarray, rate: np.ndarray, weight: float, nudged: np.ndarray
+    ) -> np.ndarray:
+        """How the residual changes as each group of unknowns in `pattern` moves to `nudged`.
+
+        The rate moves `weight` times as far.
+        """
+        self._set_time(t)
+        self._states[:], self._rates[:] = state, rate
+        self._states[self.pattern.nudged] = nudged
+        self._rates[self.pattern.nudged] = rate + weight * (nudged - state)
+        self._fill_all()
+        return np.asarray(self._outs[:-1] - self._outs[-1])
+
+    def _set_time(self, t: float) -> None:
+        self._inputs[codes.TIME] = t
         for index, course in enumerate(self.physics.courses.values()):
             self._series_values[index] = course.at(t)
-        if not self._fill_residual():
-            self._out[:] = np.nan
-        return self._out
 
     def masses(self, state: np.ndarray) -> np.ndarray:
         return state[: self._table].reshape(len(self.shares), -1)[:, :-1].T
@@ -143,52 +154,6 @@ class MovingScheme:
         """The densities at each cell's edges, as an array of (side, species, cells)."""
         self.residual(t, state, np.zeros_like(state))
         return self._profiles[codes.EDGE_VALUE : codes.EDGE_VALUE + 2].copy()
-
-    def scales(
-        self, state: np.ndarray, rtol: float, atol: float | None, peak: float, depths: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """For each unknown, the error to allow, and a nudge by which to differentiate.
-
-        `peak` is the largest density that the run has seen. Each species is followed down to its
-        entry in `depths` at least.
-        """
-        mesh, positions, totals = self.mesh(state), state[self.points], state[self.points.stop :]
-        volumes = volumes_between(mesh.edges(positions), self.physics.box.dimension)
-        masses = np.abs(self.masses(state))
-        # Where a front's speed comes from a root of the density, that root's tail counts.
-        tails = _TAIL**self._roots * (masses / volumes).max(axis=1, keepdims=True)
-        tails += _NOTHING**self._roots * peak
-        if (depths[:, None] < tails).any():
-            tails = np.minimum(tails, np.maximum(depths[:, None], _shadows(masses / volumes)))
-        masses += (tails if atol is None else atol / rtol) * volumes
-        lengths, steps = positions[1:] - positions[:-1], mesh.steps
-        room = _lesser_beside(lengths)
-        rounding = _ROUNDING * np.abs(positions).max()
-        # A very narrow region's length has few digits, and so has all that it holds.
-        blur = rtol + rounding / lengths
-        per_cell = np.repeat(blur, self.counts)
-        errors = join(
-            per_cell * masses,
-            per_cell,
-            rtol * np.maximum(room, _LEAST_ROOM * room.max()) + rounding,
-            blur * totals,
-        )
-        nudges = _NUDGE * join(masses, _lesser_beside(steps)[:-1], room, totals)
-        return errors, np.maximum(nudges, _ROUNDING * np.abs(state))
-
-
-def _shadows(densities: np.ndarray) -> np.ndarray:
-    """In each cell, the steepest tail of the other cells that the mesh could resolve."""
-    slope = np.log(_STEEPEST) * np.arange(densities.shape[1])
-    logarithms = np.log(densities + np.finfo(float).tiny)
-    rightward = np.maximum.accumulate(logarithms + slope, axis=1) - slope
-    leftward = np.maximum.accumulate((logarithms - slope)[:, ::-1], axis=1)[:, ::-1] + slope
-    return np.exp(np.maximum(rightward, leftward))
-
-
-def _lesser_beside(lengths: np.ndarray) -> np.ndarray:
-    """For each end of some intervals in a row, the shorter of those that it bounds."""
-    return np.concatenate([lengths[:1], np.minimum(lengths[:-1], lengths[1:]), lengths[-1:]])
 
 
 def join(

@@ -4,17 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..compiler.native import native_function
 from ..language.operators import TIME
 from ..stepping.cycles import Cycles
-from ..stepping.growth import EXTINCT, least_patch, prospects_of
+from ..stepping.growth import least_patch, prospects_of
 from .bdf import BDF
+from .compiled import codes
 from .physics import Physics
+from .scheme import MovingScheme
 
 #: Each step's error is held this far below rtol, because the errors of the steps add up; but not
 #: below what Newton's iteration can reach.
 _LOCAL, _LEAST_RTOL = 1e-2, 1e-11
-#: A falling cell is followed further down while it is above this share of the depth so far.
-_WITHIN_REACH = 1e-2
 #: Near a steady state, errors are measured against what so many steps would change; or this share
 #: of the run, lest short steps ask for shorter ones.
 _HORIZON, _LEAST_HORIZON = 200, 0.02
@@ -30,9 +31,9 @@ class Tolerance:
         system, conditions = definition.system(), definition.boundary_conditions
         settings, densities = definition.settings, scheme.densities(stepper.state)[1]
         self._rtol = max(_LOCAL * settings.rtol, _LEAST_RTOL)
-        self._atol, self._duration = settings.atol and _LOCAL * settings.atol, duration
+        self._atol, self._duration = _LOCAL * (settings.atol or 0.0), duration
         growths = prospects_of(system, conditions, definition.values, densities.min(axis=1) >= 0)
-        self._is_followed = np.array([g.recovers and not g.is_blurred for g in growths])
+        self._is_followed = np.array([g.recovers and not g.is_blurred for g in growths], np.int64)
         self._amplifies = any(growth.amplifies for growth in growths)
         #: The lowest density to which each species has been followed.
         self._depths = np.where(self._is_followed, list(map(least_patch, densities)), np.inf)
@@ -40,41 +41,56 @@ class Tolerance:
         is_forced |= bool(physics.courses)
         means = [] if is_forced else densities.mean(axis=1).tolist()  # forcing sets the phase
         self._cycles = Cycles(means, 0.0, duration, self._rtol)
+        self._bind(scheme)
+
+    def _bind(self, scheme: MovingScheme) -> None:
+        species, cells = scheme.present.shape
+        self._scheme, self._paces = scheme, np.ones((species, cells))
+        self._surveys = np.zeros((species, 2))
+        self._inputs, self._outputs = np.split(np.zeros((5, len(scheme.is_free))), [3])
+        source = "from ecopde.moving_mesh.compiled.scales import scales\n"
+        self._fill = native_function(source, "scales").bind(
+            **dict(zip(("state", "rates", "bends"), self._inputs, strict=True)),
+            **dict(zip(("errors", "nudges"), self._outputs, strict=True)),
+            paces=self._paces,
+            surveys=self._surveys,
+            depths=self._depths,
+            is_followed=self._is_followed,
+            roots=scheme.roots,
+            dimension=scheme.physics.box.dimension,
+            count=cells,
+            regions=len(scheme.counts),
+            species=species,
+            first=scheme.first,
+            scratch=np.zeros((codes.SCALES_SCRATCH_ROWS, cells)),
+            rtol=self._rtol,
+            atol=self._atol,
+            amplifies=self._amplifies,
+        )
 
     def scales(self, stepper: BDF, peak: float) -> tuple[np.ndarray, np.ndarray]:
-        """As `MovingScheme.scales`, before each step. `peak` is the run's largest density."""
-        scheme, state = stepper.scheme, stepper.state
-        shares: float | np.ndarray = 1.0
-        if self._amplifies:
-            densities = scheme.densities(state)[1]
-            rates, curvatures = map(scheme.masses, stepper.slopes())
-            self._follow_down(densities, rates, peak)
-            means, spreads = densities.mean(axis=1), np.ptp(densities, axis=1)
-            self._cycles.record(stepper.t, zip(means.tolist(), spreads.tolist(), strict=True))
-            shares = self._cycles.share
-            if stepper.steps_taken > _SETTLING_STEPS:
-                step, duration = stepper.last_step, self._duration
-                horizon = min(max(_HORIZON * step, _LEAST_HORIZON * duration), duration)
-                changes = horizon * (np.abs(rates) + _TURNING * step * np.abs(curvatures))
-                masses = np.abs(scheme.masses(state))
-                overall = np.fmax.reduce(changes.sum(axis=1) / masses.sum(axis=1))
-                shares = np.fmin(shares, np.fmax(changes / masses, overall))
-        errors, nudges = scheme.scales(state, self._rtol, self._atol, peak, self._depths)
-        scheme.masses(errors)[:] *= np.maximum(shares, _LEAST_RTOL / self._rtol)
-        return errors, nudges
+        """For each unknown, the error to allow in the next step, and a nudge to differentiate by.
 
-    def _follow_down(self, densities: np.ndarray, rates: np.ndarray, peak: float) -> None:
-        depths = np.minimum(self._depths, np.abs(densities).max(axis=1))
-        is_sinking = (rates < 0) & (densities > _WITHIN_REACH * depths[:, None])
-        lowest = np.minimum(self._depths, densities.min(axis=1, where=is_sinking, initial=np.inf))
-        # A field that changes sign passes through zero, and does not crash.
-        is_density = self._is_followed & (densities.min(axis=1) >= -_WITHIN_REACH * depths)
-        self._depths = np.where(is_density, np.maximum(lowest, EXTINCT * peak), np.inf)
+        `peak` is the run's largest density. The next call overwrites both arrays.
+        """
+        if stepper.scheme is not self._scheme:
+            self._bind(stepper.scheme)
+        self._inputs[0], (self._inputs[1], self._inputs[2]) = stepper.state, stepper.slopes()
+        step, duration = stepper.last_step, self._duration
+        horizon = min(max(_HORIZON * step, _LEAST_HORIZON * duration), duration)
+        self._fill(peak=peak, horizon=horizon, turning=_TURNING * step)
+        errors, nudges = self._outputs
+        if self._amplifies:
+            self._cycles.record(stepper.t, self._surveys.tolist())
+            paces = self._paces if stepper.steps_taken > _SETTLING_STEPS else 1.0
+            shares = np.minimum(paces, self._cycles.share)
+            self._scheme.masses(errors)[:] *= np.maximum(shares, _LEAST_RTOL / self._rtol)
+        return errors, nudges
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return {"depths": self._depths.copy(), "cycles": self._cycles.snapshot()}
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         if "depths" in snapshot:  # the first checkpoints of format 1 lack them
-            self._depths = np.array(snapshot["depths"])
+            self._depths[:] = snapshot["depths"]
             self._cycles.restore(snapshot["cycles"])

@@ -35,5 +35,5 @@ EDGE, AREA, VELOCITY, VOLUME, VARIANCE, REACH, _, DEPTH, _, MEASURES = range(10)
 #: Planes of the profiles. Those at edges come in pairs, for a cell's lower and upper edge.
 MEAN, MEAN_SLOPE, EDGE_VALUE, _, EDGE_SLOPE, _, PLANES = range(7)
 
-#: Rows of scratch space for one reconstruction.
-SCRATCH_ROWS = 8
+#: Rows of scratch space for one reconstruction, and for the scales of the errors.
+SCRATCH_ROWS, SCALES_SCRATCH_ROWS = 8, 4

@@ -34,6 +34,14 @@ def get(frame: Frame, row: int, species: int) -> float:
 
 
 @inline
+def section_of(dimension: int, middle: float, half: float) -> float:
+    """The mean area of the shells within `half` of the radius `middle`."""
+    if dimension == 1:
+        return 1.0
+    return 2 * math.pi * (middle if dimension == 2 else 2 * (middle * middle + half * half / 3))
+
+
+@inline
 def measure(
     frame: Frame,
     cell: int,
@@ -50,17 +58,17 @@ def measure(
     half = length * (upper - lower) / 2
     edge = start + length * lower
     middle, spread = edge + half, half * half / 3
-    area, section, offset, moment = 1.0, 1.0, 0.0, spread
+    area, offset, moment = 1.0, 0.0, spread
     if dimension == 2:
-        area, section, offset = 2 * math.pi * edge, 2 * math.pi * middle, spread / middle
+        area, offset = 2 * math.pi * edge, spread / middle
     elif dimension == 3:
         square = middle * middle + spread
-        area, section = 4 * math.pi * edge * edge, 4 * math.pi * square
+        area = 4 * math.pi * edge * edge
         offset = 2 * middle * spread / square
         moment = spread * (middle * middle + 9 / 5 * spread) / square
     measures = frame.measures
     measures[EDGE, cell], measures[AREA, cell] = edge, area
-    measures[VOLUME, cell] = 2 * half * section
+    measures[VOLUME, cell] = 2 * half * section_of(dimension, middle, half)
     measures[VARIANCE, cell] = moment - offset * offset
     measures[REACH, cell], measures[REACH + 1, cell] = half + offset, half - offset
     measures[DEPTH, cell] = length * lower + half

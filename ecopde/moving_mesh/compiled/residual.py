@@ -45,34 +45,14 @@ def _sources(frame: Frame, cell: int) -> None:
     ask(frame, c.SOURCE)
 
 
-def residual(
-    state: Floats, rate: Floats, out: Floats,
-    point_function: int, dimension: int, cells: int, regions: int, count: int, fluxes: int,
-    first: Integers, ends: Integers, exponents: Floats, diffuses: Integers, motions: Integers,
-    shares: Floats, padding: Floats, balance_speed: float,
-    measures: Floats, profiles: Floats, flows: Floats, scratch: Floats,
-    inputs: Floats, constants: Floats, outputs: Floats,
-) -> int:  # fmt: skip
-    """Fill `out` for the time in `inputs` and return 1, or return 0 if a cell has no width.
-
-    There are `count` species. `point_function` is the address of the model's own code.
-    """
-    frame = Frame(
-        point_function=point_function,
-        species=count,
-        first=first,
-        ends=carray(ends, (regions, 2, count)),
-        exponents=carray(exponents, (regions, 2, count)),
-        diffuses=diffuses,
-        measures=carray(measures, (c.MEASURES, cells + 1)),
-        profiles=carray(profiles, (c.PLANES, count, cells)),
-        flows=carray(flows, (2, cells, fluxes)),
-        scratch=carray(scratch, (c.SCRATCH_ROWS, cells + 1)),
-        inputs=inputs,
-        constants=constants,
-        outputs=outputs,
-    )
-    block = count + 1
+@inline
+def _fill(
+    frame: Frame, state: Floats, rate: Floats, out: Floats, dimension: int, regions: int,
+    motions: Integers, shares: Floats, padding: Floats, balance_speed: float,
+) -> bool:  # fmt: skip
+    """Fill `out`, unless a cell has no width."""
+    count, first, constants = frame.species, frame.first, frame.constants
+    cells, block = first[regions], count + 1
     points, totals = cells * block, cells * block + regions + 1
     positions, speeds = shifted(state, points), shifted(rate, points)
     for point in range(regions + 1):
@@ -88,7 +68,7 @@ def residual(
             lower = 0.0 if is_first else state[node]
             upper = 1.0 if cell + 1 == first[region + 1] else state[node + block]
             if not (upper > lower and length > 0):
-                return 0
+                return False
             measure(frame, cell, dimension, start, length, lower, upper)
             velocity = (1 - lower) * speeds[region] + lower * speeds[region + 1]
             frame.measures[c.VELOCITY, cell] = velocity + (0.0 if is_first else length * rate[node])
@@ -117,7 +97,7 @@ def residual(
             _sources(frame, cell)
             for s in range(count):
                 gain = frame.flows[1, cell, s] - frame.flows[0, cell, s]
-                gain += frame.measures[c.VOLUME, cell] * outputs[s]
+                gain += frame.measures[c.VOLUME, cell] * frame.outputs[s]
                 is_here = frame.ends[region, 0, s] != c.ABSENT
                 out[cell * block + s] = rate[cell * block + s] - (gain if is_here else 0.0)
     for point in range(regions + 1):
@@ -125,4 +105,43 @@ def residual(
         out[points + point] = speeds[point]
         if motion != c.FIXED:
             out[points + point] -= front_speed(frame, point, motion, front, balance_speed)
-    return 1
+    return True
+
+
+def residual(
+    states: Floats, rates: Floats, outs: Floats, trials: int,
+    point_function: int, dimension: int, cells: int, regions: int, count: int, fluxes: int,
+    first: Integers, ends: Integers, exponents: Floats, diffuses: Integers, motions: Integers,
+    shares: Floats, padding: Floats, balance_speed: float,
+    measures: Floats, profiles: Floats, flows: Floats, scratch: Floats,
+    inputs: Floats, constants: Floats, outputs: Floats,
+) -> None:  # fmt: skip
+    """Fill a row of `outs` for each of the `trials`, with NaN if a cell has no width.
+
+    The time is in `inputs`. There are `count` species. `point_function` is the address of the
+    model's own code.
+    """
+    frame = Frame(
+        point_function=point_function,
+        species=count,
+        first=first,
+        ends=carray(ends, (regions, 2, count)),
+        exponents=carray(exponents, (regions, 2, count)),
+        diffuses=diffuses,
+        measures=carray(measures, (c.MEASURES, cells + 1)),
+        profiles=carray(profiles, (c.PLANES, count, cells)),
+        flows=carray(flows, (2, cells, fluxes)),
+        scratch=carray(scratch, (c.SCRATCH_ROWS, cells + 1)),
+        inputs=inputs,
+        constants=constants,
+        outputs=outputs,
+    )
+    size = cells * (count + 1) + 2 * regions + 1
+    for trial in range(trials):
+        at = trial * size
+        state, rate, out = shifted(states, at), shifted(rates, at), shifted(outs, at)
+        if not _fill(
+            frame, state, rate, out, dimension, regions, motions, shares, padding, balance_speed
+        ):
+            for unknown in range(size):
+                out[unknown] = math.nan
