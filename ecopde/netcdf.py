@@ -92,7 +92,8 @@ def open_netcdf(path: Path, *, group: str | None = None, **decoding: Any) -> "xa
     from xarray.backends import CachingFileManager, NetCDF4DataStore
 
     path = path.resolve()
-    reader = CachingFileManager(_SameFile(path), mode="r", lock=NETCDF_LOCK)
+    opener: Any = _SameFile(path)  # xarray's type for a file does not fit netCDF4's own
+    reader = CachingFileManager(opener, mode="r", lock=NETCDF_LOCK)
     with NETCDF_LOCK:
         _READERS[reader] = path
         try:
@@ -223,4 +224,4 @@ def _open(path: Path, mode: str) -> "netCDF4.Dataset":
     # Python can open what the library cannot. A mapped file is still read only as it is used.
     with path.open("rb") as file:
         contents = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    return netCDF4.Dataset("mapped.nc", memory=contents)  # type: ignore[arg-type]
+    return netCDF4.Dataset("mapped.nc", memory=contents)

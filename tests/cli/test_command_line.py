@@ -191,7 +191,7 @@ def test_a_map_is_copied_with_its_data_and_its_result_reruns_without_them(comman
     assert command("new", "third", "--from", "mine.nc")[0] == 0
     assert command("run", "third.toml", "-q", "--no-plot") == (0, "", "")
     first = xr.load_dataset("mine.nc")
-    np.testing.assert_allclose(first["u"][-1].T, [[4, np.nan, 6], [1, 2, 3]])
+    np.testing.assert_allclose(first["u"][-1], [[4, np.nan, 6], [1, 2, 3]])
     for other in ("mine-rerun.nc", "third.nc"):
         xr.testing.assert_equal(xr.load_dataset(other), first)
 
