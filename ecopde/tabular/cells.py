@@ -11,6 +11,8 @@ from ..errors import ModelError
 _BLANKS = {"", "-", "--", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null"}
 _PLAIN = str.maketrans(
     dict.fromkeys("−–—‐‑‒", "-") | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "") | {"’": "'"}
+    # The full-width letters and digits of East Asian keyboards.
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
 )
 #: Spreadsheets keep a cell as text by writing ="12" or '12.
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([^']*)'?""")

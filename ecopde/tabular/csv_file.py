@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import ModelError, nearest
 from .cells import is_blank, tidy
-from .dates import looks_like_date
+from .dates import looks_like_date, month_number
 from .numbers import readings
 from .table import DataTable
 from .text import decoded, plain_lines
@@ -50,6 +50,10 @@ class _Row(NamedTuple):
     def holds_data(self) -> bool:
         return any(readings(c) or looks_like_date(c) for c in self.cells[:_CELLS_SAMPLED] if c)
 
+    @property
+    def is_note(self) -> bool:
+        return self.filled == 1 and not (self.holds_data or any(map(month_number, self.cells)))
+
 
 def read_csv(path: Path, place: str, options: CsvOptions | None = None) -> DataTable:
     """The one table in the file. Messages about it start with `place`."""
@@ -65,12 +69,17 @@ def read_csv(path: Path, place: str, options: CsvOptions | None = None) -> DataT
             break
     else:
         raise ModelError(
-            f"{label}: cannot find a row of column names with data below it. A table needs two "
-            "columns at least. If the names are there, give their line and what parts them, as in "
+            f"{label}: cannot find a row of column names with rows of data below it. A table needs "
+            "two columns. If the names are there, give their line and what parts them, as in "
             'header = 3 and separator = ";".'
         )
     separator, header = found
     rows = _body(_rows(bare, separator, label), header, label)
+    for row in (row for row in rows if separator == " " and not row.cells[-1]):
+        raise ModelError(
+            f"{label}, line {row.line}: a cell is absent, and with spaces between the columns one "
+            "cannot tell which. Write NA in its place."
+        )
     columns = np.array([row.cells for row in rows], object).T
     lines = np.array([row.line for row in rows])
     return DataTable(label, tuple(header.cells), tuple(columns), lines, separator)
@@ -199,7 +208,7 @@ def _body(rows: Iterator[_Row], header: _Row, label: str) -> list[_Row]:
             body.append(row)
         if len(body) * width > MAX_CELLS:
             raise _too_large(label)
-    while body and body[-1].filled == 1 and not body[-1].holds_data:
+    while body and body[-1].is_note:
         body.pop()
     if not body:
         raise ModelError(f"{label}: there are no rows below the header in line {header.line}.")

@@ -1,6 +1,7 @@
 """Dates as they are typed, in any order that a column leaves no doubt of."""
 
 import re
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _PARTS = re.compile(r"(\w+?)(?:st|nd|rd|th)?(?:[-/., ]+(\w+?)(?:st|nd|rd|th)?)?(?:[-/., ]+(\w+))?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
 #: Day 0 of the numbers that spreadsheets keep dates as, for dates from March 1900 on.
 _EXCEL_ORIGIN = np.datetime64("1899-12-30", "s")
@@ -42,13 +44,16 @@ def month_number(text: str) -> int | None:
 
 
 def looks_like_date(text: str) -> bool:
-    return bool(month_number(text) or _readings(text) or _has_short_year(text))
+    return bool(_readings(text) or _has_short_year(text))
 
 
 def read_dates(cells: Cells, date_format: str | None = None) -> np.ndarray:
     """datetime64 in years, months or seconds, as the cells are written. NaT for a blank."""
     if date_format == "excel":
         return _from_serial_numbers(cells)
+    if date_format is None and all(map(_ISO.fullmatch, cells.texts)):
+        with suppress(ValueError):  # The slow way names the date that does not exist.
+            return np.array(cells.texts, "M8[s]")
     rows = [row for row, text in enumerate(cells.texts) if not is_blank(text)]
     found = [_formatted(cells, r, date_format) for r in rows] if date_format else _read(cells, rows)
     for row, reading in zip(rows, found, strict=True):

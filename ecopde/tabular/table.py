@@ -9,10 +9,11 @@ import numpy as np
 from ..errors import ModelError, unknown
 from .cells import Cells, is_blank, tidy
 from .dates import read_dates
-from .numbers import marks_shown, read_numbers
+from .numbers import marks_shown, read_numbers, readings
 
 #: So many rows of the other columns are searched for a decimal mark.
 _ROWS_SAMPLED = 1000
+_MONTH_AND_YEAR = re.compile(r"\d\d?\.[12]\d{3}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +76,7 @@ class DataTable:
         if (column := self._column(name)).dtype != object:
             return column.dtype.kind == "f"
         texts = [text for text in column[:_ROWS_SAMPLED] if not is_blank(text)]
-        return 2 * sum(bool(re.fullmatch(r"[-+]?[\d.,' ]+([eE].\d*)?", t)) for t in texts) > len(
-            texts
-        ) and not any(re.fullmatch(r"\d\d?\.\d\d?\.\d+|\d{4}\.\d\d?\.\d\d?", t) for t in texts)
+        return 2 * sum(bool(readings(text)) for text in texts) > len(texts)
 
     def numbers(self, name: str) -> np.ndarray:
         """The column as floats, with NaN for blanks."""
@@ -109,7 +108,8 @@ class DataTable:
 
     def _marks_shown(self) -> set[str]:
         texts = (column[:_ROWS_SAMPLED] for column in self.columns if column.dtype == object)
-        return marks_shown(text for column in texts for text in column)
+        others = (column for column in texts if not all(map(_MONTH_AND_YEAR.fullmatch, column)))
+        return marks_shown(text for column in others for text in column)
 
     def _mark(self) -> str | None:
         shown = self._marks_shown()

@@ -36,6 +36,7 @@ def read(tmp_path):
         CLEAN.replace(",", " | "),
         CLEAN.replace(",", "   "),
         SEMICOLONS.replace(";", " "),
+        CLEAN.replace("1.5", "１．５"),
         "sep=;\n" + SEMICOLONS,
         "# " + CLEAN,
         "# made by hand, 2024\n" + CLEAN,
@@ -62,6 +63,10 @@ def test_options_settle_what_the_file_does_not(read):
     assert read("t,доля\n0,1\n".encode("cp1251"), encoding="cp1251").names == ("t", "доля")
 
 
+def test_a_month_may_name_a_column_or_end_the_table(read):
+    assert read("month,MAR\nNov,3\nDec,\n").cells("month").texts == ["Nov", "Dec"]
+
+
 def test_blanks_are_no_numbers(read):
     values = read("t,n\n0,\n1,NA\n2,#N/A\n3,-\n4,7\n5\n").numbers("n")
     np.testing.assert_array_equal(values, [*[np.nan] * 4, 7, np.nan])
@@ -77,6 +82,8 @@ def test_blanks_are_no_numbers(read):
         ("t,n\n0,5 kg\n", "line 2: '5 kg'.*not a number"),
         ("t,n\n0,1e999\n", "too large"),
         ('t,n,note\n0,1,ok\n1,2,"oh\n2,3,ok\n', "line 3: a quote"),
+        ("t a n\n0 1 2\n1 2\n", "line 3: a cell is absent"),
+        ("month;n\n01.2024;1,234\n", "1.234 or 1234"),
         ("t,n,n\n0,1,2\n", "two columns"),
         ("t,count\n0,1\n", "unknown column 'n'"),
         ("0,1\n1,2\n", "header = "),

@@ -87,7 +87,8 @@ def read_stamps(data: DataTable, names: list[str]) -> tuple[np.ndarray, str | No
 
 
 def _holds_dates(data: DataTable, name: str) -> bool:
-    return not data.has_numbers(name) and looks_like_date(data.cells(name).texts[0])
+    first = data.cells(name).texts[0]
+    return not data.has_numbers(name) and bool(looks_like_date(first) or month_number(first))
 
 
 def _unit_of(name: str) -> str | None:

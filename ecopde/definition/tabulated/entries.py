@@ -24,7 +24,7 @@ from ..values import Reader, brief, choice, table
 if TYPE_CHECKING:
     import pandas
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 #: The keys under which an entry holds its table.
 TABLE_KEYS = ("table", "release")
 #: The keys that say how a table is read, and which of its rows count.

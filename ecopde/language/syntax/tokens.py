@@ -30,9 +30,9 @@ _FILE_NAME = re.compile(
     re.IGNORECASE,
 )
 _NOT_AN_EXPRESSION = (
-    "this is the name of a file, where an expression belongs. A GeoTIFF, NetCDF or ESRI ASCII "
-    'file goes in a table: { raster = "map.tif" }. Read any other in Python, and give its data, '
-    'such as pandas.read_csv("start.csv", index_col="x")["u"].'
+    "this is the name of a file, where an expression belongs. A parameter or a start may be "
+    'a map, as { raster = "map.tif" }, or a CSV file, as { table = "start.csv" }. Read any other '
+    "in Python, and give its data."
 )
 # Twins that look the same on screen. ϵ and ε do not, and papers use both at once.
 _TWINS = str.maketrans({"\N{MICRO SIGN}": "\N{GREEK SMALL LETTER MU}"})
