@@ -56,8 +56,8 @@ def test_only_a_close_word_is_guessed(word, choices, guess):
             for text in ("u(0)", "1 - u(x, 0)", "u[0]", "u(0, t)^2", "u(pi)")
         ),
         *(
-            (text, "name of a file.*raster.*read_csv")
-            for text in ("start.csv", "2020.CSV", r"C:\my data\u0.xlsx", "~/maps/sea-ice.tif")
+            (text, "name of a file.*raster.*table")
+            for text in ("start.npy", "2020.MAT", r"C:\my data\u0.xlsx", "~/maps/sea-ice.rds")
         ),
         ("np.exp(x)", "without a prefix"),
     ],

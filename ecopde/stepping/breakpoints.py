@@ -6,6 +6,7 @@ in a pulse sees it, and the error estimate does the rest.
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -28,6 +29,8 @@ _NEGLIGIBLE = 1e-6
 _MARGIN_ULPS = 2
 #: No step is taken over a few floats or, near t = 0, over this share of the run.
 _LEAST_ULPS, _LEAST_SHARE = 8, 1e-20
+#: Values of a datum that differ by this share are one, but for rounding.
+_SAME_VALUE = 1e-9
 _SWITCHES = (sp.Rel, sp.And, sp.Or, sp.Heaviside, sp.floor)
 
 
@@ -104,6 +107,32 @@ class Breakpoints:
 
     def is_instant(self, t: float, later: float) -> bool:
         return later - t <= self.instant(t)
+
+
+def responses(
+    expressions: Iterable[sp.Basic],
+    symbol: sp.Symbol,
+    constants: Mapping[sp.Symbol, float],
+    ends: tuple[float, float],
+) -> Windows:
+    """The ranges of a datum, between two `ends`, over which some term rises and falls again."""
+    parts = {part for expr in expressions for part in _changing_parts(expr, (symbol,))}
+    jumps, found = [], []
+    for part in parts:
+        if part.has(Operator) or not part.free_symbols <= {symbol, *constants}:
+            continue
+        signal = Signal(part.xreplace({symbol: TIME}), constants, {}, *ends)
+        with suppress(TooBusy):
+            if isinstance(part, _SWITCHES):
+                jumps.append(signal.jumps())
+                continue
+            # In order, the windows are a flank, a top, a flank, and so on.
+            opens = np.sort(signal.pulses().opens)
+            found.append(Windows(np.zeros(len(opens[2::2]), int), opens[:-2:2], opens[2::2]))
+    points = np.sort(joined(jumps).opens)
+    spells = joined([*found, Windows(np.zeros(len(points[1:]), int), points[:-1], points[1:])])
+    # Two terms that switch at one value leave no spell between them.
+    return spells.chosen(spells.closes - spells.opens > _SAME_VALUE * np.abs(ends).max())
 
 
 def _search(forcing: Forcing, start: float, end: float, pulses: bool) -> Iterator[Windows]:

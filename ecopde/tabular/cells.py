@@ -10,7 +10,9 @@ from ..errors import ModelError
 #: What people, R, pandas and spreadsheets write where there is no value.
 _BLANKS = {"", "-", "--", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null"}
 _PLAIN = str.maketrans(
-    dict.fromkeys("−–—‐‑‒", "-") | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "") | {"’": "'"}
+    dict.fromkeys("−–—‐‑‒", "-")
+    | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "")
+    | {"’": "'"}
     # The full-width letters and digits of East Asian keyboards.
     | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
 )

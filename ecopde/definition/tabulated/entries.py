@@ -138,7 +138,9 @@ def _selected(data: DataTable, name: str, wanted: object) -> DataTable:
         chosen = np.isin(data.numbers(name), choices)
     else:
         words = {tidy(str(one)).casefold() for one in choices}
-        chosen = np.array([text.casefold() in words for text in texts])
+        chosen = np.array(
+            [text.casefold() in words or text.removesuffix(".0") in words for text in texts]
+        )
     if not chosen.any():
         held = list(dict.fromkeys(texts))
         shown = ", ".join(held[:_VALUES_SHOWN]) + (", ..." if len(held) > _VALUES_SHOWN else "")

@@ -16,6 +16,7 @@ from ..operator import DiscreteOperator
 from ..problem import GridProblem
 from ..runtime.statistics import Moments
 from . import failures, shared
+from .frame_pace import FramePace
 from .link import ControllerLink
 from .positivity import Positivity
 from .spectral_radius import measure_stiffness
@@ -60,6 +61,7 @@ class Integrator:
         self._control = control = self._link.control
         control.t = work.t = span[0]
         self.method = method(work)
+        self._pace = FramePace(problem)
         self.aim_at(span[1])
         work[STATE] = start
         self._evaluate()
@@ -99,7 +101,8 @@ class Integrator:
     def step(self, t_stop: float, most: int = 1) -> int:
         """Take up to `most` steps, and say how many. They do not depend on `most`."""
         control, breakpoints, t = self._control, self._breakpoints, self._control.t
-        target = control.target = self.work.latest = min(t_stop, breakpoints.after(t))
+        paced = self._pace.after(t) if self._dt is None else t_stop
+        target = control.target = self.work.latest = min(t_stop, breakpoints.after(t), paced)
         if breakpoints.is_instant(t, target):
             control.t = self.work.t = target  # across a switch
             self._evaluate()

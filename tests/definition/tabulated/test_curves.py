@@ -159,6 +159,7 @@ def test_a_table_over_time_and_space():
     np.testing.assert_allclose(last, LINE.axes_coords[0])
 
 
+@pytest.mark.slow
 def test_a_run_meets_every_row_on_any_geometry():
     island = HabitatGrid(np.tri(4) > 0, [[0, 2], [40, 42]], crs=4326)
     for grid in (LINE, pde.SphericalSymGrid(1, 4), island):
@@ -187,6 +188,7 @@ def test_a_narrow_window_between_two_rows_is_found_in_the_cells_and_at_a_wall():
     assert totals["v"] == pytest.approx(20 * (5 + 2), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_front_follows_a_series(tmp_path):
     model = Model(
         {"u": "laplace(u) + T*u/10"},
@@ -259,12 +261,14 @@ def test_a_result_needs_none_of_its_tables(folder, csv, monkeypatch):
 
 
 class Interrupt(TrackerBase):
+    at = 5
+
     def handle(self, field, t):
-        if t > 0:
+        if t == self.at:
             raise KeyboardInterrupt
 
 
-def test_a_run_resumes_only_with_the_same_data(folder, csv):
+def test_a_run_resumes_only_with_the_same_data(folder, csv, monkeypatch):
     model, out = ecopde.load(folder / "model.toml"), folder / "out.nc"
     with pytest.warns(EcopdeWarning, match="interrupted"):
         model.simulate(output=out, trackers=[Interrupt(5)])
@@ -272,10 +276,14 @@ def test_a_run_resumes_only_with_the_same_data(folder, csv):
         other = csv("Datum;T\n01/01/2000;0,5\n11/01/2000;1,6\n")
         model.with_parameters(T=other).simulate(output=out, resume=True)
     same = csv("Datum,T\n01/01/2000,0.5\n11/01/2000,1.5\n")
-    result = model.with_parameters(T=same).simulate(output=out, resume=True)
+    monkeypatch.setattr(Interrupt, "at", None)
+    result = model.with_parameters(T=same).simulate(
+        output=out, resume=True, trackers=[Interrupt(5)]
+    )
     assert result["u"][-1, 0] == pytest.approx(11)
 
 
+@pytest.mark.slow
 def test_a_sweep_scales_a_series(folder):
     swept = ecopde.load(folder / "model.toml").sweep({"k": [1, 3]}, workers=1)
     np.testing.assert_allclose(swept["u"].isel(x=0), [11, 31])

@@ -113,6 +113,16 @@ def test_a_brief_season_is_met_every_year_and_is_stored(geotiff, tmp_path):
     np.testing.assert_allclose(longer["u"][-1], 101 * PATTERN.T, rtol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("response", "area"),
+    [("ifelse(abs(T - 3) < 0.01, 1, 0)", 0.02), ("exp(-((T - 3)/0.01)^2)", 0.01 * np.pi**0.5)],
+)
+def test_a_narrow_response_between_two_layers_is_met_in_every_cell(lonlat, response, area):
+    layers = lonlat(np.multiply.outer([0, 10], PATTERN), time=[0, 1])
+    narrow = model({"raster": layers, "repeat": 2}, t_end=2).with_tables(equations={"u": response})
+    np.testing.assert_allclose(narrow.simulate(GRID)["u"][-1], area / 5 / PATTERN.T, rtol=5e-3)
+
+
 def test_yearly_files_are_stored_with_a_run(files, tmp_path):
     names = files({"2001.tif": 1, "2002.tif": 2, "2003.tif": 6})
     result = model({"raster": "{year}.tif"}, **YEARS).simulate(GRID, output="out.nc")
