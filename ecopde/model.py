@@ -51,7 +51,8 @@ class Model:
     parameters : dict, optional
         Each parameter's value: a number, an expression in other parameters, x, y, z and t, an
         array with the grid's shape, a raster, as in `{"raster": "height.tif"}`, or an xarray or
-        pandas object, which is placed by its labels.
+        pandas object, which is placed by its labels. A series through time may also be a CSV
+        file, as in `{"table": "weather.csv", "column": "rain"}`.
     domain : dict, optional
         The two ends of each axis and the number of cells: `{"x": [0, 100], "cells": 200}`. It may
         also hold `periodic`, `geometry` and `mask`, or name a `raster`, or be an outline alone:
@@ -62,8 +63,9 @@ class Model:
         outward slope (Neumann, Robin), and `"outflow"` lets a flow leave. By default nothing
         crosses a wall.
     initial : dict, optional
-        Each species' density at t = 0: a number, an expression, an array or a raster. By default
-        the coexistence equilibrium with 1% of noise.
+        Each species' density at t = 0: a number, an expression, an array, a raster, or a table of
+        densities or of `release` points. By default the coexistence equilibrium with 1% of
+        noise.
     run : dict, optional
         Defaults for `simulate`, as in `{"t_end": 100, "frames": 21}`.
     fronts : dict, optional

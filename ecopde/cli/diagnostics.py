@@ -122,7 +122,9 @@ def _analyze(args: argparse.Namespace) -> None:
         print(_json(_analysis(definition, args).to_dict()))
     else:
         print(_analysis(definition, args))
-        if definition.fields and definition.domain:
+        from ..definition.tabulated.curves import has_maps
+
+        if has_maps(definition) and definition.domain:
             from ..studies.local_analysis import local_analysis
 
             print(f"\n{local_analysis(definition)}")

@@ -107,12 +107,13 @@ def _output(args: argparse.Namespace) -> Path:
 
 def _analysis(definition: "Definition") -> str:
     from ..analysis import analyze
+    from ..definition.tabulated.curves import has_maps
     from ..simulation.problem import prepare
 
     # Bad input is reported here, before time goes into analysing it.
     problem = prepare(definition)
     try:
-        if problem.fields:
+        if has_maps(definition):
             from ..studies.local_analysis import local_analysis
 
             if math.prod(problem.shape) > _MOST_CELLS_ANALYSED:

@@ -96,8 +96,8 @@ def as_table(entry: object) -> object:
 def raster_files(raster: object) -> list[str]:
     """The paths or the pattern that a `raster` key holds: one, a list, or a table by date."""
     held = list(raster.values()) if isinstance(raster, dict) else raster
-    held = held if isinstance(held, list) else [held]
-    return held if all(isinstance(item, str) for item in held) else []
+    items = held if isinstance(held, list) else [held]
+    return list(map(str, items)) if all(isinstance(item, str) for item in items) else []
 
 
 def with_raster(entry: object, raster: object) -> dict[str, object]:

@@ -183,7 +183,7 @@ def _located(points: _Points, grid: GridBase, place: str) -> np.ndarray:
     if crs is not None and points.crs is not None:
         located = np.column_stack(points.crs.convert(located[:, 0], located[:, 1], crs))
     for n in np.flatnonzero(~np.isfinite(located).all(axis=1)):
-        raise ModelError(f"{points.where(n)}: the map's projection does not reach this point.")
+        raise ModelError(f"{points.where(int(n))}: the map's projection does not reach this point.")
     if crs is not None and crs.kind == "degrees":
         turns = np.round((np.mean(grid.axes_bounds[0]) - located[:, 0]) / 360)
         located[:, 0] += 360 * turns * (abs(turns) <= 1)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import SupportsIndex
 
 from ..errors import ModelError
 
@@ -30,10 +31,12 @@ class Cells:
     texts: Sequence[str]
     where: Callable[[int], str]
 
-    def error(self, row: int, complaint: str) -> ModelError:
+    def error(self, row: SupportsIndex, complaint: str) -> ModelError:
         text = self.texts[row]
         shown = text if len(text) <= _SHOWN else text[:_SHOWN] + "..."
-        return ModelError(f"{self.where(row)}: {shown!r} in the column '{self.name}' {complaint}")
+        return ModelError(
+            f"{self.where(int(row))}: {shown!r} in the column '{self.name}' {complaint}"
+        )
 
 
 def tidy(text: str) -> str:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ModelError, nearest
+from ..errors import ModelError
 from .cells import is_blank, tidy
 from .dates import looks_like_date, month_number
 from .numbers import readings
 from .table import DataTable
-from .text import decoded, plain_lines
+from .text import decoded, first_bytes, plain_lines
 
 #: Each cell is held as text, so the largest table takes about half a gigabyte.
 MAX_BYTES, MAX_CELLS = 50_000_000, 5_000_000
@@ -58,7 +58,7 @@ class _Row(NamedTuple):
 def read_csv(path: Path, place: str, options: CsvOptions | None = None) -> DataTable:
     """The one table in the file. Messages about it start with `place`."""
     label, options = f"{place} ({path.name})", options or CsvOptions()
-    text = _text(_bytes(path, place), options.encoding, label)
+    text = _text(first_bytes(path, MAX_BYTES + 1, place), options.encoding, label)
     separator = options.separator
     if declared := _DECLARED_SEPARATOR.match(text):
         separator, text = separator or declared[1], text[declared.end() :]
@@ -83,20 +83,6 @@ def read_csv(path: Path, place: str, options: CsvOptions | None = None) -> DataT
     columns = np.array([row.cells for row in rows], object).T
     lines = np.array([row.line for row in rows])
     return DataTable(label, tuple(header.cells), tuple(columns), lines, separator)
-
-
-def _bytes(path: Path, place: str) -> bytes:
-    try:
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(MAX_BYTES + 1)
-        beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-    except OSError as error:
-        raise ModelError(f"{place}: cannot read {path}: {error.strerror}.") from None
-    guess = nearest(path.name, set(beside) - {path.name})
-    raise ModelError(
-        f"{place}: there is no file {path}." + (f" Did you mean '{guess}'?" if guess else "")
-    )
 
 
 def _text(data: bytes, encoding: str | None, label: str) -> str:

@@ -92,6 +92,7 @@ def _readings(text: str) -> dict[str, _Reading]:
     if not (match := _COMPACT.fullmatch(date) or _PARTS.fullmatch(date)):
         return {}
     parts = [part for part in match.groups() if part]
+    month_first = [parts[-1], *parts[:-1]]
     if _is_year(parts[0]):
         orders = dict.fromkeys(_ORDERS, parts)
     elif not _is_year(parts[-1]):
@@ -99,11 +100,11 @@ def _readings(text: str) -> dict[str, _Reading]:
     elif len(parts) == 2 or month_number(parts[1]):
         orders = dict.fromkeys(_ORDERS, parts[::-1])
     elif month_number(parts[0]):
-        orders = dict.fromkeys(_ORDERS, (parts[2], *parts[:2]))
+        orders = dict.fromkeys(_ORDERS, month_first)
     elif "." in date:  # Nobody who writes dots puts the month first.
         orders = {"day": parts[::-1]}
     else:
-        orders = {"day": parts[::-1], "month": [parts[2], *parts[:2]]}
+        orders = {"day": parts[::-1], "month": month_first}
     readings = {}
     for order, (year, month, day) in ((o, [*p, "1", "1"][:3]) for o, p in orders.items()):
         try:

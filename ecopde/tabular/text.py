@@ -3,6 +3,9 @@
 import codecs
 import re
 from collections.abc import Callable
+from pathlib import Path
+
+from ..errors import ModelError, nearest
 
 #: Bytes that are looked at to guess an encoding.
 _HEAD = 200
@@ -13,6 +16,21 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+def first_bytes(path: Path, count: int, place: str) -> bytes:
+    """At most `count` bytes, or an error that names the file that may have been meant."""
+    try:
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(count)
+        beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+    except OSError as error:
+        raise ModelError(f"{place}: cannot read {path}: {error.strerror}.") from None
+    guess = nearest(path.name, set(beside) - {path.name})
+    raise ModelError(
+        f"{place}: there is no file {path}." + (f" Did you mean '{guess}'?" if guess else "")
+    )
 
 
 def decoded(data: bytes, on_guess: Callable[[int, str], None] = lambda *_: None) -> str | None:

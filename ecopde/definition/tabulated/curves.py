@@ -55,8 +55,8 @@ class Curve:
         times, rows = timeline.knots(pacing, self._definition.settings, t)
         # Blanks matter only where the run meets them.
         first, last = (0.0, self._definition.settings.t_end or np.inf) if t is None else (t, t)
-        start = min(max(times.searchsorted(first, "right") - 1, 0), len(times) - 2)
-        met = slice(start, max(times.searchsorted(last) + 1, start + 2))
+        start = min(max(int(times.searchsorted(first, "right")) - 1, 0), len(times) - 2)
+        met = slice(start, max(int(times.searchsorted(last)) + 1, start + 2))
         is_met = np.isin(np.arange(len(self._data)), order[rows[met]])
         self._require_values(np.where(is_met, self._values(), 0.0))
         if np.isnan(values).any():
@@ -99,16 +99,17 @@ class Curve:
         """The same entry with its columns in the place of its file, and no others."""
         data, roles = self._data, {"column": self._column, **self.axes}
         columns = {name: data.numbers(name) for name in roles.values()}
-        for name in self.times:
-            is_whole = len(self.times) == 1 and self._stamps[0].dtype.kind == "M"
-            if is_whole:
-                columns[name] = np.datetime_as_string(self._stamps[0])
-            elif data.has_numbers(name):
-                columns[name] = data.numbers(name)
-            else:
-                columns[name] = np.array(data.cells(name).texts)
+        times = self.times
+        if times and self._stamps[0].dtype.kind == "M":
+            # Under this name even bare years are read as dates.
+            times = ["date"]
+            columns["date"] = np.datetime_as_string(self._stamps[0])
+        elif times:
+            (name,) = times
+            is_named = self._stamps[1] == MONTH_OF_YEAR
+            columns[name] = np.array(data.cells(name).texts) if is_named else self._stamps[0]
         kept = {key: value for key, value in self._entry.items() if key not in READING_KEYS}
-        return {**kept, **roles, "table": columns} | ({"time": self.times} if self.times else {})
+        return {**kept, **roles, "table": columns} | ({"time": times} if times else {})
 
     @cached_property
     def _stamps(self) -> tuple[np.ndarray, str | None]:
@@ -171,6 +172,14 @@ def course_of(definition: Definition, name: str, t: float | None = None) -> Cour
         return None
     curve = Curve(entry, f"parameters.{name}", definition)
     return None if curve.axes else curve.course(t)
+
+
+def has_maps(definition: Definition) -> bool:
+    """Whether some parameter is given as data over space."""
+    return any(
+        not is_tabulated(entry) or Curve(entry, f"parameters.{name}", definition).axes
+        for name, entry in definition.fields.items()
+    )
 
 
 def with_tables_written_out(definition: Definition) -> Tables:

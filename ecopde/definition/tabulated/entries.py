@@ -135,7 +135,7 @@ def _selected(data: DataTable, name: str, wanted: object) -> DataTable:
     choices = wanted if isinstance(wanted, list) else [wanted]
     texts = data.cells(name).texts
     if all(isinstance(one, int | float) for one in choices) and data.has_numbers(name):
-        chosen = np.isin(data.numbers(name), choices)
+        chosen = np.isin(data.numbers(name), np.array(choices, float))
     else:
         words = {tidy(str(one)).casefold() for one in choices}
         chosen = np.array(

@@ -11,8 +11,9 @@ import numpy as np
 from ...definition.labelled import is_labelled
 from ...definition.rasters import OTHER_CLASSES, Layer
 from ...definition.values import brief
-from ...errors import ModelError, nearest
+from ...errors import ModelError
 from ...grids.crs import Crs, read_crs
+from ...tabular.text import first_bytes
 from .esri_ascii import is_esri_ascii, read_esri_ascii
 from .gdal_formats import read_with_gdal
 from .markers import MarkerWatch
@@ -166,7 +167,7 @@ def _from_file(layer: Layer, directory: Path | None, crs: Crs | None, axes: int)
     path = ((directory or Path()) / Path(layer.raster).expanduser()).absolute()
     label = f"{layer.place} ({path.name})"
     # Some rasters are folders, as ArcInfo's grids and Zarr stores are.
-    start = b"" if path.is_dir() else _first_bytes(path, layer.place)
+    start = b"" if path.is_dir() else first_bytes(path, _HEAD, layer.place)
     if not start and path.is_file():
         raise ModelError(f"{label}: the file is empty.")
     if start.startswith((b"CDF", b"\x89HDF")) and path.suffix.lower() not in _HDF_FORMATS:
@@ -178,17 +179,3 @@ def _from_file(layer: Layer, directory: Path | None, crs: Crs | None, axes: int)
     if is_esri_ascii(start) and path.suffix.lower() != ".hdr":
         return read_esri_ascii(path, crs, label)
     return read_with_gdal(path, layer, crs, label)
-
-
-def _first_bytes(path: Path, place: str) -> bytes:
-    try:
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(_HEAD)
-        beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-    except OSError as error:
-        raise ModelError(f"{place}: cannot read {path}: {error.strerror}.") from None
-    guess = nearest(path.name, set(beside) - {path.name})
-    raise ModelError(
-        f"{place}: there is no file {path}." + (f" Did you mean '{guess}'?" if guess else "")
-    )

@@ -64,7 +64,7 @@ def open_stack(layer: Layer, directory: Path | None, open_one: Callable[[Layer],
     if all(map(has_dates, parts)) and not (is_labelled and max(counts) == 1):
         if len({part.times[0].calendar for part in parts if part.times is not None}) > 1:
             raise ModelError(f"{label}: the files have different calendars.")
-        times: _Times = np.concatenate([part.times for part in parts]), parts[0].time_unit  # type: ignore[arg-type]
+        times: _Times = np.concatenate([part.times for part in parts]), parts[0].time_unit
     elif max(counts) > 1:
         raise parts[counts.index(max(counts))].error(
             "it holds several frames without dates, so they cannot be set among those of the "
