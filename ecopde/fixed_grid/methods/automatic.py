@@ -20,6 +20,8 @@ from .workspace import STATE, LinearCombination, Workspace
 _TRANSFORM_COST, _SPARSE_COST, _IMPLICIT_OVERHEAD = 150, 400, 300_000
 #: RKC has fewer stages than a transform costs up to this step times radius.
 _WORTH_ASKING = _TRANSFORM_COST**2 / 2
+#: Above order 2 a sparse solve is an iteration, which costs so many times more, in its own stages.
+_ITERATED = 6
 #: An implicit spell lasts this many steps before it is judged, so that its step can grow.
 _TRIAL_STEPS = 12
 #: It goes on until it costs this many times the explicit method, lest the two keep alternating.
@@ -189,7 +191,9 @@ class Automatic(Method):
             self._implicit.refresh(self.work.t)
             self._since, self._rival = attempts, explicit
         is_cheap = self._implicit.uses_transforms or self.work[0].ndim == 2
-        cost = ((_TRANSFORM_COST if is_cheap else _SPARSE_COST) + overhead) / h
+        is_iterated = self.work.operator.problem.definition.settings.order > 2
+        sparse = _SPARSE_COST * (_ITERATED if is_iterated else 1)
+        cost = ((_TRANSFORM_COST if is_cheap else sparse) + overhead) / h
         # Explicit reactions may hold the step down; that shows only after a few steps.
         on_trial = attempts < self._since + _TRIAL_STEPS
         is_stiff_diffusion = self._implicit.radius > stiffness.radius / 2
