@@ -38,7 +38,7 @@ def _at_equal_error(name: str, workload: Workload, with_scipy: bool) -> tuple[_P
     points = {"ecopde": list(ours.values())}
     points["ecopde, Euler"] = [point(1, solver="euler", dt=workload.euler_dt)]
     setting, run = peers.fastest_py_pde(workload, compare=name == "W1")
-    peer, field = best_of(1, partial(run, workload.t_end))
+    peer, (field, _) = best_of(1, partial(run, workload.t_end))
     # With taxis py-pde differences differently in space, so we take Euler's error from our Euler.
     peer_error = error(field, reference) if name == "W1" else points["ecopde, Euler"][0][1]
     points["py-pde"] = [(peer, peer_error)]

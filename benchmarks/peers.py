@@ -14,14 +14,14 @@ from .workloads import Workload
 
 
 def py_pde_stepper(workload: Workload, solver: str = "euler", **options: Any) -> Callable[..., Any]:
-    """A compiled function from a duration to the first species after it."""
-    equation = pde.PDE(workload.peer_equations, bc={"derivative": 0})
+    """A compiled function from a duration to all species after it."""
+    equation = pde.PDE(workload.peer_equations, bc="auto_periodic_neumann")
     made = pde.solvers.base.SolverBase.from_name(solver, equation, backend="numba", **options)
     stepper = made.make_stepper(workload.state(), workload.euler_dt)
 
     def run(duration: float) -> np.ndarray:
         stepper(state := workload.state(), 0.0, float(duration))
-        return np.asarray(state.data[0])
+        return np.asarray(state.data)
 
     run(workload.euler_dt)
     return run

@@ -1,12 +1,13 @@
 """The workloads on fixed grids, written once for ecopde and once for py-pde."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pde
 
 _PREY, _PREDATOR = "2.8*(1 - 3*u/28) - 5*v/(1 + u)", "5*u/(1 + u) - 1 - 1.5*v"
+W6_SIDE, W6_T_END = 100.0, 100.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,20 @@ def w3() -> Workload:
     parameters = {"a": 1.1, "b": 1.3, "c": 0.2, "d": 400}
     grid = pde.CartesianGrid([[0, 632]] * 2, 200)
     return Workload("ratio-dependent", parameters, equations, grid, start, 10_000, 0.0062)
+
+
+def waves(cells: int, modes: np.ndarray) -> np.ndarray:
+    """Fourier modes at the centres of a periodic line's cells, over (cell, mode)."""
+    return np.exp(2j * np.pi * np.outer(np.arange(cells) + 0.5, modes) / cells)
+
+
+def w6(cells: int) -> Workload:
+    """W1 on a periodic square, from a start that is the same function on every grid."""
+    random, modes = np.random.default_rng(3), waves(cells, np.arange(-14, 15))
+    spectra = [real + 1j * imaginary for real, imaginary in random.standard_normal((2, 2, 29, 29))]
+    start = 1 + 1e-3 * (modes @ np.array(spectra) @ modes.T).real
+    grid = pde.CartesianGrid([[0, W6_SIDE]] * 2, cells, periodic=True)
+    return replace(w1(cells), grid=grid, start=start, t_end=W6_T_END)
 
 
 def error(field: np.ndarray, reference: np.ndarray) -> float:
