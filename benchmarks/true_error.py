@@ -92,6 +92,7 @@ def _ecopde_runs() -> Iterator[tuple[str, str, Callable[[], np.ndarray]]]:
         yield prepared(_DEFAULTS, cells)
     for cells in _CELLS_AT_ORDER_8:
         yield prepared(_ORDER_8, cells, order=8)
+        yield prepared(_ORDER_8, cells, order=8, rtol=1e-5)
         for rtol in _LOOSE_TOLERANCES:
             yield prepared(_BEST, cells, order=8, solver="rock3", rtol=rtol)
     for target in TARGETS:

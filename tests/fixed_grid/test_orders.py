@@ -1,11 +1,13 @@
 """Orders 4, 6 and 8, against solutions that sympy or a Fourier series gives."""
 
+import warnings
+
 import numpy as np
 import pde
 import pytest
 import sympy as sp
 
-from ecopde import Model, ModelError
+from ecopde import EcopdeWarning, Model, ModelError
 from ecopde.fixed_grid.linear.diffusion import diffusion_operator
 from ecopde.fixed_grid.orders import admitted_orders
 from ecopde.grids.geometry import geometry_of
@@ -158,6 +160,22 @@ def test_a_barrier_that_appears_later_blows_nothing_up(final):
     model = Model({"u": "div((1 - (t > 1)*(x > 3))*grad(u))"}, initial={"u": "2 + cos(x)"})
     spread_when_it_appears = np.exp(-1) / np.sqrt(2)
     assert final(model, box(32), t_end=20, order=8).std() < spread_when_it_appears
+
+
+@pytest.mark.parametrize("order", [6, 8])
+def test_a_front_is_warned_of_only_where_it_is_too_slow(order):
+    model = Model({"u": "laplace(u) + u*(1 - u)*(u - 1/4)"}, initial={"u": "1/(1 + exp(x - 20))"})
+
+    def speed(width):
+        grid = pde.CartesianGrid([[0, 200]], round(200 / width))
+        mass = model.simulate(grid, t_end=400, frames=3, order=order, progress=False).dataset.mass_u
+        return float(mass[2] - mass[1]) / 200 / np.sqrt(1 / 8)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", EcopdeWarning)
+        assert speed(2.0) == pytest.approx(1, abs=0.01)
+    with pytest.warns(EcopdeWarning, match="Use domain.cells"):
+        assert speed(4.0) < 0.95
 
 
 def test_other_orders_are_refused():
