@@ -83,7 +83,9 @@ def counted_unit(time: "xarray.DataArray") -> str | None:
     unit = _SHORT_UNITS.get(found[1], found[1]) if found and found[0] == 1 else None
     if unit == "year" and time.values.min() >= FIRST_CALENDAR_YEAR:
         return unit if (time.values % 1 == 0).all() else None
-    return unit or {"month": MONTH_OF_YEAR, "dayofyear": "day"}.get(name)
+    if name == "month" and np.isin(time.values, range(1, MONTHS + 1)).all():
+        return MONTH_OF_YEAR
+    return unit or {"month": "month", "dayofyear": "day"}.get(name)
 
 
 def labelled_times(dates: Sequence[Date], label: str) -> tuple[np.ndarray, str | None]:

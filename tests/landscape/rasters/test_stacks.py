@@ -99,6 +99,12 @@ def test_twelve_layers_are_a_season(season, parameter):
         parameter({"raster": season}, GRID, **run)
 
 
+def test_months_that_count_from_zero_are_not_guessed_at(lonlat, parameter):
+    layers = lonlat(np.multiply.outer(MONTHLY, PATTERN), time=np.arange(12)).rename(time="month")
+    with pytest.raises(ModelError, match="counted from 1"):
+        parameter({"raster": layers, "repeat": "year"}, GRID, **YEARS)
+
+
 def model(entry, **run):
     return Model({"u": "T"}, parameters={"T": entry}, initial={"u": 0}, run={"frames": 2, **run})
 
