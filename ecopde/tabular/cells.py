@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import SupportsIndex
+
+import numpy as np
 
 from ..errors import ModelError
 
@@ -31,8 +32,8 @@ class Cells:
     texts: Sequence[str]
     where: Callable[[int], str]
 
-    def error(self, row: SupportsIndex, complaint: str) -> ModelError:
-        text = self.texts[row]
+    def error(self, row: int | np.integer, complaint: str) -> ModelError:
+        text = self.texts[int(row)]
         shown = text if len(text) <= _SHOWN else text[:_SHOWN] + "..."
         return ModelError(
             f"{self.where(int(row))}: {shown!r} in the column '{self.name}' {complaint}"

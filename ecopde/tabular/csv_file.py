@@ -26,7 +26,11 @@ SEPARATORS = ("\t", ";", "|", ",", " ")
 _ROWS_SAMPLED, _CELLS_SAMPLED = 200, 50
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[^\w\n]*(?=\n)', re.IGNORECASE)
 _COMMENT = re.compile(r"^[ \t]*#(?![A-Z/0]+[!?]|N/A).*", re.MULTILINE)
-_UNIT = re.compile(r"|[(\[].*[)\]]|-|%|°.*|deg ?[CF]|[kcm]?m|days?|yyyy.*|.*/.*", re.IGNORECASE)
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
+_UNIT = re.compile(
+    r"|[(\[].*[)\]]|-|%|°.*|deg(rees?)? ?[CFEN]?|[kcm]?[mg]|ha|(day|unit)s?|yyyy.*|.*/.*",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,9 @@ class _Row(NamedTuple):
 
     @property
     def is_note(self) -> bool:
+        """Whether, at the end of a table, this is a remark or a row of totals."""
+        if _SUMMARY.fullmatch(next(filter(None, self.cells))):
+            return True
         return self.filled == 1 and not (self.holds_data or any(map(month_number, self.cells)))
 
 

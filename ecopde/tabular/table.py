@@ -9,10 +9,11 @@ import numpy as np
 from ..errors import ModelError, unknown
 from .cells import Cells, is_blank, tidy
 from .dates import read_dates
-from .numbers import marks_shown, read_numbers, readings
+from .numbers import MARKS, marks_shown, read_numbers, readings
 
 #: So many rows of the other columns are searched for a decimal mark.
 _ROWS_SAMPLED = 1000
+_ANGLE = re.compile(r"(decimal.?)?(lat(itude)?|lng|lon(g(itude)?)?)", re.IGNORECASE)
 _MONTH_AND_YEAR = re.compile(r"\d\d?\.[12]\d{3}")
 
 
@@ -109,7 +110,11 @@ class DataTable:
     def _marks_shown(self) -> set[str]:
         texts = (column[:_ROWS_SAMPLED] for column in self.columns if column.dtype == object)
         others = (column for column in texts if not all(map(_MONTH_AND_YEAR.fullmatch, column)))
-        return marks_shown(text for column in others for text in column)
+        shown = marks_shown(text for column in others for text in column)
+        # No longitude or latitude has thousands, so any mark in one is a decimal mark.
+        pairs = zip(self.names, self.columns, strict=True)
+        angles = (c[:_ROWS_SAMPLED] for n, c in pairs if c.dtype == object and _ANGLE.fullmatch(n))
+        return shown | {m for c in angles for t in c if readings(t) for m in MARKS if m in t}
 
     def _mark(self) -> str | None:
         shown = self._marks_shown()

@@ -37,6 +37,7 @@ def read(tmp_path):
         CLEAN.replace(",", "   "),
         SEMICOLONS.replace(";", " "),
         CLEAN.replace("1.5", "１．５"),
+        CLEAN + "Total,1199.25\n",
         "sep=;\n" + SEMICOLONS,
         "# " + CLEAN,
         "# made by hand, 2024\n" + CLEAN,
@@ -100,6 +101,7 @@ def test_doubt_and_damage_are_named(read, content, words):
 def test_another_column_may_show_the_decimal_mark(read):
     assert read("t;n\n0,5;1.234\n").numbers("n") == [1234]
     assert read("t;n\n0.5;1.234\n").numbers("n") == [1.234]
+    assert read("lat;n\n40.417;1.234\n").numbers("lat") == [40.417]
     assert read("t,n\n0,1.234\n").numbers("n") == [1.234]
 
 
