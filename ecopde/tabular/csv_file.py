@@ -28,7 +28,7 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[^\w\n]*(?=\n)', re.IGNORECASE)
 _COMMENT = re.compile(r"^[ \t]*#(?![A-Z/0]+[!?]|N/A).*", re.MULTILINE)
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
 _UNIT = re.compile(
-    r"|[(\[].*[)\]]|-|%|°.*|deg(rees?)? ?[CFEN]?|[kcm]?[mg]|ha|(day|unit)s?|yyyy.*|.*/.*",
+    r"|[(\[].*[)\]]|[-%$€£]|°.*|deg(rees?)? ?[CFEN]?|[kcm]?[mg]|ha|(day|unit)s?|yyyy.*|.*/.*",
     re.IGNORECASE,
 )
 

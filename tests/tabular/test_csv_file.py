@@ -39,6 +39,7 @@ def read(tmp_path):
         CLEAN.replace("1.5", "１．５"),
         CLEAN + "Total,1199.25\n",
         "sep=;\n" + SEMICOLONS,
+        CLEAN.replace("höhe\n", "höhe\n-,$\n"),
         "# " + CLEAN,
         "# made by hand, 2024\n" + CLEAN,
         "Heights, by day\n\n" + CLEAN,
