@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 #: Only to explain a refusal: it is `offline.py` that stops a fetch.
 _REMOTE = re.compile(r"/vsi(curl|s3|gs|az|adls|oss|swift|(web)?hdfs)|\b(https?|ftps?|dap4|dods)://")
-#: Formats whose file holds nothing but the cells. GDAL lets an ENVI file end early.
-_BARE_CELLS = ("ENVI",)
+#: Where SQLite's header, and so a GeoPackage's, has the size of a page and the number of pages.
+_PAGE_SIZE, _PAGE_COUNT = slice(16, 18), slice(28, 32)
 
 
 @dataclass(frozen=True)
@@ -116,9 +116,17 @@ def _holds_classes(file: "DatasetReader", band: int) -> bool:
 
 
 def _check_length(file: "DatasetReader") -> None:
-    if file.driver in _BARE_CELLS and (path := Path(file.files[0])).is_file():
-        tags = file.tags(ns="ENVI")
+    """Of two formats, GDAL reads a file that ends early as if it ended in zeros."""
+    if file.driver not in ("ENVI", "GPKG") or not (path := Path(file.files[0])).is_file():
+        return
+    if file.driver == "GPKG":
+        with path.open("rb") as database:
+            header = database.read(_PAGE_COUNT.stop)
+        needed = int.from_bytes(header[_PAGE_SIZE]) * int.from_bytes(header[_PAGE_COUNT])
+    elif (tags := file.tags(ns="ENVI")).get("file_compression", "0") == "0":
         cell = sum(np.dtype(kind).itemsize for kind in file.dtypes)
         needed = int(tags.get("header_offset", 0)) + cell * file.width * file.height
-        if tags.get("file_compression", "0") == "0" and path.stat().st_size < needed:
-            raise OSError(f"it has {path.stat().st_size:,} of its {needed:,} bytes")
+    else:
+        return
+    if path.stat().st_size < needed:
+        raise OSError(f"it has {path.stat().st_size:,} of its {needed:,} bytes")

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 
 import netCDF4
-import numpy as np
 import xarray as xr
 
 from ...definition.rasters import Layer
@@ -15,19 +14,20 @@ from ...errors import ModelError, unknown
 from ...grids.crs import Crs
 from ...netcdf import close_netcdf, netcdf_file, open_netcdf
 from .cf import read_xarray
+from .netcdf_classic import check_length
 from .raster import Raster, check_sides
 
 #: To read any cell, the library unpacks the whole chunk that holds it.
 _MAX_CHUNK_BYTES = 2**31
-#: In the classic format, every count takes at least a word, and every item fills whole words.
-_WORD = 4
 _ROOT = PurePosixPath("/")
 
 
 def read_netcdf(path: Path, layer: Layer, crs: Crs | None, label: str, axes: int) -> Raster:
     try:
+        with path.open("rb") as contents:
+            check_length(contents)
         with netcdf_file(path) as file:
-            _check(file, path.stat().st_size, label)
+            _check_sizes(file, label)
             group, layer = _located(file, layer, axes, label)
         dataset = _opened(path, group)
         for parent in group.parents:
@@ -92,7 +92,7 @@ def _located(
     return found[0].parent, replace(layer, variable=layer.variable and found[0].name)
 
 
-def _check(file: netCDF4.Dataset, size: int, label: str) -> None:
+def _check_sizes(file: netCDF4.Dataset, label: str) -> None:
     for group in _groups(file):
         check_sides({name: len(dimension) for name, dimension in group.dimensions.items()}, label)
         for name, variable in group.variables.items():
@@ -103,34 +103,3 @@ def _check(file: netCDF4.Dataset, size: int, label: str) -> None:
                     f"{label}: '{name}' is stored in chunks of {cells:,} cells, too many to read "
                     "at once. Save it in smaller ones, as nccopy -c does."
                 )
-    # The library reads zeros beyond the end of a classic file.
-    if file.data_model.startswith("NETCDF3") and size < (least := _least_size(file)):
-        raise ModelError(f"{label}: the file is cut short: it has {size:,} of its {least:,} bytes.")
-
-
-def _least_size(file: netCDF4.Dataset) -> int:
-    """The bytes of a classic file, less any optional padding, by the format's specification."""
-
-    def padded(count: int) -> int:
-        return _WORD * math.ceil(count / _WORD)
-
-    def named(name: str, words: int) -> int:
-        return _WORD * (1 + words) + padded(len(name))
-
-    def attributes(owner: netCDF4.Dataset | netCDF4.Variable) -> int:
-        values = {key: owner.getncattr(key) for key in owner.ncattrs()}
-        return 2 * _WORD + sum(
-            named(key, 2) + padded(len(v) if isinstance(v, str | bytes) else np.asarray(v).nbytes)
-            for key, v in values.items()
-        )
-
-    offset_words = 1 if file.data_model == "NETCDF3_CLASSIC" else 2
-    variables = sum(
-        named(name, 3 + offset_words + v.ndim)
-        + attributes(v)
-        + math.prod(v.shape) * v.dtype.itemsize
-        for name, v in file.variables.items()
-    )
-    return (
-        6 * _WORD + sum(named(name, 1) for name in file.dimensions) + attributes(file) + variables
-    )

@@ -65,13 +65,26 @@ def test_a_sum_outgrows_the_valid_range_of_its_terms(netcdf, parameter):
         HabitatGrid.from_raster(netcdf(total.values, valid_range=[0.0, 20.0]))
 
 
-@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET"])
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"])
 def test_a_classic_file_that_lacks_even_one_value(netcdf, form):
     path = netcdf(np.ones((20, 30)), form, long_name="Température", levels=np.int16([1, 2, 3]))
     assert HabitatGrid.from_raster(path).mask.all()
     path.write_bytes(path.read_bytes()[:-8])
     with pytest.raises(ModelError, match="cut short"):
         HabitatGrid.from_raster(path)
+
+
+@pytest.mark.parametrize("others", [[], ["pr"]])
+def test_a_classic_file_with_records(lonlat, tmp_path, others):
+    frames, path = lonlat(np.ones((4, 3, 3), "int16"), time=np.arange(4)), tmp_path / "frames.nc"
+    dataset = xr.Dataset(dict.fromkeys([*others, "tas"], frames))
+    dataset.to_netcdf(path, format="NETCDF3_CLASSIC", unlimited_dims=["time"])
+    whole = path.read_bytes()
+    assert HabitatGrid.from_raster(path, variable="tas").mask.all()
+    for broken in (whole[:-4], whole[:12] + b"\x7f" + whole[13:]):  # two billion dimensions
+        path.write_bytes(broken)
+        with pytest.raises(ModelError, match=r"cut short \(it"):
+            HabitatGrid.from_raster(path, variable="tas")
 
 
 @pytest.mark.parametrize("variable", [None, "tas", "model/run/tas", "/model/run/tas"])

@@ -81,7 +81,9 @@ def test_a_projection_in_the_keywords_of_arcinfo(tiff, parameter):
         HabitatGrid.from_raster(path)
 
 
-@pytest.mark.parametrize("driver, suffix", [("GTiff", "tif"), ("EHdr", "bil"), ("ENVI", "dat")])
+@pytest.mark.parametrize(
+    "driver, suffix", [("GTiff", "tif"), ("EHdr", "bil"), ("ENVI", "dat"), ("GPKG", "gpkg")]
+)
 def test_a_file_that_is_cut_short(geotiff, driver, suffix):
     tiff = geotiff(np.ones((60, 60), "float32"), *PLACE)
     path = tiff.with_name(f"cut.{suffix}")
