@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..definition.definition import Definition
+from ..definition.labelled import is_labelled
 from ..definition.rasters import VALUE, Interval, Landscape
 from ..errors import ModelError, warn
 from ..grids.crs import DEGREE_ROUNDING, LONLAT, Crs, read_crs
@@ -39,6 +40,8 @@ _DATE_LINE_GAIN = 1.0
 _TIE = 1e-6
 #: A ratio of cell widths that is this little above a whole number counts as that number.
 _GRAIN_ROUNDING = 0.01
+#: On more cells than this, a mask that is a raster would take a gigabyte, so it waits for the new.
+_MOST_MASKED = 10_000_000
 #: The map's scale is measured over this share of its span, short enough to be local.
 _SCALE_STEP = 1e-4
 
@@ -60,6 +63,8 @@ def landscape_grid(domain: Landscape, definition: Definition, kind: type[_Grid])
     if is_regridded and math.prod(raster.shape) > BLOCK_CELLS and reader.can_mask_blocks:
         grid = _regridded(_middle_cell(kind, raster, domain), reader.in_blocks(), domain)
         reader.check()
+    elif is_regridded and math.prod(raster.shape) > _MOST_MASKED and _is_raster(domain.mask):
+        return _masked_afterwards(domain, definition, kind)
     else:
         values = reader.values(raster)
         reader.check()
@@ -74,6 +79,19 @@ def landscape_grid(domain: Landscape, definition: Definition, kind: type[_Grid])
             grid = with_edge(_grid(kind, grid.mask, raster, domain), grain=domain.grain)
     _check_skew(grid, raster)
     return grid
+
+
+def _is_raster(mask: object) -> bool:
+    return is_labelled(mask) or (isinstance(mask, Mapping) and "raster" in mask)
+
+
+def _masked_afterwards(domain: Landscape, definition: Definition, kind: type[_Grid]) -> _Grid:
+    """A new cell is habitat if most of it has data, and most of it lies in the mask."""
+    grid = landscape_grid(replace(domain, mask=None), definition, kind)
+    entry = domain.mask if isinstance(domain.mask, dict) else {"raster": domain.mask}
+    mask = mask_on({"resample": "mode", **entry}, grid, definition)
+    masked = kind(mask, grid.axes_bounds, periodic=grid.periodic, crs=grid.crs, unit=domain.unit)
+    return with_edge(masked, grain=geometry_of(grid).grain)
 
 
 class _HabitatReader:

@@ -14,8 +14,9 @@ from .raster import SINGLE_PRECISION
 
 #: A value this share beyond the valid range is at its end, but for the rounding of unpacking.
 _RANGE_ROUNDING = 1e-6
-#: Values outside the valid range are flags, such as for sea and ice, if there are this few kinds.
-_MOST_FLAGS = 8
+#: Values outside the valid range look like flags, such as for sea and ice, if there are no more
+#: kinds than a range has ends, or a few kinds that each fill several cells.
+_ENDS, _MOST_FLAGS, _CELLS_PER_FLAG = 2, 8, 5
 
 
 class MissingValues:
@@ -41,15 +42,20 @@ class MissingValues:
         if not outside.any():
             return values
         kinds = len(np.unique(values[outside]))
+        most = np.clip(outside.sum() / _CELLS_PER_FLAG, _ENDS, _MOST_FLAGS)
+        are_flags = kinds <= most and (kinds == 1 or not outside.all())
         if self._is_as_stored:
-            if self._stored.kind == "f" and (kinds > _MOST_FLAGS or outside.all()):
+            if self._stored.kind == "f" and not are_flags:
                 self._warn(
                     "are taken as missing. If the range is left over from before a sum or a change "
                     "of unit, delete that attribute."
                 )
             values[outside] = np.nan
-        elif kinds == 1 and not outside.all():
-            self._warn(f"are kept. If they are missing, add nodata = {values[outside][0]:g}.")
+        elif are_flags and not outside.all():
+            self._warn(
+                f"such as {values[outside][0]:g}, are kept, since the array has been computed. If "
+                "they mark missing data, remove them with .where(...), or name the file itself."
+            )
         return values
 
     def _warn(self, outcome: str) -> None:

@@ -61,6 +61,8 @@ def test_a_sum_outgrows_the_valid_range_of_its_terms(netcdf, parameter):
     total = daily.expand_dims(day=9).sum("day", keep_attrs=True)
     grid = HabitatGrid.from_raster(daily)
     assert np.array_equal(parameter(total, grid), 9 * daily.T)
+    with pytest.warns(EcopdeWarning, match="such as 99, are kept"):
+        parameter(xr.where(daily > 17, 99, daily).assign_attrs(daily.attrs), grid)
     with pytest.warns(EcopdeWarning, match="left over from before a sum"):
         HabitatGrid.from_raster(netcdf(total.values, valid_range=[0.0, 20.0]))
 

@@ -1,9 +1,11 @@
 """Whatever local raster GDAL reads gives the same map, and none makes it call a server."""
 
 import gzip
+import os
 import socketserver
 import threading
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ import rasterio
 import rasterio.shutil
 
 from ecopde import HabitatGrid, Model, ModelError, landscape
+from ecopde.gdal.process import GdalError, ask_gdal
 
 ROWS = np.arange(30, dtype="float32").reshape(5, 6)
 ROWS[1, 2] = -9999
@@ -91,6 +94,14 @@ def test_a_file_that_is_cut_short(geotiff, driver, suffix):
     path.write_bytes(path.read_bytes()[:-2000])
     with pytest.raises(ModelError, match="cut short"):
         HabitatGrid.from_raster(path)
+
+
+def test_threads_take_turns_and_a_crash_costs_one_file(tiff):
+    with pytest.raises(GdalError, match="crash"):
+        ask_gdal(os._exit, 1)
+    with ThreadPoolExecutor(3) as pool:
+        for grid in pool.map(HabitatGrid.from_raster, [tiff] * 6):
+            assert np.array_equal(grid.mask, GRID.mask)
 
 
 def vrt(source, columns=6, step=100, properties=True):

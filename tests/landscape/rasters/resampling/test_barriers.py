@@ -1,7 +1,9 @@
 """As much crosses a resampled diffusivity as crossed the raster, or there is a warning."""
 
 import numpy as np
+import pde
 import pytest
+import xarray as xr
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
@@ -80,6 +82,16 @@ def test_nothing_crosses_a_diffusivity_of_zero_from_another_projection():
 def test_a_layer_inside_a_diffusivity(equation, on, off, law):
     fine = np.where(road(), on, off)
     assert crossing(law(resampled(fine, equation))) == pytest.approx(crossing(law(fine)), rel=1e-6)
+
+
+@pytest.mark.parametrize("axes", [1, 3])
+def test_a_barrier_on_a_line_and_in_a_volume(axes):
+    ease = np.ones((20,) * axes)
+    ease[7] = 1e-3
+    layer = xr.DataArray(ease, dict.fromkeys("xyz"[:axes], np.arange(20) + 0.5))
+    model = Model({"u": FICK}, parameters={"L": layer})
+    found = landscape.fields_on(model._definition, pde.CartesianGrid([[0, 20]] * axes, 4))["L"]
+    np.testing.assert_allclose(np.mean(1 / found, axis=0), (19 + 1e3) / 20)
 
 
 def test_a_road_that_is_all_the_raster_holds():

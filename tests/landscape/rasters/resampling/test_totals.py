@@ -154,6 +154,17 @@ def test_blocks_give_what_the_whole_does(geotiff, parameter, monkeypatch, crs, s
     np.testing.assert_allclose(in_blocks, whole, rtol=1e-4)
 
 
+def test_a_large_raster_with_another_as_its_mask(monkeypatch):
+    x, y = np.indices((100, 100))
+    options = plane(np.where(x < 10, np.nan, 5), cells=10, mask=plane(y >= 40))
+    whole = HabitatGrid.from_raster(**options)
+    monkeypatch.setattr("ecopde.landscape.terrain._MOST_MASKED", 5000)
+    monkeypatch.setattr("ecopde.landscape.rasters.raster.MAX_CELLS", 5000)
+    monkeypatch.setattr(blocks, "BLOCK_CELLS", 5000)
+    monkeypatch.setattr("ecopde.landscape.terrain.BLOCK_CELLS", 5000)
+    assert HabitatGrid.from_raster(**options) == whole and whole.mask.sum() == 54
+
+
 def test_a_marker_that_fills_whole_blocks_is_noticed(parameter, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_CELLS", 1)
     values = np.where(np.arange(100) < 50, -9999, np.nan) * np.ones((100, 1))
