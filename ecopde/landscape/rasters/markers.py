@@ -24,7 +24,7 @@ class MarkerWatch:
         for extreme in {*_ends(values)}:
             for marker in _USUAL_MARKERS:
                 if abs((extreme - offset) / scale - marker) <= _NEAR_MARKER * abs(marker):
-                    self._counts[marker] += np.count_nonzero(values == extreme)
+                    self._counts[marker] += int(np.count_nonzero(values == extreme))
                     values = np.where(values == extreme, np.nan, values)
         low, high = _ends(values)
         self._low, self._high = np.fmin(self._low, low), np.fmax(self._high, high)

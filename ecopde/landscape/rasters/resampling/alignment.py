@@ -141,7 +141,7 @@ def _unwarped(
         if method == "samples":
             spread, reach = _from_samples(axis, line, power)
         elif method == "average":
-            volume = zones if n == 1 and source.in_degrees else partial(pow, exp=power)
+            volume = zones if n == 1 and source.in_degrees else partial(_ball, power=power)
             spread = reach = _overlaps(axis, line, volume)
         else:
             centres = (line[1:] + line[:-1]) / 2
@@ -170,6 +170,11 @@ def coincide(axis: Axis, edges: np.ndarray) -> bool:
         return False
     cells = axis.part(start, start + len(edges) - 1)
     return bool((cells.index < 0).all() or not cells.holds_samples)
+
+
+def _ball(radii: np.ndarray, power: int) -> np.ndarray:
+    """In proportion to the volume within each radius, in a space of `power` dimensions."""
+    return radii**power
 
 
 def _along(matrices: list[csr_array], values: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from types import EllipsisType
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _MOST_CLIPPED, _SQUARES_PER_SIDE = 4_000_000, 4
 _STRIP_ALLOWANCE = 1.15
 
 _Cells = tuple[range, ...]
+_Index = tuple[EllipsisType | slice, ...]
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,13 @@ class _Block:
     padded: _Cells
 
     @property
-    def here(self) -> tuple[slice, ...]:
-        return tuple(slice(part.start, part.stop) for part in self.cells)
+    def here(self) -> _Index:
+        return ..., *(slice(part.start, part.stop) for part in self.cells)
 
     @property
-    def core(self) -> tuple[slice, ...]:
+    def core(self) -> _Index:
         pairs = zip(self.cells, self.padded, strict=True)
-        return tuple(slice(own.start - all_.start, own.stop - all_.start) for own, all_ in pairs)
+        return ..., *(slice(own.start - all_.start, own.stop - all_.start) for own, all_ in pairs)
 
 
 class Regridding:
@@ -72,10 +74,10 @@ class Regridding:
         """What `work` makes of each block, put together. The grid's axes come last."""
         whole = None
         for block in self._blocks:
-            part = work(self._aligned(block, method))[..., *block.core]
+            part = work(self._aligned(block, method))[block.core]
             if whole is None:
                 whole = np.empty(part.shape[: -len(self._shape)] + self._shape)
-            whole[..., *block.here] = part
+            whole[block.here] = part
         assert whole is not None
         return whole
 
