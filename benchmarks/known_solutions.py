@@ -380,7 +380,7 @@ HABITATS = {
     ),
     "map of a sphere": Known(
         _HEAT,
-        {"raster": np.ones((1, 12)), "bounds": [[0, 10], [-60, 60]], "crs": "EPSG:4326"},
+        {"raster": np.ones((1, 12)), "bounds": [[0, 10], [-60, 60]], "crs": "+proj=longlat +R=6371008.8"},
         {"u": "2 + sin(pi*y/180)"},
         1e7,
         lambda lon, lat: 2 + exp(-2e7 / 6371.0088**2) * sin(np.radians(lat)) + 0 * lon,

@@ -35,8 +35,6 @@ Shape: TypeAlias = tuple[int, ...]
 
 #: The first grid has so many cells along its longest axis, and along any that has more than one.
 _FEWEST_ALONG, _FEWEST_ACROSS = 8, 3
-#: A moving mesh shares its cells among its stretches, and grades them.
-_FEWEST_MOVING = 16
 #: A first grid that misses something grows by this factor.
 _CLOSER = 1.5
 #: Beside so many cells, a grid's margins take no memory to speak of.
@@ -162,7 +160,7 @@ class MeshRefinements(Refinements):
 
     def _coarsest(self) -> Shape:
         fronts = len(self.own.definition.tables["fronts"])
-        return (_FEWEST_MOVING * math.ceil(fronts / 2),)
+        return (_FEWEST_ALONG * fronts,)
 
     @cached_property
     def _noisy(self) -> dict[str, pde.ScalarField]:

@@ -27,7 +27,7 @@ _PROBE = 8.0
 _TIME_SHARE, _HIGH_TIME_SHARE = 0.15, 0.5
 #: Stability shortens the steps on a coarse grid and hides their error, so it is planned to be at
 #: least so many times rtol. The fine grids of second order need stabilised methods, which err more.
-_LEAST_AMPLIFICATION, _LEAST_HIGH_AMPLIFICATION = 5.0, 1.0
+_LEAST_AMPLIFICATION, _LEAST_HIGH_AMPLIFICATION = 5.0, 0.5
 #: An error in time below this share of a difference between trials has no part in it.
 _NEGLIGIBLE = 0.05
 #: The last trial aims at this share of the accuracy, since a near miss costs a whole trial more.
@@ -244,6 +244,8 @@ class Search:
         rtol = last.rtol * min(share * expected / self._time_error(last), 1.0)
         if may_end and self._time_error(last) > _NEGLIGIBLE * likely / 2:
             rtol = min(rtol, self._in_step(last, shape, order))
+        elif may_end:  # even so, an error that the two shared would go unseen
+            rtol = min(rtol, last.rtol / _BLIND_TIGHTENING)
         return Setting(shape, last.order, max(_rounded(rtol), LEAST_RTOL)), may_end
 
     def _in_step(self, last: Setting, shape: Shape, order: float) -> float:
