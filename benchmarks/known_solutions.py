@@ -90,6 +90,12 @@ def _parabola(r: np.ndarray, dimension: int, t: float) -> np.ndarray:
     return np.maximum(1 - r**2 / (2 * (dimension + 2) * scale**2), 0) / scale**dimension
 
 
+def _mercator(latitude: np.ndarray) -> np.ndarray:
+    """The isometric latitude of the WGS 84 ellipsoid, which is a steady state of diffusion."""
+    eccentricity, sine = 0.0818191908426, sin(np.radians(latitude))
+    return np.arctanh(sine) - eccentricity * np.arctanh(eccentricity * sine)
+
+
 def _crowding(geometry: str, dimension: int) -> Known:
     edge = sqrt(2 * (dimension + 2))
     return Known(
@@ -231,6 +237,13 @@ LINES = {
             40,
             30,
         ),
+    ),
+    "sessile patch": Known(
+        {"u": "u*(1 - u)"},
+        {"x": [0, 10]},
+        {"u": "ifelse(x < 3.33, 0.1, 0.5)"},
+        1,
+        lambda x: 1 / (1 + np.where(x < 3.33, 9, 1) * exp(-1)),
     ),
     "layers, round edge": Known(
         _LAYERED,
@@ -378,14 +391,14 @@ HABITATS = {
         ALL,
         {**_values("x"), "parameters": {"D": np.repeat([1.0, 4.0], [3, 7])}},
     ),
-    "map of a sphere": Known(
+    "map in degrees": Known(
         _HEAT,
-        {"raster": np.ones((1, 12)), "bounds": [[0, 10], [-60, 60]], "crs": "+proj=longlat +R=6371008.8"},
-        {"u": "2 + sin(pi*y/180)"},
-        1e7,
-        lambda lon, lat: 2 + exp(-2e7 / 6371.0088**2) * sin(np.radians(lat)) + 0 * lon,
+        {"raster": np.ones((1, 12)), "bounds": [[0, 10], [-60, 60]], "crs": "EPSG:4326"},
+        {"u": 0},
+        3e8,
+        lambda lon, lat: _mercator(lat) / _mercator(60) + 0 * lon,
         ALL[:3],
-        _walls(**{"y": {"value": "2 + exp(-2*t/6371.0088^2)*sin(pi*y/180)"}}),
+        _walls(y={"value": "y/60"}),
     ),
 }
 

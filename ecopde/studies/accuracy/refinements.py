@@ -41,6 +41,8 @@ _CLOSER = 1.5
 _MANY_CELLS = 2**20
 #: Below this share of its peak, a species that stops diffusing where it is absent has an edge.
 _NEARLY_EMPTY = 0.01
+#: Cells that come in multiples of so many can still be chosen closely enough.
+_FEW_PARTS = 20
 #: A grid may fall short of the cells wanted by this share of the step to the next that is allowed.
 _SHORTFALL = 0.1
 
@@ -66,6 +68,8 @@ class Refinements(ABC):
     is_erratic = False
     #: Whether a population ends inside a cell, where the error depends on just where it falls.
     has_sharp_edge = False
+    #: The species that do not move, and so keep any jump that the formulas give them.
+    keeping_jumps: frozenset[str] = frozenset()
     #: The first grid grows until it sees all that the formulas hold, but not beyond so many cells.
     _most_first_cells = 2**17
     _may_be_blind = False
@@ -114,6 +118,10 @@ class Refinements(ABC):
 
     def highest_order(self) -> int:
         return self.own.definition.settings.order
+
+    def order_of_errors(self, order: int) -> int:
+        """The best that they can have with stencils of this `order`."""
+        return order
 
     def bytes_per_cell(self) -> float:
         """Of the solver's memory, or 0 if time runs out long before memory does."""
@@ -187,13 +195,20 @@ class GridRefinements(Refinements):
             or (own.has_habitat and outline_of(own.grid) is None)
             or not all(can_be_smooth(start, geometry) for start in self._sampled.values())
         )
-        self._switches = {s for s in switches_in(self._formulas()) if s.has(*COORDINATES)}
+        still = [e.species.name for e in definition.system().equations if not e.fluxes]
+        lasting = [s for n in still if isinstance(s := definition.initial.get(n), sp.Expr)]
+        switches = switches_in([*self._formulas(), *lasting])
+        self._switches = {switch for switch in switches if switch.has(*COORDINATES)}
+        self.keeping_jumps = frozenset(still if self._switches else ())
         parts = parts_between_jumps(self._switches, definition.values, own.grid.axes_bounds)
         if self.splits_cells:
             self._multiples = own.shape
             parts = None if parts is None or np.mod(own.shape, parts).any() else parts
         elif parts:
-            self._multiples = parts
+            # The errors of a start's means are steadier too if its jumps lie on faces.
+            switches = self._switches | switches_in(self._rough_starts.values())
+            both = parts_between_jumps(switches, definition.values, own.grid.axes_bounds)
+            self._multiples = both if both and max(both) <= _FEW_PARTS else parts
         self.is_erratic = parts is None
         self.has_sharp_edge = any(
             _stops_diffusing(equation) and start.min() <= _NEARLY_EMPTY * start.max()
@@ -235,7 +250,7 @@ class GridRefinements(Refinements):
         own = self.own
         if "order" in own.definition.tables.get("run", {}):
             return own.definition.settings.order
-        if not (self.splits_cells or self.has_sharp_edge or self._switches or self._rough_starts):
+        if not (self.splits_cells or self.has_sharp_edge or self._switches):
             for order in sorted(ORDERS, reverse=True):
                 try:
                     definition = own.definition.overridden(run={"order": order})
@@ -244,6 +259,11 @@ class GridRefinements(Refinements):
                     continue
                 return order
         return min(ORDERS)
+
+    def order_of_errors(self, order: int) -> int:
+        if self.is_erratic:
+            return 1
+        return min(ORDERS) if self._rough_starts or self._switches or self.splits_cells else order
 
     def bytes_per_cell(self) -> float:
         axes = len(self.own.shape)
@@ -287,6 +307,16 @@ def refinements_of(problem: Problem, warnings: list[str]) -> Refinements:
 def grid_of(problem: Problem) -> GridBase | None:
     """A habitat's grid, which a run must be given: no [domain] table tells of split pixels."""
     return problem.grid if isinstance(problem, FixedGridProblem) and problem.has_habitat else None
+
+
+def ratio_between(coarse: Shape, fine: Shape) -> float:
+    """That of the axis which was refined least."""
+    pairs = zip(coarse, fine, strict=True)
+    return min((after / before for before, after in pairs if after > 1), default=1.0)
+
+
+def cells_text(shape: Shape) -> str:
+    return " × ".join(f"{count:,}" if count < _MANY_CELLS else f"{count:.1e}" for count in shape)
 
 
 def _noisy_species(definition: Definition) -> list[str]:

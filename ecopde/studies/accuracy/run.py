@@ -17,6 +17,7 @@ from ...simulation.output_lock import output_lock
 from ...simulation.problem import Problem, prepare
 from ...simulation.run import checked_output, run
 from ...simulation.tracking import Trackers, Tracking
+from .budget import Budget
 from .refinements import Refinements, Setting, grid_of, refinements_of
 from .search import Search, TrialFailed
 from .verdict import verdict
@@ -60,7 +61,10 @@ def run_accurately(
         setting, stored = _as_begun(path, attributes["accuracy_request"])
         attributes |= stored
         return open_result(path) if setting is None else run_with(setting)
-    search = Search(refinements, accuracy, frames=not trackers, progress=progress and None)
+    budget = Budget(refinements, holds_frames=path is None)
+    # Only a trial that takes long shows its progress.
+    shown = False if progress is False else None
+    search = Search(refinements, accuracy, budget, frames=not trackers, progress=shown)
     try:
         finding = search.find()
     except TrialFailed as failure:

@@ -1,12 +1,14 @@
 """Say what a search reached and, if the fields did not converge, why not and what did."""
 
+import math
+
 from ...trackers.measures.cells import evenly, total
 from ...trackers.measures.shapes import classify_pattern
 from ...trackers.measures.spectrum import modes_of
 from ..convergence.errors import Solution
-from .estimate import front_shifts
-from .refinements import Refinements
-from .search import Finding, cells_text
+from .comparison import fronts_in_either
+from .refinements import Refinements, cells_text
+from .search import Finding
 
 
 def verdict(finding: Finding, refinements: Refinements, accuracy: float) -> str:
@@ -34,12 +36,12 @@ def _cause(finding: Finding, refinements: Refinements) -> str:
             "Finer runs still give other fields, as chaos does, or a pattern that has grown from "
             "noise for long, or a feature far thinner than these cells. A shorter run may converge."
         )
-    assert finding.needed is not None
     cost = f"It would take about {cells_text(finding.needed)} cells, which costs too much."
     if refinements.splits_cells:
         return (
-            "Data, such as a raster or a random start, is known only on the model's own cells, "
-            f"and its steps from cell to cell converge slowly. {cost}"
+            "Data, such as a raster or a random start, is known only on the model's own cells. "
+            f"To split them finely enough would take about {cells_text(finding.needed)} cells, "
+            "and add none of the detail that the data lacks."
         )
     if refinements.is_erratic:
         return (
@@ -65,11 +67,11 @@ def _what_else(coarse: Solution, fine: Solution) -> list[str]:
             remarks.append(_change("its wavelength", length_before, length))
         same = f"is '{shape}' in both" if shape == earlier else f"is '{shape}', not '{earlier}'"
         remarks.append(f"its pattern {same}")
-    for name in front_shifts(coarse, fine):
-        if name in coarse.fronts and name in fine.fronts:
-            remarks.append(_change(f"the front {name}", coarse.fronts[name], fine.fronts[name]))
-        else:
+    for name, (before, after) in fronts_in_either(coarse, fine).items():
+        if math.isnan(before + after):
             remarks.append(f"the front {name} has gone in only one of them")
+        else:
+            remarks.append(_change(f"the front {name}", before, after))
     return remarks
 
 

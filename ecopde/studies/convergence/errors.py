@@ -1,7 +1,7 @@
 """How far a solution is from an exact one, or from one on a finer grid."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -70,6 +70,12 @@ class PointValues(Solution):
         cubics = self._by_polynomials(inside, finer, 4) if order else lines
         return np.where(np.isnan(cubics), lines, cubics)
 
+    def from_each_side(self, fine: pde.ScalarField) -> Iterator[np.ndarray]:
+        """As `restricted`, but from the fine cells before each centre, after it, or around it."""
+        finer = geometry_of(fine.grid)
+        for sides in product((-1, 0, 1), repeat=len(finer.shape)):
+            yield self._by_polynomials(fine.data, finer, 4, sides)
+
     def _by_splines(self, values: np.ndarray, finer: Geometry, order: int) -> np.ndarray:
         for axis, here, there in self._differing_axes(finer):
             # Above second order, a field is its own mirror image at a wall.
@@ -82,11 +88,14 @@ class PointValues(Solution):
             values = make_interp_spline(there, values, degree, axis=axis)(here)
         return values
 
-    def _by_polynomials(self, values: np.ndarray, finer: Geometry, points: int) -> np.ndarray:
+    def _by_polynomials(
+        self, values: np.ndarray, finer: Geometry, points: int, sides: tuple[int, ...] = (0, 0, 0)
+    ) -> np.ndarray:
         """Through the nearest `points` along each axis, so that a NaN spoils no others."""
         for axis, here, there in self._differing_axes(finer):
             places, count = (here - there[0]) / (there[1] - there[0]), min(points, len(there))
-            first = (np.floor(places).astype(int) - count // 2 + 1).clip(0, len(there) - count)
+            first = np.floor(places).astype(int) + 1 + (sides[axis] - 1) * (count // 2)
+            first = first.clip(0, len(there) - count)
             weights = make_interp_spline(np.arange(count), np.eye(count), count - 1)(places - first)
             near = np.moveaxis(values, axis, -1)[..., first[:, None] + np.arange(count)]
             values = np.moveaxis((near * weights).sum(axis=-1), -1, axis)

@@ -14,7 +14,7 @@ import pytest
 import ecopde
 from benchmarks.accuracy import measure, true_error
 from benchmarks.known_solutions import KNOWN
-from ecopde.studies.accuracy import search
+from ecopde.studies.accuracy import budget, search
 
 LETHAL = KNOWN["diffusion, lethal"]
 pytestmark = pytest.mark.filterwarnings("error::ecopde.EcopdeWarning")
@@ -35,6 +35,7 @@ pytestmark = pytest.mark.filterwarnings("error::ecopde.EcopdeWarning")
                 ("layers, round edge", 1e-4),
                 ("layers, odd edge", 1e-3),
                 ("sharp edge", 1e-2),
+                ("sessile patch", 1e-5),
                 ("ball, step", 1e-3),
                 ("cylinder, lethal", 1e-2),
                 ("round island", 1e-2),
@@ -126,7 +127,7 @@ def test_false_turns_off_the_models_own_accuracy_which_a_sweep_refuses():
 
 
 def test_what_would_not_fit_in_memory_is_refused_with_the_best_that_would(monkeypatch):
-    monkeypatch.setattr(search, "available_memory", lambda: 30_000)
+    monkeypatch.setattr(budget, "available_memory", lambda: 200_000)
     with pytest.raises(ecopde.ModelError, match="best that would fit") as refusal:
         LETHAL.model().simulate(accuracy=1e-8)
     best = float(re.search(r"accuracy = (\S+)\.$", str(refusal.value))[1])
@@ -143,6 +144,26 @@ def test_a_feature_that_no_grid_sees_leaves_the_error_unknown():
 
 
 @pytest.mark.slow
+def test_a_shock_falls_back_to_second_order_and_stops(monkeypatch):
+    monkeypatch.setattr(budget, "_PATIENT_EFFORT", 1e8)
+    model = ecopde.Model(
+        {"u": "-d_dx(u^2/2)"},
+        domain={"x": [0, "2*pi"], "periodic": True, "cells": 64},
+        initial={"u": "2 + sin(x)"},
+    )
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model.simulate(t_end=2, accuracy=1e-4)
+    assert re.search("order = 2 .*shock.*total of u is 12.566", str(caught[-1].message))
+
+
+@pytest.mark.slow
+def test_fronts_that_have_met_do_not_count():
+    assert (
+        ecopde.load("two-clusters").simulate(accuracy=1e-2).dataset.attrs["estimated_error"] < 1e-2
+    )
+
+
+@pytest.mark.slow
 def test_a_blow_up_fails_as_any_run_does(growth):
     with pytest.raises(ecopde.SimulationError, match="blows up") as failure:
         growth.with_parameters(s=1).simulate(accuracy=1e-3, output="out.nc")
@@ -151,7 +172,7 @@ def test_a_blow_up_fails_as_any_run_does(growth):
 
 @pytest.mark.slow
 def test_chaos_stops_at_a_bounded_cost_and_compares_totals(monkeypatch):
-    monkeypatch.setattr(search, "_PATIENT_WORK", 1e7)
+    monkeypatch.setattr(budget, "_PATIENT_EFFORT", 1e7)
     lorenz = ecopde.Model(
         {"u": "laplace(u) + 10*(v - u)", "v": "u*(28 - w) - v", "w": "u*v - 8*w/3"},
         domain={"x": [0, 100], "cells": 16},
