@@ -118,12 +118,15 @@ def main() -> int:
     parser.add_argument("names", nargs="*", default=list(GROUPS), help="problems, or their groups")
     parser.add_argument("--no-costs", action="store_true", help="seek no cheapest run")
     parser.add_argument("--down-to", type=float, default=0.0, help="the tightest accuracy to ask")
+    parser.add_argument("--up-to", type=float, default=1.0, help="the loosest")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ecopde.EcopdeWarning)
     print(" " * 23 + "asked      true estimated  cost     cells order     rtol")
     rows = []
     for name in (name for given in arguments.names for name in GROUPS.get(given, [given])):
-        for accuracy in (a for a in KNOWN[name].accuracies if a >= arguments.down_to):
+        for accuracy in (
+            a for a in KNOWN[name].accuracies if arguments.down_to <= a <= arguments.up_to
+        ):
             rows.append(measure(name, accuracy, with_cost=not arguments.no_costs))
             print(rows[-1], flush=True)
     shares, costs = (

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from scipy.optimize import brentq
 
+from ...definition.run_settings import ORDERS
+
 #: Differences that fall more slowly than this order, or grow, are extrapolated as if they had it.
 SLOWEST_ORDER = 0.25
 #: No step from one trial to the next is trusted to have cut the error more times than this.
@@ -65,12 +67,22 @@ def estimate(steps: Sequence[Refinement], order: float, fastest: float) -> Estim
     likely = last.difference / (_fall(last, min(seen, order)) - 1)
     if seen > order:
         # If the last two are closer than the scheme can explain, that may be an accident.
-        falls = [max(step.ratio**fastest, step.time_fall or 1) for step in (before, last)]
-        explained = before.difference / (falls[0] - 1) * (1 - 1 / falls[1])
+        explained = _next_difference(before, last, fastest)
         likely, doubt = max(likely, explained / (_fall(last, order) - 1)), 0.0
+    safety = SURE + (UNSURE - SURE) * doubt**2
+    if order <= min(ORDERS):
+        # What the cells do not explain may all be the error of the last trial's steps, which on
+        # fine grids leaps when another method becomes the cheapest.
+        likely = max(likely, (last.difference - _next_difference(before, last, order)) / safety)
     if earlier < _ERRATIC * order and before.difference < _CLOSE and not is_settled:
         likely = max(likely, last.difference)
-    return Estimate(likely, min(seen, order), SURE + (UNSURE - SURE) * doubt**2, is_settled)
+    return Estimate(likely, min(seen, order), safety, is_settled)
+
+
+def _next_difference(before: Refinement, last: Refinement, order: float) -> float:
+    """What the `last` difference should be, given the one `before`, at this `order`."""
+    first, second = (max(step.ratio**order, step.time_fall or 1) for step in (before, last))
+    return before.difference / (first - 1) * (1 - 1 / second)
 
 
 def _fall(step: Refinement, order: float) -> float:
