@@ -7,7 +7,14 @@ from ecopde.compiler.intrinsics import caller_of, from_bits, inline, magnitude_b
 from ecopde.compiler.pointers import floats_at, integers_at, structure_at
 from ecopde.compiler.signature import parameters_of
 from ecopde.fixed_grid.control import shared
-from ecopde.fixed_grid.control.error_norm import judge, measure, moments_at, species_at, worst_ratio
+from ecopde.fixed_grid.control.error_norm import (
+    clip_if_faint,
+    judge,
+    measure,
+    moments_at,
+    species_at,
+    worst_ratio,
+)
 from ecopde.fixed_grid.control.shared import BandControl, Control
 from ecopde.fixed_grid.methods.ladder import Rung
 from ecopde.fixed_grid.methods.workspace import NEW, NEW_RATE, RATE, STATE, A, B
@@ -151,7 +158,7 @@ def advance(address: int, phase: int) -> int:
         if phase <= shared.JUDGE:
             control.is_clipped = False
             measure(control)
-            if judge(control):
+            if judge(control) and not clip_if_faint(control):
                 return shared.CLIP
         if phase <= shared.SETTLE:
             request = _settle(control)

@@ -7,8 +7,9 @@ amplitude 1e-6 is followed as closely as a grown one, in any units.
 import math
 import sys
 
-from ...compiler.intrinsics import caller_of, inline, shifted
+from ...compiler.intrinsics import caller_of, inline, select, shifted
 from ...compiler.pointers import floats_at, integers_at, structure_at
+from ...compiler.signature import parameters_of
 from ..methods.workspace import NEW, NEW_RATE, RATE, STATE
 from ..operator import REGISTERS
 from ..runtime.moments import moments
@@ -31,6 +32,9 @@ _DEPARTURE_SLACK = 16.0
 _RESOLVED = 0.05
 #: The mean depth below zero that a density may reach within a step, as a share of rtol.
 _DEFICIT_SHARE = 0.01
+#: A mean depth below this share of the size is lost in rounding, even if it is all in one cell of
+#: ten thousand. One step in so many is clipped in full anyway, to see if the model drives it down.
+_FAINT_DEFICIT, _CLIPS_PER_CHECK = 1e-20, 25
 #: The noise in any error estimate, in units of rounding: it is a sum of a few dozen operations.
 _BASE_ROUNDING = 32.0
 #: The range of noise is about this many of its standard deviations.
@@ -44,6 +48,7 @@ _FROM_NOTHING = 1e-9
 _, _, _, _, _OLD_RATE, _NEW_RATE, _OLD_STATE = range(len(MomentRegisters._fields))
 species_at, moments_at = structure_at(SpeciesControl), structure_at(Moments)
 _floors_at, _call_moments = structure_at(Floors), caller_of(moments)
+_MEMORY, _FIELD_SIZE = (1 + list(parameters_of(moments)).index(name) for name in ("memory", "size"))
 
 
 @inline
@@ -118,6 +123,30 @@ def judge(control: Control) -> bool:
         is_good &= ratio <= 1.0
         dips |= species.is_density != 0 and step.deficit > 0.0
     return is_good and dips
+
+
+@inline
+def clip_if_faint(control: Control) -> bool:
+    """Empty the cells of NEW that dip, if none does by enough to change any mass or rate.
+
+    That is the rule in the far tail of a front, and saves `Positivity` an evaluation.
+    """
+    if control.steps % _CLIPS_PER_CHECK == 0:
+        return False
+    for index in range(control.species_count):
+        species, step = species_at(control.species, index), moments_at(control.moments, index)
+        # What feeds a species may drive it below zero, however slowly.
+        most = 0.0 if species.is_fed else _FAINT_DEFICIT * step.size
+        if species.is_density != 0 and step.deficit > most:
+            return False
+    call = integers_at(control.moments_call)
+    offset = integers_at(control.register_offsets)[integers_at(control.registers)[NEW]]
+    for index in range(control.species_count):
+        if species_at(control.species, index).is_density:
+            field = shifted(floats_at(call[_MEMORY]), offset + index * call[_FIELD_SIZE])
+            for cell in range(call[_FIELD_SIZE]):
+                field[cell] = select(field[cell] < 0.0, 0.0, field[cell])
+    return True
 
 
 @inline
