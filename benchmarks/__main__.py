@@ -7,7 +7,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-from . import fronts, maps, patterns, scale, small, startup, stencil, sweep
+from . import fronts, maps, nonlocal_terms, patterns, scale, small, startup, stencil, sweep
 
 
 def _true_error() -> None:
@@ -29,6 +29,7 @@ _OTHERS = {
     "startup": startup.report,
     "scale": scale.report,
     "maps": maps.main,
+    "nonlocal": nonlocal_terms.report,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -3,7 +3,8 @@
 The release is taken from git's history. Each run has a process of its own, one thread and compiled
 kernels, and its time is CPU seconds. Errors are against today's code at a tight tolerance, on the
 same cells: the largest over the frames and species, as a root mean square over that of the field.
-The release imports this file too, so it imports no other benchmark.
+For the release that includes any change since in how space is discretised.
+The release runs this file too, so it imports no other benchmark.
 """
 
 import io
@@ -24,7 +25,6 @@ ROOT, RELEASE = Path(__file__).parent.parent, "90b2efe"
 MODELS = {"parasitoid-climate": (50_000, 4.0), "fitness-taxis-kernel": (100, 2.5)}
 #: Both versions default to the first. The others are tried while they err less than the release.
 TOLERANCES, CONVERGED = (1e-4, 3e-4, 1e-3), 1e-6
-FRAMES = 11
 
 
 class Run(NamedTuple):
@@ -45,7 +45,7 @@ def simulate(name: str, t_end: float, rtol: float, path: str) -> None:
     model = ecopde.load(name)
     model.simulate(t_end=1e-6 * t_end, frames=2, progress=False)
     start = process_time()
-    dataset = model.simulate(t_end=t_end, rtol=rtol, frames=FRAMES, progress=False).dataset
+    dataset = model.simulate(t_end=t_end, rtol=rtol, progress=False).dataset
     seconds = process_time() - start
     fields = [dataset[species].values for species in dataset.attrs["species"].split()]
     np.savez(path, seconds=seconds, evaluations=dataset.attrs["evaluations"], fields=fields)
@@ -82,7 +82,7 @@ def compare(name: str, release: Path) -> None:
             break
         gains.append(before.seconds / run.seconds)
     verdict = f"{max(gains):.1f} times faster" if gains else "no run was found"
-    print(f"  At no more than the release's error, {verdict}. The aim is {MODELS[name][1]:g}.")
+    print(f"  With no more than the release's error: {verdict}. The aim is {MODELS[name][1]:g}.")
 
 
 def report() -> None:

@@ -5,6 +5,7 @@ from ecopde.compiler.lanes import add, add_product, load_lanes, store_lanes, zer
 from ecopde.compiler.signature import Floats, Integers
 from ecopde.fixed_grid.discretisation.nonlocal_terms.compiled.records import (
     BUNDLE,
+    COLUMN_BITS,
     Correlation,
     Products,
 )
@@ -13,6 +14,7 @@ _correlation, _products = reader_of(Correlation), reader_of(Products)
 
 #: The cells in a vector. Four vectors are summed side by side, since each sum waits on itself.
 _WIDTH = 8
+_SECOND_COLUMN = 2**COLUMN_BITS - 1
 
 
 @inline
@@ -103,14 +105,14 @@ def multiply(words: Integers) -> None:
         values[cell], others[cell] = task.source[place], task.other_source[place]
     for bundle in range(task.bundles):
         even = odd = other_even = other_odd = zero_lanes(BUNDLE)
-        for k in range(task.starts[bundle], task.starts[bundle + 1], 2):
-            column, entries = task.columns[k], load_lanes(task.entries, BUNDLE * k, BUNDLE)
-            even = add_product(even, values[column], entries)
-            other_even = add_product(other_even, others[column], entries)
-            column = task.columns[k + 1]
-            entries = load_lanes(task.entries, BUNDLE * (k + 1), BUNDLE)
-            odd = add_product(odd, values[column], entries)
-            other_odd = add_product(other_odd, others[column], entries)
+        for pair in range(task.starts[bundle], task.starts[bundle + 1]):
+            first, second = task.pairs[pair] >> COLUMN_BITS, task.pairs[pair] & _SECOND_COLUMN
+            entries = load_lanes(task.entries, 2 * BUNDLE * pair, BUNDLE)
+            even = add_product(even, values[first], entries)
+            other_even = add_product(other_even, others[first], entries)
+            entries = load_lanes(task.entries, 2 * BUNDLE * pair + BUNDLE, BUNDLE)
+            odd = add_product(odd, values[second], entries)
+            other_odd = add_product(other_odd, others[second], entries)
         store_lanes(values, task.rows[bundle], add(even, odd))
         store_lanes(others, task.rows[bundle], add(other_even, other_odd))
     for cell in range(task.count):

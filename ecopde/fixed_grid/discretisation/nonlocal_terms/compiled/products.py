@@ -11,15 +11,17 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from .maps import CompiledMap, NonlocalTask
-from .records import BUNDLE, Products
+from .records import BUNDLE, COLUMN_BITS, Products
 
 #: An entry of a triangular factor is a share of a cell's mass. A smaller one is lost in rounding.
 _NEGLIGIBLE = 1e-18
 
 
 class SparseProducts(CompiledMap):
-    """Takes the flat `cells` of a field as values. Each bundle of `matrix` in turn then sets the
-    values from its entry in `rows` on. The outcome is the values from `results` on.
+    """Products in place, on values that start as the flat `cells` of a field.
+
+    Each bundle of `matrix` in turn sets the values from its entry in `rows` on. The outcome is the
+    values from `results` on.
     """
 
     most_fields = 2
@@ -36,6 +38,7 @@ class SparseProducts(CompiledMap):
         self._cells, half = np.unravel_index(cells, shape), int(rows.max()) + BUNDLE
         odd = np.diff(matrix.indptr) % 2
         ends = matrix.indptr[1:][odd > 0]
+        columns = np.insert(matrix.indices, ends, matrix.indices[ends - 1]).astype(np.int64)
         self._tables: dict[str, np.ndarray | int] = {
             "count": len(cells),
             "values": np.zeros(2 * half),
@@ -43,8 +46,8 @@ class SparseProducts(CompiledMap):
             "results": results,
             "bundles": len(rows),
             "rows": rows.astype(np.int64),
-            "starts": np.append(0, matrix.indptr[1:] + np.cumsum(odd)).astype(np.int64),
-            "columns": np.insert(matrix.indices, ends, matrix.indices[ends - 1]).astype(np.int64),
+            "starts": np.append(0, matrix.indptr[1:] + np.cumsum(odd)).astype(np.int64) // 2,
+            "pairs": columns[::2] << COLUMN_BITS | columns[1::2],
             "entries": np.insert(matrix.data, ends, 0.0, axis=0),
         }
 

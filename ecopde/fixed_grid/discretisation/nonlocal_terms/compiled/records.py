@@ -6,6 +6,8 @@ from .....compiler.signature import Floats, Integers
 
 #: So many rows of a sparse matrix share one list of columns.
 BUNDLE: Final = 4
+#: Two columns share a word, since a product takes as long as it takes to read its tables.
+COLUMN_BITS: Final = 32
 
 
 class Correlation(NamedTuple):
@@ -37,8 +39,8 @@ class Products(NamedTuple):
 
     Their `count` cells, at `places`, are copied into `values`, which has a half of length `half`
     for each field. Then each of the `bundles` in turn replaces `BUNDLE` values, from its entry
-    in `rows` on, by a sum over its `columns[starts[bundle] : starts[bundle + 1]]`. Those are even
-    in number, and each has `BUNDLE` `entries`. The results are copied out from `results` on.
+    in `rows` on, by a sum over its columns, which are `pairs[starts[bundle] : starts[bundle + 1]]`.
+    Each column has `BUNDLE` `entries`. The results are copied out from `results` on.
     """
 
     source: Floats
@@ -53,5 +55,5 @@ class Products(NamedTuple):
     bundles: int
     rows: Integers
     starts: Integers
-    columns: Integers
+    pairs: Integers
     entries: Floats
