@@ -135,9 +135,7 @@ def clip_if_faint(control: Control) -> bool:
         return False
     for index in range(control.species_count):
         species, step = species_at(control.species, index), moments_at(control.moments, index)
-        # What feeds a species may drive it below zero, however slowly.
-        most = 0.0 if species.is_fed else _FAINT_DEFICIT * step.size
-        if species.is_density != 0 and step.deficit > most:
+        if species.is_density != 0 and step.deficit > _FAINT_DEFICIT * step.size:
             return False
     call = integers_at(control.moments_call)
     offset = integers_at(control.register_offsets)[integers_at(control.registers)[NEW]]

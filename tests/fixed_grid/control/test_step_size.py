@@ -87,6 +87,13 @@ def test_a_flux_a_slope_and_a_velocity_may_be_negative(final):
     assert (end[[1, 2, 4]].min(axis=1) < -0.3).all()
 
 
+def test_a_dip_far_below_rounding_is_clipped_too():
+    model = Model({"u": "-(1 + 300*(x > 1))*u"}, initial={"u": "(x < 1) + 1e-60"})
+    u = model.simulate(POINT, t_end=3, solver="rock3", progress=False).dataset.u
+    assert u.min() >= 0
+    np.testing.assert_allclose(u[:, 0], np.exp(-u.time), rtol=1e-3)
+
+
 def test_a_population_that_the_model_drives_negative_gets_a_warning(final):
     model = Model({"u": "laplace(v) - u", "v": 0}, initial={"u": 0.1, "v": "cos(x)"})
     with pytest.warns(EcopdeWarning, match="u is negative"):
