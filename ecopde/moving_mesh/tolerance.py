@@ -81,7 +81,7 @@ class Tolerance:
         self._fill(peak=peak, horizon=horizon, turning=_TURNING * step)
         errors, nudges = self._outputs
         if self._amplifies:
-            self._cycles.record(stepper.t, self._surveys.tolist())
+            self._cycles.record(stepper.t, ((mean, span) for mean, span in self._surveys.tolist()))
             paces = self._paces if stepper.steps_taken > _SETTLING_STEPS else 1.0
             shares = np.minimum(paces, self._cycles.share)
             self._scheme.masses(errors)[:] *= np.maximum(shares, _LEAST_RTOL / self._rtol)

@@ -100,7 +100,7 @@ def multiply(words: Integers) -> None:
     """Reading the entries takes most of the time, so a second field comes almost free."""
     task = _products(words)
     values, others = task.values, shifted(task.values, task.half)
-    for cell in range(task.count):
+    for cell in range(task.cells):
         place = task.places[cell]
         values[cell], others[cell] = task.source[place], task.other_source[place]
     for bundle in range(task.bundles):
@@ -115,6 +115,6 @@ def multiply(words: Integers) -> None:
             other_odd = add_product(other_odd, others[second], entries)
         store_lanes(values, task.rows[bundle], add(even, odd))
         store_lanes(others, task.rows[bundle], add(other_even, other_odd))
-    for cell in range(task.count):
+    for cell in range(task.cells):
         place, result = task.places[cell], task.results + cell
         task.target[place], task.other_target[place] = values[result], others[result]

@@ -40,7 +40,7 @@ class SparseProducts(CompiledMap):
         ends = matrix.indptr[1:][odd > 0]
         columns = np.insert(matrix.indices, ends, matrix.indices[ends - 1]).astype(np.int64)
         self._tables: dict[str, np.ndarray | int] = {
-            "count": len(cells),
+            "cells": len(cells),
             "values": np.zeros(2 * half),
             "half": half,
             "results": results,

@@ -37,7 +37,7 @@ class Correlation(NamedTuple):
 class Products(NamedTuple):
     """A sequence of sparse products, on two fields at once.
 
-    Their `count` cells, at `places`, are copied into `values`, which has a half of length `half`
+    Their `cells`, at `places`, are copied into `values`, which has a half of length `half`
     for each field. Then each of the `bundles` in turn replaces `BUNDLE` values, from its entry
     in `rows` on, by a sum over its columns, which are `pairs[starts[bundle] : starts[bundle + 1]]`.
     Each column has `BUNDLE` `entries`. The results are copied out from `results` on.
@@ -47,7 +47,7 @@ class Products(NamedTuple):
     other_source: Floats
     target: Floats
     other_target: Floats
-    count: int
+    cells: int
     places: Integers
     values: Floats
     half: int

@@ -45,5 +45,6 @@ class SeparableFilter(CompiledMap):
     def task(self, sources: Sequence[np.ndarray], targets: Sequence[np.ndarray]) -> NonlocalTask:
         (source,), (target,) = sources, targets
         *_, plane, row, _ = 0, 0, *(stride // source.itemsize for stride in source.strides)
-        fields = {"source": source, "target": target, "plane_stride": plane, "row_stride": row}
-        return NonlocalTask("correlate", Correlation, {**self._tables, **fields})
+        fields = {"source": source, "target": target}
+        strides = {"plane_stride": plane, "row_stride": row}
+        return NonlocalTask("correlate", Correlation, {**self._tables, **fields, **strides})
