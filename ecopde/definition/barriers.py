@@ -9,7 +9,7 @@ import sympy as sp
 from ..errors import ModelError
 from ..language.system import Equation, System
 from .values import Reader, brief, table
-from .vectors import VECTOR_KEYS, Vector, read_vector
+from .vectors import VECTOR_KEYS, VectorData, read_vector
 
 _PLACES = ("vector", "line", "at")
 
@@ -25,7 +25,7 @@ class Barrier:
     """
 
     place: str
-    course: Vector | Points
+    course: VectorData | Points
     permeabilities: tuple[float, ...]
 
 

@@ -170,7 +170,7 @@ def read_landscape(written: Mapping[str, object], reader: Reader) -> Landscape:
 def read_mask(
     value: object, reader: Reader, extra: Mapping[str, sp.Expr], place: str = "domain.mask"
 ) -> object:
-    """An expression that is not zero in the habitat, a `Vector`, or else the data as given."""
+    """An expression that is not zero in the habitat, a `VectorData`, or else the data as given."""
     if isinstance(value, Mapping) and "vector" in value:
         return read_vector(value, place)
     if is_raster_path(value):

@@ -27,7 +27,7 @@ Attribute = str | float
 
 
 @dataclass(frozen=True, eq=False)
-class Vector:
+class VectorData:
     """Some features of `source`: a path, GeoJSON text, or the well-known binary of a result.
 
     `select` has, for some attributes, the values of which a feature must have one.
@@ -73,16 +73,18 @@ def plain_vector(value: object, place: str) -> str | dict[str, str] | None:
     return text if key == "vector" else {"vector": text}
 
 
-def read_vector(written: Mapping[str, object], place: str) -> Vector:
+def read_vector(written: Mapping[str, object], place: str) -> VectorData:
     table(written, place, VECTOR_KEYS)
     layer, select = written.get("layer"), table(written.get("select", {}), f"{place}.select")
     if not isinstance(layer, str | None):
         raise ModelError(f"{place}.layer: expected a name in quotes, not {brief(layer)}.")
     wanted = {name: _attributes(value, f"{place}.select.{name}") for name, value in select.items()}
-    return Vector(place, _source(written.get("vector"), place), layer, wanted, written.get("crs"))
+    return VectorData(
+        place, _source(written.get("vector"), place), layer, wanted, written.get("crs")
+    )
 
 
-def given_vector(given: Mapping[str, object], place: str) -> Vector:
+def given_vector(given: Mapping[str, object], place: str) -> VectorData:
     """As `read_vector`, for a table that is in no model, and may hold objects in memory."""
     source = given["vector"]
     source = fspath(source) if isinstance(source, PathLike) else source

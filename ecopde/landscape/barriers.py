@@ -7,7 +7,7 @@ from pde.grids.base import GridBase
 
 from ..definition.barriers import Barrier
 from ..definition.definition import Definition
-from ..definition.vectors import Vector
+from ..definition.vectors import VectorData
 from ..errors import ModelError, warn
 from ..grids.edges.crossings import ends_short_of_the_edge, resistances, with_barriers
 from ..grids.edges.outlines import packed, unpacked
@@ -45,7 +45,7 @@ def with_stored_barriers(definition: Definition, grid: GridBase) -> Definition:
     """The definition with the shapes of its barriers in place of their files."""
     written, stored = definition.tables.get("barriers", {}), {}
     for name, barrier in zip(written, definition.barriers, strict=True):
-        if isinstance(barrier.course, Vector) and not isinstance(barrier.course.source, bytes):
+        if isinstance(barrier.course, VectorData) and not isinstance(barrier.course.source, bytes):
             from .vectors.placing import stored_entry
 
             entry = stored_entry(barrier.course, definition.directory, grid)
@@ -76,7 +76,7 @@ def _sides(barrier: Barrier, grid: GridBase, definition: Definition) -> np.ndarr
     """Its straight pieces over (piece, end, axis), in cells from the first centre."""
     if grid.num_axes == 3:
         raise ModelError(f"{barrier.place}: barriers work on one or two axes, not on three.")
-    if isinstance(barrier.course, Vector):
+    if isinstance(barrier.course, VectorData):
         from .vectors.placing import sides_on
 
         sides = sides_on(barrier.course, definition.directory, grid)

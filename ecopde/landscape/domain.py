@@ -7,7 +7,7 @@ from pde.grids.base import GridBase
 
 from ..definition.definition import Definition
 from ..definition.domain import Box
-from ..definition.vectors import Vector
+from ..definition.vectors import VectorData
 from ..errors import ModelError
 from ..grids.geometry import geometry_of, grid_of
 from ..grids.habitat import outline_of
@@ -29,7 +29,7 @@ def grid_for(definition: Definition) -> GridBase:
 def with_stored_outline(definition: Definition) -> Mapping[str, object]:
     """The model's [domain] table, with the shapes of an outline in place of their file."""
     written, mask = definition.tables["domain"], getattr(definition.domain, "mask", None)
-    if not isinstance(mask, Vector):
+    if not isinstance(mask, VectorData):
         return dict(written)
     from .vectors.placing import stored_entry
 

@@ -16,7 +16,7 @@ from ..aliases import Numbers
 from ..definition.definition import Definition, define
 from ..definition.domain import Box, Domain
 from ..definition.values import brief
-from ..definition.vectors import Vector
+from ..definition.vectors import VectorData
 from ..errors import ModelError
 from ..grids.edges.outlines import Formula
 from ..grids.geometry import geometry_of, grid_of
@@ -323,9 +323,9 @@ def habitat_grid(definition: Definition) -> HabitatGrid:
     """The grid of a model whose domain is a raster, or a box with a mask."""
     domain = definition.domain
     assert domain is not None
-    if isinstance(domain.mask, Vector):
+    if isinstance(domain.mask, VectorData):
         domain = _with_mask_as_it_is(domain, domain.mask, definition)
-    if isinstance(domain.mask, Vector):
+    if isinstance(domain.mask, VectorData):
         from .vectors.outlines import outlined_grid
 
         return outlined_grid(domain, domain.mask, definition, HabitatGrid)
@@ -341,7 +341,7 @@ def habitat_grid(definition: Definition) -> HabitatGrid:
     return landscape_grid(domain, definition, HabitatGrid)
 
 
-def _with_mask_as_it_is(domain: Domain, mask: Vector, definition: Definition) -> Domain:
+def _with_mask_as_it_is(domain: Domain, mask: VectorData, definition: Definition) -> Domain:
     """The bare path of a GeoPackage is taken for shapes, but the file may hold a raster."""
     from .rasters.gdal_formats import is_raster_geopackage
 

@@ -10,7 +10,7 @@ from ..definition.definition import define
 from ..definition.labelled import from_pandas, is_labelled, is_pandas
 from ..definition.rasters import LAYER_KEYS, is_raster_path, read_mask
 from ..definition.values import brief
-from ..definition.vectors import Vector, given_vector, is_vector_path, plain_vector
+from ..definition.vectors import VectorData, given_vector, is_vector_path, plain_vector
 from ..errors import ModelError
 from ..grids.habitat import MaskedGrid, crs_of, lonlat_of, mask_of
 from .masks import mask_on
@@ -74,7 +74,7 @@ def _codes(regions: object, grid: GridBase) -> np.ndarray:
     return codes
 
 
-def _vector(region: object, place: str) -> Vector | None:
+def _vector(region: object, place: str) -> VectorData | None:
     if isinstance(region, dict) and "vector" in region:
         return given_vector(region, place)
     is_path = isinstance(region, str | PathLike) and is_vector_path(fspath(region))

@@ -68,7 +68,14 @@ class Polygons:
         rings = _shapely().get_rings(_shapely().get_parts(self.shape))
         return [_shapely().get_coordinates(ring) for ring in rings]
 
-    @property
+    def parts_nearby(self, start: np.ndarray, end: np.ndarray, reach: np.ndarray) -> bool:
+        """Whether no way inside joins two points without going beyond `reach` of the first."""
+        window = _shapely().clip_by_rect(self.shape, *(start - reach), *(start + reach))
+        pieces = _shapely().get_parts(window)
+        holds = [_shapely().contains_xy(pieces, *point) for point in (start, end)]
+        return not np.any(holds[0] & holds[1])
+
+    @cached_property
     def state(self) -> dict[str, str]:
         return {"polygons": packed(self.wkb)}
 

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from ...definition.definition import Definition
 from ...definition.rasters import read_layer
 from ...definition.values import table
-from ...definition.vectors import Vector, read_vector
+from ...definition.vectors import VectorData, read_vector
 from ...errors import ModelError
 from ...grids.crs import LONLAT, Crs
 from ...grids.geometry import geometry_of
@@ -66,7 +66,7 @@ def distance_from_feature(
     return distances.reshape(grid.shape)
 
 
-def _of_shapes(vector: Vector, grid: GridBase, definition: Definition) -> _Feature:
+def _of_shapes(vector: VectorData, grid: GridBase, definition: Definition) -> _Feature:
     features = read_features(vector, definition.directory)
     parts = mended(simple_parts(features.shapes))
     points = shapely.get_coordinates(of_dimension(parts, 0))

@@ -12,7 +12,7 @@ from pde.grids.base import GridBase
 from ...definition.definition import Definition
 from ...definition.domain import Box, Domain
 from ...definition.rasters import Landscape, Layer
-from ...definition.vectors import Vector, given_vector
+from ...definition.vectors import VectorData, given_vector
 from ...errors import ModelError, warn
 from ...grids.crs import Crs, read_crs
 from ...grids.edges.outlines import Polygons
@@ -39,7 +39,7 @@ _Grid = TypeVar("_Grid", bound=MaskedGrid)
 
 
 def outlined_grid(
-    domain: Domain, vector: Vector, definition: Definition, kind: type[_Grid]
+    domain: Domain, vector: VectorData, definition: Definition, kind: type[_Grid]
 ) -> _Grid:
     """The grid, of the class `kind`, of a [domain] table whose mask is `vector`."""
     if isinstance(domain, Landscape) and domain.layer.raster is None and vector.crs is None:
@@ -68,7 +68,7 @@ def outlined_grid(
     return grid
 
 
-def cells_inside(vector: Vector, grid: GridBase) -> np.ndarray:
+def cells_inside(vector: VectorData, grid: GridBase) -> np.ndarray:
     """True in the cells whose centres lie in the polygons of a region."""
     features = read_features(vector, None)
     inside = _holds_centres(features, grid)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from pde.grids.base import GridBase
 
-from ...definition.vectors import Vector
+from ...definition.vectors import VectorData
 from ...errors import warn
 from ...grids.crs import DEGREE_ROUNDING, LONLAT, Crs
 from ...grids.edges.outlines import vector_entry
@@ -97,7 +97,7 @@ def on_grid_axes(features: Features, grid: GridBase) -> np.ndarray:
     return mended(shapely.transform(pieces, converted))
 
 
-def sides_on(vector: Vector, directory: Path | None, grid: GridBase) -> np.ndarray:
+def sides_on(vector: VectorData, directory: Path | None, grid: GridBase) -> np.ndarray:
     """The straight pieces of its lines and of its polygons' rings, over (piece, end, axis)."""
     features = read_features(vector, directory)
     if not len(lines := lines_in(simple_parts(features.shapes))):
@@ -106,7 +106,7 @@ def sides_on(vector: Vector, directory: Path | None, grid: GridBase) -> np.ndarr
 
 
 def stored_entry(
-    vector: Vector, directory: Path | None, grid: GridBase | None
+    vector: VectorData, directory: Path | None, grid: GridBase | None
 ) -> dict[str, object]:
     """An entry for the same shapes that needs no file. They are checked against a `grid`."""
     features = read_features(vector, directory)

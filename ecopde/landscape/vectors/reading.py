@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from ...definition.vectors import Vector, is_geojson_text
+from ...definition.vectors import VectorData, is_geojson_text
 from ...errors import ModelError, nearest
 from ...grids.crs import Crs, read_crs
 from . import gis_files
@@ -19,7 +19,7 @@ _HEAD = 4096
 _BLANK = b" \t\r\n\0" + codecs.BOM_UTF8 + codecs.BOM_UTF16
 
 
-def read_features(vector: Vector, directory: Path | None) -> Features:
+def read_features(vector: VectorData, directory: Path | None) -> Features:
     """The features that `vector` selects, of which at least one has a shape."""
     crs = None if vector.crs is None else read_crs(vector.crs, f"{vector.place}.crs")
     if isinstance(vector.source, bytes):
@@ -55,7 +55,7 @@ def _from_wkb(wkb: bytes, place: str, crs: Crs | None) -> Features:
         raise ModelError(f"{place}: the stored shapes are damaged ({error}).") from None
 
 
-def _from_file(path: Path, vector: Vector, crs: Crs | None) -> Features:
+def _from_file(path: Path, vector: VectorData, crs: Crs | None) -> Features:
     label = f"{vector.place} ({path.name})"
     if not path.is_file():
         beside = {other.name for other in path.parent.iterdir()} if path.parent.is_dir() else ()

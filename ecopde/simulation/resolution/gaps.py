@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...grids.edges.outlines import Formula, Outline
+from ...grids.edges.outlines import Formula, Outline, Polygons
+from ...grids.faces import open_faces
 from ...grids.geometry import Geometry
 from ...language.operators import AXES, COORDINATES
 from .intervals import bounds
@@ -12,6 +13,9 @@ from .remedy import Advice, more_cells
 _FEWEST_POINTS, _MOST_POINTS, _ALL_POINTS = 4, 256, 1_000_000
 #: A barrier so many cells wide holds a centre of every row that crosses it.
 _ACROSS = 1.5
+#: A real coast has inlets of every size. One counts if the way round it leads so many cells off.
+#: So many of them are tried.
+_DETOUR, _MOST_TRIED = 3, 200
 
 
 def missed_barrier(outline: Outline, geometry: Geometry) -> Advice | None:
@@ -23,10 +27,12 @@ def missed_barrier(outline: Outline, geometry: Geometry) -> Advice | None:
     width, place = min(crossings)
     point = ", ".join(f"{axis} = {x:.4g}" for axis, x in zip(AXES, place, strict=False))
     factors = [_ACROSS / crossing[0] if crossing else 1.0 for crossing in found]
+    fence = "give the outline under [barriers] too, with permeability = 0"
+    other_remedy = "widen it" if isinstance(outline, Formula) else fence
     return Advice(
         f"domain.mask: near {point} the habitat is split by a gap that is only {width:.2g} cells "
         f"wide, so the cells on its two sides exchange across it. {more_cells(geometry, factors)} "
-        "Or widen it.",
+        f"Or {other_remedy}.",
         max(factors),
     )
 
@@ -35,8 +41,7 @@ def _thinnest(
     outline: Outline, geometry: Geometry, axis: int
 ) -> tuple[float, tuple[float, ...]] | None:
     """The width in cells and the place of a barrier between neighbours along `axis`."""
-    mask = np.ones(geometry.shape, bool) if geometry.mask is None else geometry.mask
-    cells = np.nonzero(np.delete(mask, -1, axis) & np.delete(mask, 0, axis))
+    cells = np.nonzero(np.delete(open_faces(geometry, axis), [0, -1], axis))
     starts = np.array([line[index] for line, index in zip(geometry.centres, cells, strict=True)])
     steps = np.diag([np.ptp(line) / max(len(line) - 1, 1) for line in geometry.centres])[..., None]
     step = steps[axis]
@@ -56,6 +61,13 @@ def _thinnest(
         for sign in (-1, 1):
             is_cut = _share_outside(outline, starts + sign * aside - step, 3 * step, 3 * count) > 0
             starts, widths = starts[:, is_cut], widths[is_cut]
+    if isinstance(outline, Polygons):
+        reach = _DETOUR * steps.sum(axis=0).ravel()
+        tried = np.arange(len(widths))[:: 1 + len(widths) // _MOST_TRIED]
+        kept = [
+            n for n in tried if outline.parts_nearby(starts[:, n], (starts + step)[:, n], reach)
+        ]
+        starts, widths = starts[:, kept], widths[kept]
     if not widths.size:
         return None
     thinnest = widths.argmin()

@@ -118,6 +118,22 @@ def test_what_the_cells_miss_is_warned_of():
     split = shapely.Point(10, 10).buffer(9) - shapely.box(9.9, 0, 10.1, 20)
     with pytest.warns(ecopde.EcopdeWarning, match="split by a gap that is only 0.2 cells"):
         model_on({**box, "mask": split}).simulate(t_end=1e-3, frames=2)
+    fenced = model_on(
+        {**box, "mask": split},
+        barriers={"banks": {"vector": split, "permeability": 0}},
+        boundary={},
+        initial={"u": "x < 10"},
+    )
+    assert fenced.simulate(t_end=5, frames=2).dataset["u"][-1, 10:].max() == 0
+
+
+def test_a_ragged_coast_is_no_gap():
+    angles = np.linspace(0, 2 * np.pi, 4000, endpoint=False)
+    corners = (9 + 0.4 * np.sin(150 * angles)) * np.exp(1j * angles)
+    domain = {"x": [-10, 10], "y": [-10, 10], "cells": 20}
+    island = shapely.Polygon(np.transpose([corners.real, corners.imag]))
+    result = model_on({**domain, "mask": island}).simulate(t_end=1e-3, frames=2)
+    assert result.totals("patches")["region_area"].values.sum() == pytest.approx(island.area, rel=2e-3)
 
 
 def test_regions_come_from_files_and_attributes(save, reserve, project):

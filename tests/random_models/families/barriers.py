@@ -11,7 +11,7 @@ from ..trial import Trial, draw_run
 
 x, y, t = sp.symbols("x y t")
 #: The error that counts as none, whichever way the line happens to fall on the cells.
-FLOOR = 2e-3
+FLOOR = 3e-4
 T_END = 0.1
 
 
@@ -27,7 +27,17 @@ def check(random: Random, trial: Trial) -> None:
     on_line = flux.subs({x: x - c * across, y: y - s * across}, simultaneous=True)
     sides = (smooth + on_line / k * sp.exp(w * c * across / D), smooth)
     sources = [u.diff(t) - D * (u.diff(x, 2) + u.diff(y, 2)) + w * u.diff(x) for u in sides]
-    exact, source = (f"ifelse({across} > 0, {one}, {other})" for one, other in (sides, sources))
+    source = f"ifelse({across} > 0, {sources[0]}, {sources[1]})"
+
+    def exact(**place: sp.Expr) -> str:
+        return f"ifelse({across.subs(place)} > 0, {sides[0]}, {sides[1]})"
+
+    # A wall takes the value for the side that its own cell's centre is on.
+    walls = {
+        axis + end: {"value": exact(**{axis: sign * sp.Symbol("last")})}
+        for axis in "xy"
+        for end, sign in (("-", -1), ("+", 1))
+    }
     right = sp.lambdify((x, y, t), sp.Piecewise((sides[0], across > 0), (sides[1], True)))
     movement = random.choice(["D*laplace(u) - w*d_dx(u)", "div(D*grad(u) - [w*u, 0])"])
     line = [[offset * c + far * s, offset * s - far * c] for far in (-2, 2)]
@@ -36,14 +46,14 @@ def check(random: Random, trial: Trial) -> None:
     def error(cells: int) -> float:
         tables = {
             "equations": {"u": f"{movement} + {source}"},
-            "parameters": {"D": D, "k": k, "w": w},
+            "parameters": {"D": D, "k": k, "w": w, "last": 1 - 1 / cells},
             "domain": {"x": [-1, 1], "y": [-1, 1], "cells": cells},
             "barriers": {"road": {"line": line, "permeability": "k"}},
-            "boundary": {"u": {side: {"value": exact} for side in ("x-", "x+", "y-", "y+")}},
-            "initial": {"u": exact},
+            "boundary": {"u": walls},
+            "initial": {"u": exact()},
             "run": run,
         }
         centres = np.linspace(-1, 1, 2 * cells + 1)[1::2]
         return float(np.abs(trial.run(tables)[0] - right(centres[:, None], centres, T_END)).mean())
 
-    trial.converges("a jump across a barrier", error, (32, 64, 128), 1, FLOOR)
+    trial.converges("a jump across a barrier", error, (16, 32, 64, 128), 1, FLOOR)
