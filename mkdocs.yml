@@ -25,6 +25,6 @@ nav:
   - Start: index.md
   - Recipes: recipes.md
   - Writing a model: [language.md, model-files.md, gallery.md]
-  - Using it: [analysis.md, results.md, trackers.md, landscapes.md, data.md, fronts.md, sweeps.md, command-line.md]
+  - Using it: [analysis.md, results.md, trackers.md, landscapes.md, outlines.md, data.md, fronts.md, sweeps.md, command-line.md]
   - Trusting it: [accuracy.md, numerics.md, validation.md, benchmarks.md]
   - Reference: [errors.md, api.md, architecture.md]

@@ -11,6 +11,7 @@ from ..definition.rasters import is_raster_path, with_raster
 from ..definition.run_settings import SETTINGS
 from ..definition.tables import MAX_NESTING, TABLES
 from ..definition.tabulated.entries import TABLE_KEYS, is_table_path, with_table
+from ..definition.vectors import is_vector_path, is_vector_table
 from ..errors import ModelError, unknown
 from ..io.toml_text import parse_toml
 from ..language.syntax.tokens import canonical_name
@@ -84,6 +85,11 @@ def _without_condition(old: object, keys: list[str], name: str) -> object:
 
 
 def _replaced(old: object, keys: list[str], text: str) -> object:
+    if keys in ([], ["vector"]) and is_vector_path(path := text.strip("\"'")):
+        if keys or is_vector_table(old):
+            return {**(old if isinstance(old, dict) else {}), "vector": _absolute(path)}
+        if not is_raster_path(path):
+            return _absolute(path)
     if (keys == ["raster"] and text[0] not in "[{") or (not keys and _raster_parts(text)):
         return _raster(text, old)
     if not keys and is_table_path(path := text.strip("\"'")):
@@ -130,7 +136,7 @@ def _raster(text: str, old: object) -> dict[str, object]:
 
 def _from_here(value: object) -> object:
     """Paths typed on the command line start from the working directory, not from the model."""
-    if is_raster_path(value) or is_table_path(value):
+    if is_raster_path(value) or is_table_path(value) or is_vector_path(value):
         return _absolute(str(value))
     if isinstance(value, list):
         return list(map(_from_here, value))

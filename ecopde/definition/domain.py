@@ -62,7 +62,12 @@ Domain = Box | Landscape
 
 
 def merged_domain(old: Mapping[str, object], new: Mapping[str, object]) -> dict[str, object]:
-    """`old` with the entries of `new`. A raster replaces a box, and a box a raster."""
+    """`old` with the entries of `new`. A raster replaces a box, and a box a raster.
+
+    With `raster` set to None, `new` is the whole table.
+    """
+    if "raster" in new and new["raster"] is None:
+        return {key: value for key, value in new.items() if key != "raster"}
     is_map = "raster" in old or ("mask" in old and "x" not in old)
     if ("raster" in new and "x" in old) or (is_map and "x" in new):
         old = {}

@@ -1,6 +1,6 @@
 """The faces of a geometry: those that join two cells, and those that are walls."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,6 +61,14 @@ def barred_faces(
     above = tuple(index[once] for index in faces)
     areas, inverse = (measure[above] for measure in links(geometry.unbarred, axis))
     return above, areas, inverse, geometry.barriers.permeabilities[axis][once]
+
+
+def near_barriers(closed: Sequence[np.ndarray]) -> np.ndarray:
+    """True in the cells that have one of the `closed` faces, and in those that touch them."""
+    from scipy.ndimage import maximum_filter
+
+    beside = [np.delete(faces, end, axis) for axis, faces in enumerate(closed) for end in (0, -1)]
+    return np.asarray(maximum_filter(np.any(beside, axis=0), size=3, mode="wrap"))
 
 
 def links(geometry: Geometry, axis: int) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..faces import either_side, habitat
+from ..faces import either_side, habitat, near_barriers
 from ..geometry import BarredFaces, CutEdge, Diagonals, Geometry
 
 #: The centres are moved by so much of a cell, so that no line or corner passes through one.
@@ -84,14 +84,12 @@ def with_barriers(
 
 def _edge_beside(edge: CutEdge, closed: Sequence[np.ndarray]) -> CutEdge:
     """A cut edge with no diagonal face across a barrier, and no slope taken near one."""
-    from scipy.ndimage import maximum_filter
-
     above = [np.delete(faces, 0, axis) for axis, faces in enumerate(closed)]
     lower, upper = np.moveaxis(edge.diagonals.pairs, -1, 0)
     is_barred = [(lower[:, a] != upper[:, a]) & f.flat[lower[:, a]] for a, f in enumerate(above)]
     kept = ~np.any(is_barred, axis=0)
     diagonals = Diagonals(*(column[kept] for column in vars(edge.diagonals).values()))
-    is_near = maximum_filter(np.any(above, axis=0), size=3, mode="wrap").flat[edge.facets.cells]
+    is_near = near_barriers(closed).flat[edge.facets.cells]
     facets = replace(edge.facets, inverse_spans=edge.facets.inverse_spans * ~is_near[:, None])
     return replace(edge, facets=facets, diagonals=diagonals)
 

@@ -21,7 +21,7 @@ from ...errors import ModelError, collecting_warnings
 from ...fixed_grid.engine import working_memory
 from ...fixed_grid.problem import GridProblem
 from ...grids.geometry import Geometry
-from ...grids.habitat import outline_of
+from ...grids.habitat import crs_of, outline_of
 from ...language.operators import COORDINATES, TIME
 from ...language.system import Equation
 from ...simulation.problem import Problem, prepare
@@ -66,7 +66,7 @@ class Refinements(ABC):
     splits_cells = False
     #: Whether a jump in the equations lies inside the cells.
     is_erratic = False
-    #: Whether a population ends inside a cell, where the error depends on just where it falls.
+    #: Whether a population ends or jumps inside a cell: the error depends on just where.
     has_sharp_edge = False
     #: The species that do not move, and so keep any jump that the formulas give them.
     keeping_jumps: frozenset[str] = frozenset()
@@ -193,6 +193,7 @@ class GridRefinements(Refinements):
         self.splits_cells = (
             bool(own.fields)
             or (own.has_habitat and outline_of(own.grid) is None)
+            or crs_of(own.grid) is not None
             or not all(can_be_smooth(start, geometry) for start in self._sampled.values())
         )
         still = [e.species.name for e in definition.system().equations if not e.fluxes]
@@ -209,8 +210,8 @@ class GridRefinements(Refinements):
             switches = self._switches | switches_in(self._rough_starts.values())
             both = parts_between_jumps(switches, definition.values, own.grid.axes_bounds)
             self._multiples = both if both and max(both) <= _FEW_PARTS else parts
-        self.is_erratic = parts is None
-        self.has_sharp_edge = any(
+        self.is_erratic = parts is None or bool(definition.barriers)
+        self.has_sharp_edge = bool(definition.barriers) or any(
             _stops_diffusing(equation) and start.min() <= _NEARLY_EMPTY * start.max()
             for equation, start in zip(definition.system().equations, own.start, strict=True)
         )

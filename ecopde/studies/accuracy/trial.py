@@ -46,7 +46,7 @@ def whole_trial(problem: Problem, setting: Setting, progress: bool | None) -> Tr
     if result.status == "interrupted":
         raise KeyboardInterrupt
     statistics = result.dataset.attrs
-    solution = solution_of(result.fields(), int(statistics["steps"]))
+    solution = solution_of(result.fields(), int(statistics["steps"]), problem)
     return Trial(setting, solution, evaluations_in(statistics), result, messages)
 
 

@@ -12,11 +12,12 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 
 from ...engine import MANY_STEPS
 from ...errors import ModelError
-from ...grids.geometry import Geometry, geometry_of
-from ...grids.moving_mesh import MovingMesh
+from ...grids.faces import habitat, near_barriers
+from ...grids.geometry import BarredFaces, Geometry, geometry_of
 from ...language.evaluate import evaluate
 from ...language.operators import COORDINATES, X
 from ...simulation.problem import Problem
+from ...simulation.problem.fixed_grid import FixedGridProblem
 from ...trackers.measures.cells import total
 
 #: Gauss-Legendre points in a cell. Its mean is then of eighth order, far above the scheme's.
@@ -27,10 +28,11 @@ _SPLINE_REACH = 4
 
 @dataclass(frozen=True)
 class Solution(ABC):
-    """The `fields` at the end of a run of so many `steps`."""
+    """The `fields` at the end of a run of so many `steps`, which may jump at `barriers`."""
 
     fields: pde.FieldCollection
     steps: int
+    barriers: BarredFaces | None = None
 
     @property
     def geometry(self) -> Geometry:
@@ -62,11 +64,16 @@ class PointValues(Solution):
 
     def restricted(self, fine: pde.ScalarField, order: int) -> np.ndarray:
         values, finer = fine.data, geometry_of(fine.grid)
-        if finer.mask is None:
+        if finer.mask is None and self.barriers is None:
             return self._by_splines(values, finer, order)
         # A spline would reach across a habitat's edge. A line between two centres does not.
-        inside = np.where(finer.mask, values, np.nan)
+        inside = np.where(habitat(finer), values, np.nan)
         lines = self._by_polynomials(values if finer.pixel else _continued(inside), finer, 2)
+        if self.barriers is not None:
+            # Nothing can be read off across a jump, so the cells beside one are not compared.
+            return np.where(
+                near_barriers(self.barriers.closed), self.fields[fine.label].data, lines
+            )
         cubics = self._by_polynomials(inside, finer, 4) if order else lines
         return np.where(np.isnan(cubics), lines, cubics)
 
@@ -148,8 +155,10 @@ def _continued(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def solution_of(fields: pde.FieldCollection, steps: int) -> Solution:
-    return (CellMeans if isinstance(fields.grid, MovingMesh) else PointValues)(fields, steps)
+def solution_of(fields: pde.FieldCollection, steps: int, problem: Problem) -> Solution:
+    if isinstance(problem, FixedGridProblem):
+        return PointValues(fields, steps, problem.geometry.barriers)
+    return CellMeans(fields, steps)
 
 
 def final_solution(problem: Problem) -> Solution:
@@ -157,7 +166,7 @@ def final_solution(problem: Problem) -> Solution:
     engine, t_end = problem.engine, problem.definition.settings.t_end or 0.0
     while engine.t < t_end:
         engine.step(t_end, MANY_STEPS)
-    return solution_of(engine.fields(), int(engine.statistics()["steps"] or 0))
+    return solution_of(engine.fields(), int(engine.statistics()["steps"] or 0), problem)
 
 
 def error_against_exact(

@@ -133,7 +133,9 @@ def test_a_ragged_coast_is_no_gap():
     domain = {"x": [-10, 10], "y": [-10, 10], "cells": 20}
     island = shapely.Polygon(np.transpose([corners.real, corners.imag]))
     result = model_on({**domain, "mask": island}).simulate(t_end=1e-3, frames=2)
-    assert result.totals("patches")["region_area"].values.sum() == pytest.approx(island.area, rel=2e-3)
+    assert result.totals("patches")["region_area"].values.sum() == pytest.approx(
+        island.area, rel=2e-3
+    )
 
 
 def test_regions_come_from_files_and_attributes(save, reserve, project):

@@ -113,3 +113,15 @@ def test_a_copy_of_the_model_takes_its_files_along(path):
     state = ecopde.load(path).initial_state()
     remove_inputs(path)
     assert ecopde.load(folder / "copy.toml").initial_state() == state
+
+
+def test_the_command_line_swaps_a_file_from_the_working_directory(path, save, monkeypatch):
+    (path.parent / "here").mkdir()
+    monkeypatch.chdir(path.parent / "here")
+    save("here/strip.geojson", shapely.box(-3, 39.9, -2.5, 40.1))
+    save("here/fence.geojson", shapely.LineString([(-2.8, 39), (-2.8, 41)]))
+    changes = ["domain.mask=strip.geojson", "barriers.road.vector=fence.geojson", "k=0"]
+    main(["run", str(path), "-o", "run.nc", *(f"--set={change}" for change in changes)])
+    last = ecopde.open_result("run.nc").dataset["u"][-1]
+    assert last["y"].max() < 40.2
+    assert last.where(last["x"] > -2.8).max() == 0 < last.max()
