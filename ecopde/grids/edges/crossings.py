@@ -72,7 +72,7 @@ def with_barriers(
     closed, passing = [], []
     for on_faces in map(np.array, zip(*lines, strict=True)):
         on_faces[~per_species.any(axis=1)] = 0
-        closed.append(on_faces.any(axis=0))
+        closed.append(np.asarray(on_faces.any(axis=0)))
         crossed = on_faces[:, closed[-1], None]
         total = np.sum(crossed * np.where(crossed > 0, per_species[:, None], 0), axis=0)
         with np.errstate(divide="ignore"):

@@ -57,7 +57,7 @@ def distance_from_feature(
         feature = _of_cells(entry, grid, definition, place)
     crs, centres = crs_of(grid), np.moveaxis(grid.cell_coords, -1, 0).reshape(2, -1)
     own = feature.crs or crs
-    x, y = centres if crs is None or own is None else crs.convert(*centres, own)
+    x, y = centres if crs is None or own is None else crs.convert(centres[0], centres[1], own)
     turns = (-360, 0, 360) if own is not None and own.kind == "degrees" else (0,)
     inside = np.any([feature.covers(x + turn, y) for turn in turns], axis=0)
     distances = np.zeros(len(inside))

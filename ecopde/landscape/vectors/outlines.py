@@ -62,8 +62,9 @@ def outlined_grid(
             f"it holds the centre of no cell of the habitat. It spans "
             f"{extent_of(features, features.crs)}, and the domain {extent}."
         )
-    placing = {"crs": crs_of(ground), "unit": getattr(ground, "unit", None) or "km"}
-    grid = with_edge(kind(mask, ground.axes_bounds, periodic=ground.periodic, **placing), outline)
+    unit = domain.unit if isinstance(domain, Landscape) else "km"
+    grid = kind(mask, ground.axes_bounds, periodic=ground.periodic, crs=crs_of(ground), unit=unit)
+    with_edge(grid, outline)
     _check_area(grid, outline, whole, features)
     return grid
 

@@ -117,7 +117,7 @@ def stored_entry(
 
 def _window_in(crs: Crs, target: Crs, window: np.ndarray) -> np.ndarray:
     """A rectangle in `crs` that holds the `window` of `target`."""
-    x, y = (np.linspace(*ends, _LATTICE) for ends in window)
+    x, y = (np.linspace(low, high, _LATTICE) for low, high in window)
     lon, lat = target.convert(x[:, None], y[None, :], crs)
     is_reached = np.isfinite(lon) & np.isfinite(lat)
     if not is_reached.any():
