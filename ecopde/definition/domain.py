@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ..errors import ModelError
 from ..language.operators import AXES
-from .rasters import LANDSCAPE_KEYS, Landscape, is_raster_path, read_landscape, read_mask
+from .rasters import LANDSCAPE_KEYS, Landscape, read_landscape, read_mask
 from .run_settings import SETTINGS
 from .values import Reader, brief, choice, flag, table
 from .vectors import is_vector_table
@@ -87,11 +87,12 @@ def read_domain(written: Mapping[str, object], reader: Reader) -> Domain:
                 "a part of it, write crop = { x = [..., ...], y = [..., ...] }."
             )
         return read_landscape(written, reader)
-    if is_vector_table(written.get("mask")) and "x" not in written:
+    alone = None if "x" in written else written.get("mask")
+    if is_vector_table(alone):
         table(written, "domain", _OUTLINE_KEYS)
         return read_landscape(written, reader)
-    if is_raster_path(written.get("mask")) and "x" not in written:
-        return read_domain({**written, "raster": written["mask"], "mask": "value > 0"}, reader)
+    if isinstance(alone, dict) and "raster" in alone:
+        return read_domain({**alone, **written, "mask": "value > 0"}, reader)
     for key in written.keys() - _BOX_KEYS:
         raise ModelError(f'domain: {key} needs a raster, as in raster = "habitat.tif".')
     return _read_box(written, reader)

@@ -173,8 +173,6 @@ def read_mask(
     """An expression that is not zero in the habitat, a `VectorData`, or else the data as given."""
     if isinstance(value, Mapping) and "vector" in value:
         return read_vector(value, place)
-    if is_raster_path(value):
-        return {"raster": value}
     if not is_formula(value):
         return value
     expr = reader.local(value, place, extra)

@@ -66,6 +66,7 @@ def error_around_a_ring(cells):
     return np.abs(steady - model.initial_state()[0].data).mean()
 
 
+@pytest.mark.slow
 def test_a_flux_along_the_line_too_converges_at_first_order():
     coarse, middle, fine = map(error_around_a_ring, (20, 40, 80))
     assert fine < middle / 1.5 < coarse / 1.5**2
@@ -97,6 +98,7 @@ def decay_rate(model):
     return 2 * np.log(spreads[1] / spreads[2])
 
 
+@pytest.mark.slow
 def test_a_ring_lets_pass_what_bessels_functions_say():
     errors = [abs(decay_rate(ring_model(cells)) / ring_decay(1) - 1) for cells in (25, 50)]
     assert max(errors) < 5e-3

@@ -1,5 +1,6 @@
 """Shapes with their attributes, whatever they were read from."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -58,7 +59,7 @@ class Features:
 def word_for(value: object) -> str:
     """An attribute as text, so that 11, 11.0 and "11" are one value, as they are to a reader."""
     is_whole = isinstance(value, float) and value.is_integer()
-    return f"{value:.0f}" if is_whole else str(value).strip()
+    return f"{value:.0f}" if is_whole else unicodedata.normalize("NFC", str(value).strip())
 
 
 def simple_parts(shapes: "np.ndarray | shapely.Geometry") -> np.ndarray:

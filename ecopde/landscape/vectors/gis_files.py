@@ -5,6 +5,7 @@ only local files that are known to be of these two.
 """
 
 import re
+import shutil
 import sqlite3
 import warnings
 import zipfile
@@ -40,7 +41,8 @@ def read_shapefile(path: Path, label: str, layer: str | None, crs: Crs | None) -
         raise ModelError(f"{label}: the file is cut short. Copy it again.")
     if not any(path.with_suffix(suffix).is_file() for suffix in (".shx", ".SHX")):
         raise ModelError(f"{label}: {path.stem}.shx is missing. Keep a shapefile's parts together.")
-    return _read(path, label, _chosen(layer, [path.stem], label), crs)
+    _chosen(layer, [path.stem], label)
+    return _read(path, label, None, crs)
 
 
 def read_geopackage(path: Path, label: str, layer: str | None, crs: Crs | None) -> Features:
@@ -94,7 +96,14 @@ def _chosen(layer: str | None, names: Iterable[str], label: str) -> str:
     return layer or names[0]
 
 
-def _read(path: Path, label: str, layer: str, crs: Crs | None) -> Features:
+def _read(path: Path, label: str, layer: str | None, crs: Crs | None) -> Features:
+    if "!" in str(path):  # pyogrio would take what follows for the path within an archive
+        with TemporaryDirectory() as folder:
+            copy = Path(folder, path.name.replace("!", "_"))
+            for suffix in (path.suffix, *SHAPEFILE_PARTS):
+                if path.with_suffix(suffix).is_file():
+                    shutil.copyfile(path.with_suffix(suffix), copy.with_suffix(suffix))
+            return _read(copy, label, layer, crs)
     pyogrio = geo_library("pyogrio", f"{label}: a shapefile or GeoPackage")
     try:
         with warnings.catch_warnings():

@@ -78,6 +78,7 @@ def test_polygons_on_a_plain_box_are_in_its_coordinates():
     assert found == pytest.approx((ring.area, ring.length), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_a_lethal_circle_on_the_globe_converges_to_bessels_mode():
     radius, angles = 50.0, np.linspace(0, 360, 720, endpoint=False)
     ends = pyproj.Geod(ellps="WGS84").fwd(
@@ -111,6 +112,7 @@ def test_a_raster_that_was_clipped_to_the_outline_leaves_it_whole(reserve, measu
     assert found == pytest.approx(measures(reserve), rel=5e-4)
 
 
+@pytest.mark.slow
 def test_what_the_cells_miss_is_warned_of():
     box = {"x": [0, 20], "y": [0, 20], "cells": 20}
     with pytest.warns(ecopde.EcopdeWarning, match="finer than the cells"):

@@ -16,7 +16,7 @@ from ecopde import ModelError
 
 SQUARE = shapely.box(0, 0, 1, 1)
 #: Of that square degree, in km².
-AREA = pytest.approx(12308.8, rel=1e-4)
+AREA = pytest.approx(12308.46, rel=1e-4)
 
 
 def area_of(mask, **options):
@@ -76,6 +76,18 @@ def test_a_shapefile_may_be_zipped(save, tmp_path):
         for part in parts:
             archive.write(part, f"data/{part.name}")
     assert area_of(tmp_path / "download.zip") == AREA
+
+
+@pytest.mark.parametrize("name", ["park.shp", "park.gpkg"])
+def test_a_folder_may_have_any_name(name, save, tmp_path):
+    (tmp_path / "maps").mkdir()
+    save(f"maps/{name}", SQUARE)
+    assert area_of((tmp_path / "maps").rename(tmp_path / "Año 2! #1") / name) == AREA
+
+
+def test_a_raster_alone_is_a_mask_too(lonlat, tmp_path):
+    lonlat([[1, 0], [0, 0]], south=0).to_netcdf(tmp_path / "park.nc")
+    assert area_of(tmp_path / "park.nc") == AREA
 
 
 def test_a_shapefile_needs_its_parts(save):
