@@ -23,7 +23,7 @@ class Comparer:
     def __init__(self, refinements: Refinements, accuracy: float) -> None:
         self._refinements, self._accuracy = refinements, accuracy
         with collecting_warnings():
-            start = solution_of(refinements.own.start_fields(), 0)
+            start = solution_of(refinements.own.start_fields(), 0, refinements.own)
         self._extinct = [_EXTINCT * _size(field.data, start) for field in start.fields]
 
     def difference(self, coarse: Trial, fine: Trial) -> float:
