@@ -168,6 +168,6 @@ def advance(address: int, phase: int) -> int:
             _accept(control)
             is_due = (control.t >= control.pause_time) | (control.steps >= control.pause_steps)
             is_due |= control.evaluations >= control.pause_evaluations
-            if is_due | (control.age >= shared.REFRESH_EVERY) | (control.has_turned != 0):
+            if is_due | (control.age >= control.oldest) | (control.has_turned != 0):
                 return shared.PAUSE
         phase = shared.CHOOSE

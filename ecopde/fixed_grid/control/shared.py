@@ -17,8 +17,6 @@ CHOOSE, TAKE, LAND, JUDGE, SETTLE, ACCEPT = range(6)
 # let the method attempt the step; look at negative densities; look for a stiffer mode; give up.
 PAUSE, PROPOSE, BUILD, RUN, ATTEMPT, CLIP, UNSTABLE, STALL = range(8)
 
-#: Steps between estimates of the spectral radius, which cost a few evaluations each.
-REFRESH_EVERY: Final = 25
 #: A size that no units explain, and whose square still fits a float.
 HUGE: Final = 1e100
 #: A run is given up after so many steps in a row at a pace that would need so many more.
@@ -61,7 +59,8 @@ class BandControl(ctypes.Structure):
 
 @laid_out
 class Control(ctypes.Structure):
-    # The run so far. `h` is the step that accuracy allows, and `age` counts towards a refresh.
+    # The run so far. `h` is the step that accuracy allows, and `age` counts the steps since
+    # the stiffness was measured, which is done again at `oldest`.
     t: float
     span: float
     h: float
@@ -69,6 +68,7 @@ class Control(ctypes.Structure):
     steps: int
     rejections: int
     age: int
+    oldest: int
     slow_steps: int
     #: By compiled code, since Python last took them over.
     evaluations: int

@@ -22,7 +22,10 @@ from .positivity import Positivity
 from .spectral_radius import measure_stiffness
 from .tolerance import Tolerance
 
-#: Fixed steps are short and cheap, so this many count as one towards a refresh of the stiffness.
+#: Steps between measurements of the stiffness, which cost a few evaluations each; and between
+#: those of an explicit, adaptive run in which it has changed by less than this share.
+_REFRESH_EVERY, _REFRESH_WHEN_STEADY, _STEADY = 25, 100, 0.01
+#: Fixed steps are short and cheap, so this many of them count as one towards that.
 _FIXED_STEPS_PER_AGE = 64
 #: The first step, as a share of the run and of explicit Euler's limit: short, since it soon grows.
 _FIRST_OF_SPAN, _FIRST_OF_LIMIT = 1e-3, 0.1
@@ -106,10 +109,10 @@ class Integrator:
         if breakpoints.is_instant(t, target):
             control.t = self.work.t = target  # across a switch
             self._evaluate()
-            control.age = shared.REFRESH_EVERY
+            control.age = control.oldest
             return 1
         self.work.operator.load_series(t)
-        if control.age >= shared.REFRESH_EVERY:
+        if control.age >= control.oldest:
             self._refresh()
         if self._dt is not None:
             self._march(target, self._dt)
@@ -139,6 +142,7 @@ class Integrator:
             "probe": self.work[PROBE].copy(),
             "control": np.array(numbers),
             "counts": np.array(counts),
+            "refresh_at": np.array(control.oldest),
             "densities": np.array(self._positivity.densities, np.int8),
             **self._tolerance.snapshot(),
             **self.method.snapshot(),
@@ -151,7 +155,7 @@ class Integrator:
         self._stiffness = Stiffness(*stiffness)
         counts = snapshot["counts"].tolist()
         control.steps, control.rejections, work.operator.evaluations, control.age = counts
-        work.t = control.t
+        work.t, control.oldest = control.t, int(snapshot.get("refresh_at", _REFRESH_EVERY))
         self._tolerance.restore(snapshot)
         self._positivity.densities = snapshot["densities"].astype(bool).tolist()
         self._tolerance.set_densities(self._positivity.densities)
@@ -170,11 +174,16 @@ class Integrator:
             self._evaluate()
 
     def _refresh(self) -> None:
-        previous, is_fixed = self._stiffness.radius, self._dt is not None
-        self._stiffness = measure_stiffness(self.work, self.t, previous, thorough=is_fixed)
-        self._control.age, self.work.attempts = 0, 0 if is_fixed else self._attempts
+        control, before, is_fixed = self._control, self._stiffness, self._dt is not None
+        now = measure_stiffness(self.work, self.t, before.radius, thorough=is_fixed)
+        self._stiffness, self.work.attempts = now, 0 if is_fixed else self._attempts
         self.method.refresh(self.t)
         self._plan()
+        is_steady = math.isclose(now.radius, before.radius, rel_tol=_STEADY)
+        is_steady &= math.isclose(now.outflow, before.outflow, rel_tol=_STEADY)
+        is_explicit = not is_fixed and control.h < control.ask_above
+        control.age = 0
+        control.oldest = _REFRESH_WHEN_STEADY if is_steady and is_explicit else _REFRESH_EVERY
 
     @property
     def _attempts(self) -> int:
@@ -199,7 +208,7 @@ class Integrator:
                 self.work.attempts = self._attempts
                 if (proposed := method.propose(control.h, stiffness)) is None:
                     return shared.TAKE
-                control.step, control.ask_above = proposed, 0.0
+                control.step, control.ask_above, control.oldest = proposed, 0.0, _REFRESH_EVERY
                 return shared.LAND
             case shared.ATTEMPT:
                 self._link.set_estimate(method.attempt(control.t, control.step, stiffness))
