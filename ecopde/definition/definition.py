@@ -64,11 +64,13 @@ class Definition:
         return self.reader.values
 
     def system(self, *, radial: bool = False, conservative: bool = False) -> System:
-        return _system(self.scope, self._equations, radial, conservative)
+        if (form := (radial, conservative)) not in self._systems:
+            self._systems[form] = _system(self.scope, _sources(self.tables, "equations"), *form)
+        return self._systems[form]
 
     @cached_property
-    def _equations(self) -> _Sources:
-        return _sources(self.tables, "equations")
+    def _systems(self) -> dict[tuple[bool, bool], System]:
+        return {}
 
     def overridden(self, **tables: object) -> "Definition":
         """A definition with some entries of some tables replaced."""

@@ -52,10 +52,11 @@ def thinnest_front(
     found = []
     geometry, habitat = geometry_of(grid), mask_of(grid)
     system = definition.system(radial=geometry.radial)
-    peaks = start[:, habitat].max(axis=1)
+    inside = start[:, habitat]
+    peaks, lows = inside.max(axis=1), inside.min(axis=1)
     fed = {wall.species for wall in definition.boundary_conditions if wall.expr != 0}
-    for equation, own, peak in zip(system.equations, start, peaks, strict=True):
-        if own[habitat].min() < 0 or not (peak or equation.species in fed):
+    for equation, own, peak, low in zip(system.equations, start, peaks, lows, strict=True):
+        if not 0 <= low <= _ABSENT * peak or not (peak or equation.species in fed):
             continue
         cells = np.flatnonzero(habitat & (own <= _ABSENT * peak))
         if cells.size < _LEAST_ROOM * habitat.sum() or max(grid.shape) == 1:

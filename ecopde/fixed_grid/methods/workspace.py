@@ -57,6 +57,7 @@ class Workspace:
         self.operator = operator
         #: The register that has each role. Compiled step control swaps them too.
         self.registers = (ctypes.c_int64 * REGISTERS)(*range(REGISTERS))
+        self._by_role = np.frombuffer(self.registers, np.int64)
         #: The time reached, and the adaptive steps tried so far.
         self.t, self.attempts = 0.0, 0
         #: No stage is evaluated later than this, whatever rounding does to t + h.
@@ -77,10 +78,11 @@ class Workspace:
     ) -> None:
         """`first_weight` replaces the weight of the first stage's first operand."""
         weights = program.fixed + h * program.per_step
-        np.minimum(t + weights[:, abi.TIME], self.latest, out=weights[:, abi.TIME])
+        times = weights[:, abi.TIME]
+        np.minimum(t + times, self.latest, out=times)
         if first_weight is not None:
             weights[0, abi.OPERAND_WEIGHT] = first_weight
-        self.operator.run(np.frombuffer(self.registers, np.int64)[program.roles], weights)
+        self.operator.run(self._by_role[program.roles], weights)
 
     def evaluate(self, t: float, source: int, out: int) -> None:
         self.operator.evaluate(min(t, self.latest), self.registers[source], self.registers[out])

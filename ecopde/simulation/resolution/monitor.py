@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...errors import warn
 from ...grids.geometry import MeshGeometry
 from ...language.flux_form import velocity
 from ...language.operators import AXES, COORDINATES
+from ...language.system import System
 from . import criteria
 from .balance import Balance
 from .criteria import Finding
@@ -69,6 +71,21 @@ class _Case:
     last_seen: float
 
 
+@lru_cache(maxsize=64)
+def _movement(system: System) -> tuple[list[bool], list[bool], bool]:
+    """Which species flow, which of those in a current, and whether nothing damps a wave."""
+    flows = [
+        [flux.term for flux in e.fluxes if velocity(flux.term, e.species) is not None]
+        for e in system.equations
+    ]
+    is_undamped = not any(flows) and not any(
+        equation.diffuses or equation.species in system.species_in(equation.source)
+        for equation in system.equations
+    )
+    drifts = [any(term.potential is None for term in terms) for terms in flows]
+    return [bool(terms) for terms in flows], drifts, is_undamped
+
+
 class ResolutionMonitor:
     """Let it `step` the engine, and `conclude` at the end.
 
@@ -82,21 +99,12 @@ class ResolutionMonitor:
         self._order = definition.settings.order
         radial = observe().geometry.radial
         self._system = definition.system(radial=radial, conservative=self._order == 2)
-        flows = [
-            [flux.term for flux in e.fluxes if velocity(flux.term, e.species) is not None]
-            for e in self._system.equations
-        ]
-        self._flows = [bool(terms) for terms in flows]
-        self._drifts = [any(term.potential is None for term in terms) for terms in flows]
+        self._flows, self._drifts, self._is_undamped = _movement(self._system)
         supplied = {
             c.species for c in definition.boundary_conditions if c.is_dirichlet and c.expr != 0
         }
         self._is_supplied = [species in supplied for species in self._system.species]
         self._has_landscape = bool(self._system.symbols & {*COORDINATES, *self._system.fields})
-        self._is_undamped = not any(self._flows) and not any(
-            equation.diffuses or equation.species in self._system.species_in(equation.source)
-            for equation in self._system.equations
-        )
         self._notes = _Notes()
         self._cases: dict[str, _Case] = {}
         self._look()

@@ -18,6 +18,8 @@ _SHARP = 0.08
 _TAIL_STEPS = (1e-4, 3e-2)
 #: So many cells stand for all those that are sharp.
 _MOST_CELLS = 48
+#: From about this length a dot product wakes the threads of BLAS, which would compete with ours.
+_BLAS_THREADS_FROM = 5000
 #: A stencil's cells, counted from its middle one.
 OFFSETS = np.arange(-2, 3)[:, None]
 
@@ -94,7 +96,7 @@ class Profile:
         rises, falls = sizes[1:] > raised[:-1], sizes[:-1] > raised[1:]
         is_steep = (rises[:-2] & rises[1:-1] & rises[2:]) | (falls[:-2] & falls[1:-1] & falls[2:])
         is_steep &= (sizes[1:-2] > low) & (sizes[1:-2] < high)
-        if not is_steep.any():
+        if not np.count_nonzero(is_steep):
             return None
         row, *across = np.nonzero(is_steep)
         four = steps[row + OFFSETS[:-1] + 2, *across]
@@ -135,4 +137,5 @@ class Profile:
 
 def _sum_of_squares(values: np.ndarray) -> float:
     flat = values.ravel(order="K")
-    return float(np.einsum("i,i", flat, flat))  # not BLAS, whose threads would wake
+    is_short = flat.size < _BLAS_THREADS_FROM
+    return float(flat.dot(flat) if is_short else np.einsum("i,i", flat, flat))
