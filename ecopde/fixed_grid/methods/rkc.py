@@ -3,15 +3,17 @@
 With s stages it is stable for real eigenvalues down to -0.65 s²/h, so stiff diffusion costs only
 the square root of what it costs Euler, and needs no linear solver.
 
-The authors give each stage a share of its own in the Chebyshev polynomial. Here all have the last
-one's. Order and stability are the same, and a stage reads one array fewer.
+Stage j multiplies a mode by 1 + b[j] (T[j](w0 + w1 z) - T[j](w0)). The authors choose each b[j] for
+second order, and a stage then reads both the first state and its rate. Here
+1/b[j] = T[j](w0) + α T[j](1 + (w0 - 1)/5). That is theirs at the last stage, and close to theirs
+at the others, but a stage needs just one fixed sum of those two arrays, and is a tenth quicker.
 """
 
 import math
 
 from .ladder import Ladder
 from .method import ROUNDING_GAIN, ExplicitMethod, Stiffness
-from .workspace import NEW, NEW_RATE, RATE, STATE, A, Stage, StageTable
+from .workspace import NEW, NEW_RATE, RATE, STATE, A, B, Stage, StageTable
 
 #: The authors' damping, and the stability interval over s² that it leaves.
 _DAMPING, _INTERVAL = 2 / 13, 0.653
@@ -27,21 +29,27 @@ _EVERY_COUNT = 128
 
 def _program(stages: int) -> StageTable:
     w0 = 1 + _DAMPING / stages**2
+    nearby = 1 + (w0 - 1) / 5
     value, slope, curve = [1.0, w0], [0.0, 1.0], [0.0, 0.0]  # Chebyshev's T, T' and T'' at w0
+    beside = [1.0, nearby]
     for _ in range(2, stages + 1):
         curve.append(4 * slope[-1] + 2 * w0 * curve[-1] - curve[-2])
         slope.append(2 * value[-1] + 2 * w0 * slope[-1] - slope[-2])
         value.append(2 * w0 * value[-1] - value[-2])
+        beside.append(2 * nearby * beside[-1] - beside[-2])
     w1 = slope[-1] / curve[-1]
-    # Stage j multiplies a mode by 1 - share + share T[j](w0 + w1 z)/T[j](w0).
-    share = value[-1] * curve[-1] / slope[-1] ** 2
+    alpha = (w1 * slope[-1] - value[-1]) / beside[-1]
+    b = [1 / (own + alpha * other) for own, other in zip(value, beside, strict=True)]
+    of_state = (w0 - nearby) / w1
     places = [STATE, *(NEW if (stages - j) % 2 else A for j in range(stages))]
-    program = [Stage(places[1], STATE, operands={RATE: share * w1 / w0})]
+    program = [
+        Stage(B, STATE, keep=of_state, operands={RATE: 1.0}),
+        Stage(places[1], STATE, operands={RATE: b[1] * w1}),
+    ]
     for j in range(1, stages):
-        keep, rate = 2 * w0 * value[j] / value[j + 1], 2 * w1 * value[j] / value[j + 1]
-        operands = {places[j - 1]: 1 - keep, RATE: (share - 1) * rate}
-        time = share * w1 * slope[j] / value[j]
-        program.append(Stage(places[j + 1], places[j], keep, rate, time, operands))
+        keep, back, rate = 2 * w0 * b[j + 1] / b[j], -b[j + 1] / b[j - 1], 2 * w1 * b[j + 1] / b[j]
+        operands = {places[j - 1]: back, B: (1 - keep - back) / of_state}
+        program.append(Stage(places[j + 1], places[j], keep, rate, b[j] * w1 * slope[j], operands))
     return StageTable(program)
 
 
