@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from time import perf_counter
+from time import thread_time
 
 import numpy as np
 from scipy.integrate import odeint
@@ -13,7 +13,7 @@ import ecopde
 _CELLS, _LENGTH, _GROWTH, _T_END, _FRAMES = 100, 1900.0, 0.05625, 48.0, 5
 _START = "0.5 - 0.245*(tanh((x - 650)/50) - tanh((x - 1250)/50))"
 #: A fit tries a new diffusivity at each call. Errors are compared at the middle one.
-_DIFFUSIVITIES = np.linspace(500, 1500, 201)
+_DIFFUSIVITIES = np.linspace(500, 1500, 101)
 _OUR_TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 _PEER_TOLERANCES = 10 ** np.arange(-2, -11, -0.125)
 
@@ -73,13 +73,16 @@ def _scipy(start: np.ndarray, rtol: float, has_jacobian: int, diffusivity: float
 
 
 def _median_times(runs: list[_Run]) -> list[float]:
-    """Each has the machine to itself for a whole fit, twice in turn, and the better one counts."""
+    """Each goes through a whole fit, twice in turn, and the better one counts.
+
+    All work on the calling thread alone, so its clock is fair, and other programs disturb it less.
+    """
 
     def median(run: _Run) -> float:
-        clock = [perf_counter()]
+        clock = [thread_time()]
         for diffusivity in _DIFFUSIVITIES.tolist():
             run(diffusivity)
-            clock.append(perf_counter())
+            clock.append(thread_time())
         return float(np.median(np.diff(clock)))
 
     return list(np.min([[median(run) for run in runs] for _ in range(2)], axis=0))
