@@ -39,7 +39,8 @@ _LEADING_BITS = -(2 ** (53 - 8))
 #: What a phase returns when it needs nothing of Python.
 _GO_ON = -1
 
-_control_at, _band_at, _rung_at = map(structure_at, (Control, BandControl, Rung))
+_control_at, _band_at = structure_at(Control), structure_at(BandControl)
+_rung_at = structure_at(Rung)
 _call_run_tasks = caller_of(run_tasks)
 _LAST_TASK = 1 + list(parameters_of(run_tasks)).index("last_task")
 

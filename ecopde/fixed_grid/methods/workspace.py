@@ -57,7 +57,7 @@ class Workspace:
         self.operator = operator
         #: The register that has each role. Compiled step control swaps them too.
         self.registers = (ctypes.c_int64 * REGISTERS)(*range(REGISTERS))
-        self._by_role = np.frombuffer(self.registers, np.int64)
+        self._by_role = np.frombuffer(memoryview(self.registers), np.int64)
         #: The time reached, and the adaptive steps tried so far.
         self.t, self.attempts = 0.0, 0
         #: No stage is evaluated later than this, whatever rounding does to t + h.

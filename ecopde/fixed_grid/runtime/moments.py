@@ -3,6 +3,7 @@
 import math
 
 from ecopde.compiler.intrinsics import from_bits, magnitude_bits, select, shifted
+from ecopde.compiler.pointers import structure_at
 from ecopde.compiler.signature import Floats, Integers
 from ecopde.fixed_grid.runtime.statistics import Floors, MomentRegisters, Moments
 
@@ -15,18 +16,18 @@ _MUCH = 1.05
 _TINY = 1e-307
 # The place of each field in `offsets`.
 _REGISTER = MomentRegisters(*range(len(MomentRegisters._fields)))
-_FLOORS = len(Floors._fields)
+_floors_at = structure_at(Floors)
 
 
 def moments(
-    memory: Floats, offsets: Integers, weights: Floats, floors: Floats, out: Floats,
+    memory: Floats, offsets: Integers, weights: Floats, floors: int, out: Floats,
     inside: Floats, species: int, size: int, sample: int, count: int, start: int, stop: int,
 ) -> None:  # fmt: skip
     """A row of `Moments` for each species, from the `MomentRegisters` at `offsets`.
 
     Fields are `size` apart, and their cells lie in `start:stop`. `inside` marks the `count` cells
-    of the habitat. Sums are taken relative to the value in the cell `sample`, so that a small
-    variance survives a large mean.
+    of the habitat, and `floors` is the address of each species' `Floors`. Sums are taken relative
+    to the value in the cell `sample`, so that a small variance survives a large mean.
     """
     w0, w1 = weights[_REGISTER.state], weights[_REGISTER.a]
     w2, w3 = weights[_REGISTER.b], weights[_REGISTER.c]
@@ -37,7 +38,7 @@ def moments(
         old_rate = shifted(at, offsets[_REGISTER.old_rate])
         rate = shifted(at, offsets[_REGISTER.new_rate])
         earlier = shifted(at, offsets[_REGISTER.old_state])
-        floor = Floors(floors[_FLOORS * index], floors[_FLOORS * index + 1])
+        rising, falling = _floors_at(floors, index).rising, _floors_at(floors, index).falling
         state_base = state[sample]
         error_base = w0 * state[sample] + w1 * a[sample] + w2 * b[sample] + w3 * c[sample]
         state_sum = state_squares = error_sum = error_squares = change_squares = deficit = 0.0
@@ -51,10 +52,10 @@ def moments(
             change_squares += change * change
             larger, falls = max(state[i], earlier[i]), min(old_rate[i], rate[i]) < 0.0
             is_held = counts & (earlier[i] > 0.0) & (_MUCH * abs(change) > (_MUCH - 1) * larger)
-            below = select(falls, floor.falling, floor.rising)
+            below = select(falls, falling, rising)
             relative = select(is_held, error / (larger + below), 0.0)
             cell_most = max(cell_most, magnitude_bits(relative))
-            is_sinking = counts & (change < 0.0) & (rate[i] < 0.0) & (state[i] > floor.falling)
+            is_sinking = counts & (change < 0.0) & (rate[i] < 0.0) & (state[i] > falling)
             lowest = min(lowest, magnitude_bits(select(is_sinking, state[i], math.inf)))
             error = select(counts, error - error_base, 0.0)
             state_sum += value

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...compiler.binding import address_of
 from ...compiler.native import native_file_function
+from ...compiler.structure import laid_out
 from .memory import Memory
 
 #: An error estimate is a weighted sum of so many registers.
@@ -30,7 +31,8 @@ class MomentRegisters(NamedTuple):
     old_state: int
 
 
-class Floors(NamedTuple):
+@laid_out
+class Floors(ctypes.Structure):
     """The densities below which a cell's error counts for less, as it rises and as it falls."""
 
     rising: float
@@ -74,7 +76,7 @@ class Statistics:
         start, stop = padding.span
         self.offsets = (ctypes.c_int64 * len(MomentRegisters._fields))()
         self.weights = (ctypes.c_double * ESTIMATE_TERMS)()
-        self.floors = (ctypes.c_double * (species * len(Floors._fields)))()
+        self.floors = (Floors * species)()
         self.out = (ctypes.c_double * (species * len(Moments._fields)))()
         function = native_file_function(_MOMENTS, "moments")
         arguments = {
