@@ -1,5 +1,6 @@
 """End a run in good order on Ctrl-C, and on the SIGTERM with which a scheduler ends a job."""
 
+import os
 import signal
 import sys
 import threading
@@ -15,6 +16,8 @@ class Interrupt(threading.Event):
 
 #: Those of the main thread's runs that are under way; a tracker may start one within another.
 _WAITING: list[Interrupt] = []
+#: Set while SIGTERM is ours to handle.
+_HANDLES_SIGTERM = threading.Event()
 
 
 @contextmanager
@@ -61,12 +64,46 @@ def orderly_termination() -> Iterator[None]:
             asked.cause = "SIGTERM"
             asked.set()
 
+    _HANDLES_SIGTERM.set()
     signal.signal(signal.SIGTERM, interrupt)
     try:
         yield
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        _HANDLES_SIGTERM.clear()
         if was_sent:
             with suppress(OSError, ValueError, AttributeError):
                 sys.stdout.flush()
             signal.raise_signal(signal.SIGTERM)
+
+
+class _Fork(threading.local):
+    """Gives a forked child the usual SIGTERM, by which a tracker's pool ends its workers.
+
+    The signal is held back meanwhile, since Python forgets one that a newborn child catches.
+    """
+
+    def __init__(self) -> None:
+        self._mask: set[int] | None = None
+
+    def before(self) -> None:
+        if _HANDLES_SIGTERM.is_set():
+            self._mask = set(signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM}))
+
+    def after(self) -> None:
+        mask, self._mask = self._mask, None
+        if mask is not None:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    def in_child(self) -> None:
+        if self._mask is not None:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            _HANDLES_SIGTERM.clear()
+        self.after()
+
+
+if sys.platform != "win32":
+    _FORK = _Fork()
+    os.register_at_fork(
+        before=_FORK.before, after_in_parent=_FORK.after, after_in_child=_FORK.in_child
+    )

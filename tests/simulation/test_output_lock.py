@@ -2,11 +2,13 @@
 
 import errno
 import json
+import multiprocessing
 import os
 import signal
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pde
@@ -53,6 +55,23 @@ def test_the_lock_of_a_killed_run_is_taken_over_on_its_host_and_named_elsewhere(
         growth.sweep({"r": [1]}, workers=1, output="out.nc", resume=True)
     left_by(socket.gethostname(), ended.pid)
     assert growth.simulate(output="out.nc", resume=True).status == "complete"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows cannot fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_tracker_can_terminate_a_process_that_it_forked(stripes):
+    endings = []
+
+    def fork(_):
+        child = multiprocessing.get_context("fork").Process(target=time.sleep, args=(5,))
+        child.start()
+        child.terminate()
+        child.join()
+        endings.append(child.exitcode)
+
+    result = stripes.simulate(output="out.nc", trackers=[pde.CallbackTracker(fork, [1])])
+    assert endings == [-signal.SIGTERM] and result.status == "complete"
+    assert signal.SIGTERM not in signal.pthread_sigmask(signal.SIG_BLOCK, ())
 
 
 # A run and a sweep on node7, each of which is sent SIGTERM halfway.
