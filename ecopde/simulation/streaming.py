@@ -17,6 +17,7 @@ from ..io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from ..io.growing_file import GrowingFile
 from ..io.result_file import open_dataset
 from ..io.safe_write import FileInUse
+from ..io.stored_model import FORMAT_VERSION
 from ..landscape import load_grid
 from ..netcdf import writable_folder
 from ..result import Result, open_result
@@ -105,6 +106,12 @@ class StreamingRecorder(Recorder):
         afresh = "Start again under another name, or with --overwrite in place of --resume."
         if earlier.get("fingerprint") != self._fingerprint:
             difference = describe_changes(earlier, self.frames.record[0])
+            if "fingerprint" in earlier and earlier["format_version"] < FORMAT_VERSION:
+                afresh += (
+                    " If you changed nothing, the ecopde that began it placed data on the grid in "
+                    "another way. To go on with the data as they were stored, resume the model "
+                    f"that the file holds: ecopde.load({self._output.name!r})."
+                )
             raise ModelError(f"Cannot resume {self._output}: {difference}. {afresh}")
         if earlier["status"] in ("complete", "stopped"):
             self._checkpoint.unlink(missing_ok=True)

@@ -99,6 +99,15 @@ def test_a_run_on_a_map_resumes_into_the_present_format(sample, version):
     assert stored["time"].dt.month.values.tolist() == [1, 4, 7, 10, 1]
 
 
+@pytest.mark.filterwarnings("ignore:.*last digits may differ")
+def test_an_earlier_run_whose_data_come_out_otherwise_goes_on_with_those_it_stored(sample):
+    options = {"output": "map-1.nc", "resume": True, "trackers": trackers(lambda: None)}
+    with pytest.raises(ecopde.ModelError, match=r"ecopde.load\('map-1.nc'\)"):
+        ON_A_MAP.with_parameters(rate=RATE + 1e-9).simulate(MAP, **options)
+    result = ecopde.load("map-1.nc").simulate(**options)
+    assert_rises_on_the_map(result["u"], "time", [0, 0.25, 0.5, 0.75, 1])
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_finished_sweep_on_a_map_is_given_back(sample, version):
     found = sweep_the_map(f"map-sweep-{version}.nc", resume=True)
