@@ -54,7 +54,9 @@ class Result:
                 "Expected the dataset of one run, with its attributes and its time dimension. "
                 "Open a file with ecopde.open_result, and a sweep with xarray.open_dataset."
             )
-        self._dataset: xarray.Dataset | Callable[[], xarray.Dataset] = dataset
+        from .io.cf_layout import in_memory_layout
+
+        self._dataset: xarray.Dataset | Callable[[], xarray.Dataset] = in_memory_layout(dataset)
 
     @property
     def dataset(self) -> xarray.Dataset:

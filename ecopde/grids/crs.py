@@ -127,7 +127,10 @@ class Crs:
     def cf_attributes(self) -> dict[str, object]:
         """The attributes of a grid mapping variable, by the CF conventions."""
         if self != LONLAT:
-            return dict(_proj(self.text).to_cf())
+            try:
+                return dict(_proj(self.text).to_cf())
+            except KeyError:  # pyproj misses a parameter that was left to its default
+                return {"crs_wkt": _proj(self.text).to_wkt()}
         return {
             "grid_mapping_name": "latitude_longitude",
             "semi_major_axis": _RADIUS,

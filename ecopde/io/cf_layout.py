@@ -78,11 +78,21 @@ def from_stored(stored: xarray.Dataset) -> xarray.Dataset:
     return dataset
 
 
+def in_memory_layout(dataset: xarray.Dataset) -> xarray.Dataset:
+    """A dataset that a user hands in, who may have opened its file with plain xarray."""
+    if not any(array.dims[-2:] == ("y", "x") for array in dataset.data_vars.values()):
+        return dataset
+    turned = from_stored(dataset) if is_georeferenced(dataset) else _over_x_and_y(dataset)
+    turned.set_close(dataset.close)
+    return turned
+
+
 def _guide_gdal(stored: xarray.Dataset) -> None:
     """Two cases in which GDAL 3.10 misplaces a file that follows CF."""
     x, y = stored.variables["x"], stored.variables["y"]
     # It takes an X axis in any unit but metres for longitude, and moves 400 km to 40 km.
-    if x.attrs.get("units") not in ("m", "degrees_east") and x.values.min() > _HALF_TURN:
+    is_angle = str(x.attrs.get("units")).startswith("degrees")
+    if x.attrs.get("units") != "m" and not is_angle and x.values.min() > _HALF_TURN:
         x.attrs.pop("axis", None)
         x.attrs.setdefault("standard_name", "projection_x_coordinate")
     # It does not look at the bounds, so one row or column leaves it without the cells' size.

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from ..analysis import VERDICTS, local_verdicts
 from ..diagrams import style
 from ..errors import ModelError, unknown
+from ..io.cf_layout import in_memory_layout
 from ..io.stored_model import stored_definition
 from .panels import COLOUR_MAP
 
@@ -47,7 +48,7 @@ def plot_contact_sheet(dataset: xarray.Dataset, species: str | None = None) -> F
     """The last state of `species`, by default the first, in each run of a sweep."""
     if getattr(dataset, "attrs", {}).get("kind") != "sweep" or "status" not in dataset:
         raise ModelError("A contact sheet needs the dataset that a sweep returns.")
-    names = dataset.attrs["species"].split()
+    dataset, names = in_memory_layout(dataset), dataset.attrs["species"].split()
     if (name := species or names[0]) not in names:
         raise unknown("species", name, names)
     sides = [str(side) for side, size in dataset["status"].sizes.items() if size > 1]

@@ -73,6 +73,32 @@ def test_gdal_finds_a_map_that_is_one_cell_wide(rate):
     assert_in_place("netcdf:out.nc:u", grid, 2, rate)
 
 
+@pytest.mark.parametrize("optional", ["+o_lon_p=0", ""])
+def test_gdal_finds_a_rotated_pole_whose_longitudes_pass_180(optional):
+    pole = f"+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 {optional} +lon_0=18 +datum=WGS84"
+    RISING.simulate(HabitatGrid(MASK, [[350, 356], [1, 5]], crs=pole), output="out.nc")
+    found = assert_in_place("netcdf:out.nc:u", HabitatGrid(MASK, [[-10, -4], [1, 5]]), 2, RATE)
+    assert "39.25" in found.to_wkt()
+
+
+@pytest.mark.parametrize("options", [{}, {"chunks": {}}, {"decode_times": False}])
+def test_a_file_that_plain_xarray_opened_is_the_same_result(options):
+    dated = RISING.with_tables(run={"start_date": "1981", "time_unit": "month"})
+    whole = dated.simulate(LUXEMBOURG, output="out.nc").dataset
+    with ecopde.Result(opened := xr.open_dataset("out.nc", **options)) as result:
+        xr.testing.assert_identical(result.dataset, whole)
+        np.testing.assert_allclose(result.fields(time=1)["u"].data, RATE * MASK, atol=1e-12)
+        assert opened["u"].dims == ("time", "y", "x") and "bounds" in opened["x"].attrs
+
+
+def test_a_sweep_that_plain_xarray_opened_is_drawn_the_right_way_round():
+    found = RISING.sweep({"s": [1, 5]}, grid=LUXEMBOURG, workers=1, output="sweep.nc")
+    ours, plain = (RISING.plot_sweep(sweep) for sweep in (found, xr.load_dataset("sweep.nc")))
+    pictures = [figure.axes[0].images[-1].get_array().filled(-1) for figure in (ours, plain)]
+    assert pictures[0].shape == RATE.T.shape
+    np.testing.assert_array_equal(*pictures)
+
+
 def test_gdal_finds_each_run_of_a_sweep_in_place():
     found = RISING.sweep({"s": [1, 5]}, seeds=2, grid=LUXEMBOURG, workers=1, output="sweep.nc")
     assert_in_place("netcdf:sweep.nc:u", LUXEMBOURG, 3, 10 * RATE)
