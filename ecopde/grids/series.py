@@ -49,7 +49,7 @@ class Series:
         if abs(t - np.clip(t, first, last)) > TIME_ROUNDING * (last - first):
             raise ModelError(
                 f"t = {t:g} lies outside the data of a parameter, which cover t = {first:g} to "
-                f"{last:g}. Shorten the run, or supply more data."
+                f"{last:g}. Shorten the run, or supply more data. A season covers run.t_end."
             )
         return int(np.clip(np.searchsorted(self.times, t, "right") - 1, 0, len(self.times) - 2))
 

@@ -1,5 +1,6 @@
 """Maps that are followed through time, and how a result keeps them."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
@@ -40,9 +41,12 @@ def series_along(
         kept = np.arange(met.min(), met.max() + 1)
         if len(kept) > room or not timeline.outlasts_settings:
             return None
-        stamps = timeline.stamps[kept]
+        # Every time is kept, since a frame's neighbours decide for how long it holds.
+        stamps = timeline.stamps
         return {
             "frames": np.array([read(int(row)) for row in kept]),
+            "first": int(kept[0]),
+            "made_with": _parameters_in(entry, definition),
             "times": stamps.astype(str).tolist() if stamps.dtype.kind == "M" else stamps.tolist(),
             **({"time_unit": timeline.unit} if timeline.unit else {}),
             **{key: entry[key] for key in PACING_KEYS if key in entry},
@@ -56,17 +60,43 @@ def stored_series(
     entry: Mapping[str, object], grid: GridBase, definition: Definition, place: str, t: float | None
 ) -> Series:
     """The series that `as_entry` wrote into a result."""
-    table(entry, place, ("frames", "times", "time_unit", *PACING_KEYS))
+    table(entry, place, ("frames", "first", "made_with", "times", "time_unit", *PACING_KEYS))
     try:
         frames, stamps = np.asarray(entry["frames"], float), np.array(entry.get("times"), ndmin=1)
         stamps = stamps.astype("M8" if stamps.dtype.kind == "U" else float)
+        first = int(str(entry.get("first", 0)))
     except (TypeError, ValueError):
         raise ModelError(f"{place}: frames and times are for a result to write.") from None
-    if frames.shape != (len(stamps), *grid.shape):
+    if frames.shape[1:] != grid.shape:
         raise ModelError(
             f"{place}: its stored frames have the shape {frames.shape[1:]}, but the grid has "
             f"{grid.shape}. Give the rasters again."
         )
+    values = _parameters_in(entry, definition)
+    for name, value in table(entry.get("made_with", {}), f"{place}.made_with").items():
+        if values.get(name, value) != value:
+            raise ModelError(
+                f"{place}: its stored frames were made with {name} = {value}, and cannot follow "
+                "another value. Give the rasters again."
+            )
+
+    def read(row: int) -> np.ndarray:
+        if not first <= row < first + len(frames):
+            raise ModelError(
+                f"{place}: the result holds only the frames that its run met, and that of "
+                f"{stamps[row]} is not among them. Give the rasters again."
+            )
+        return np.asarray(frames[row - first])
+
     unit = entry.get("time_unit")
     timeline = Timeline(place, stamps, None if unit is None else str(unit))
-    return series_along(timeline, frames.__getitem__, entry, grid, definition, place, t)
+    series = series_along(timeline, read, entry, grid, definition, place, t)
+    series.at((definition.settings.t_end or 0.0) if t is None else t)  # refused before the run
+    return series
+
+
+def _parameters_in(entry: Mapping[str, object], definition: Definition) -> dict[str, float]:
+    """The parameters that are worked into the frames of `entry`, with their values."""
+    formulas = " ".join(str(entry.get(key, "")) for key in ("scale", "offset", "fill", "made_with"))
+    names = set(re.findall(r"\w+", formulas))
+    return {str(s): float(value) for s, value in definition.values.items() if str(s) in names}

@@ -1,6 +1,7 @@
 """Dates as they are typed, in any order that a column leaves no doubt of."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -47,6 +48,28 @@ def looks_like_date(text: str) -> bool:
     return bool(_readings(text) or _has_short_year(text))
 
 
+def looks_like_clock(text: str) -> bool:
+    return len(text) <= _LONGEST and _CLOCK.fullmatch(f" {text}") is not None
+
+
+def read_clocks(cells: Cells) -> np.ndarray:
+    """Times of day, such as 13:30 or 1:30 pm, as timedelta64 since midnight."""
+    found = []
+    for row, text in enumerate(cells.texts):
+        try:
+            if not looks_like_clock(text):
+                raise ValueError
+            found.append(_time_of_day(_CLOCK.fullmatch(f" {text}")))
+        except ValueError:
+            raise cells.error(row, "is no time of day. Write it as 13:30.") from None
+    return np.array(found, "m8[s]")
+
+
+def are_split_years(months: Sequence[tuple[int, ...]]) -> bool:
+    """Whether years and months are rather winters or other spans, as in 2009-10 and 2010-11."""
+    return len(set(months)) > 1 and all(date[1:] == ((date[0] + 1) % 100,) for date in months)
+
+
 def read_dates(cells: Cells, date_format: str | None = None) -> np.ndarray:
     """datetime64 in years, months or seconds, as the cells are written. NaT for a blank."""
     if date_format == "excel":
@@ -59,6 +82,13 @@ def read_dates(cells: Cells, date_format: str | None = None) -> np.ndarray:
     for row, reading in zip(rows, found, strict=True):
         if reading.precision != found[0].precision:
             raise cells.error(row, f"is not as full a date as {cells.texts[rows[0]]!r}.")
+    months = [(moment.year, moment.month) for moment, precision in found if precision == "M"]
+    if not date_format and are_split_years(months):
+        raise cells.error(
+            rows[0],
+            "may be a month, or a year that runs into the next. For months, add date_format = "
+            '"%Y-%m". Otherwise write the day on which each value counts.',
+        )
     dates = np.full(len(cells.texts), "NaT", f"M8[{found[0].precision if found else 's'}]")
     dates[rows] = np.array([reading.moment for reading in found], "M8[s]")
     return dates

@@ -11,10 +11,11 @@ from ..definition import Definition
 from ..labelled import from_pandas
 from ..tables import Tables
 from ..values import table
-from .columns import AXIS_COLUMNS, axis_column, coordinates, read_stamps, time_columns
+from .columns import AXIS_COLUMNS, axis_column, coordinates, tell_rows_apart
 from .course import Course
 from .entries import READING_KEYS, is_tabulated, read_table
-from .timeline import MONTH_OF_YEAR, PACING_KEYS, TIME_ROUNDING, Timeline, read_pacing
+from .stamps import is_day_of_year, read_stamps, time_columns
+from .timeline import MONTH_OF_YEAR, PACING_KEYS, Timeline, read_pacing
 
 _OF_VALUES = ("column", "scale", "offset", "nodata", "fill")
 #: What a table over space hands on to the raster that it becomes.
@@ -48,10 +49,9 @@ class Curve:
         stamps, values = stamps[order], self._values()[order]
         if self._entry.get("fill") == "linear":
             stamps, values, order = (a[~np.isnan(values)] for a in (stamps, values, order))
-        if isinstance(period := pacing.repeat, float) and stamps.dtype.kind == "f":
-            is_closed = abs(np.ptp(stamps) / period - 1) < TIME_ROUNDING and values[0] == values[-1]
-            stamps = stamps[:-1] if is_closed else stamps
         timeline = Timeline(self._data.label, stamps, unit)
+        if values[0] == values[-1] and timeline.spans_period(pacing, self._definition.settings):
+            timeline = Timeline(self._data.label, stamps[:-1], unit)
         times, rows = timeline.knots(pacing, self._definition.settings, t)
         # Blanks matter only where the run meets them.
         first, last = (0.0, self._definition.settings.t_end or np.inf) if t is None else (t, t)
@@ -113,6 +113,12 @@ class Curve:
 
     @cached_property
     def _stamps(self) -> tuple[np.ndarray, str | None]:
+        is_dated = self._definition.settings.start_date is not None
+        if is_dated and is_day_of_year(self.times[0]) and not self._entry.get("repeat"):
+            raise ModelError(
+                f"{self._data.label}: its days of the year name no year. Add a column named year "
+                'or, for a season, repeat = "year".'
+            )
         return read_stamps(self._data, self.times)
 
     def _values(self) -> np.ndarray:
@@ -203,9 +209,9 @@ def _roles(data: DataTable, entry: Mapping[str, object]) -> tuple[list[str], dic
     selected = table(entry.get("select", {}), "select")
     fixed = {data.require(name) for name, value in selected.items() if not isinstance(value, list)}
     taken = {*fixed, *axes.values(), *filter(None, [column])}
-    is_placed = "time" not in entry and axes and _tell_rows_apart(data, [*axes.values()])
+    is_placed = "time" not in entry and axes and tell_rows_apart(data, [*axes.values()])
     times = [] if is_placed else time_columns(data, entry, taken)
-    is_timed = _tell_rows_apart(data, [*times, *axes.values()])
+    is_timed = tell_rows_apart(data, [*times, *axes.values()])
     for axis in () if is_timed and (axes or "time" in entry) else AXIS_COLUMNS:
         name = None if axis in axes else axis_column(data, entry, axis)
         if name is None or name in {*taken, *times} or not _varies(data, name):
@@ -215,7 +221,7 @@ def _roles(data: DataTable, entry: Mapping[str, object]) -> tuple[list[str], dic
                 f"{data.label}: its values could lie over {times[0]} or over {name}. Say which, "
                 f'with time = "{times[0]}" or x = "{name}".'
             )
-        if not _tell_rows_apart(data, [*times, *axes.values()]):
+        if not tell_rows_apart(data, [*times, *axes.values()]):
             axes[axis] = name
     if not (times or axes) and (radius := data.named("r") or data.named("radius")):
         axes["x"] = radius
@@ -233,11 +239,6 @@ def _roles(data: DataTable, entry: Mapping[str, object]) -> tuple[list[str], dic
 
 def _varies(data: DataTable, name: str) -> bool:
     return len(set(data.cells(name).texts)) > 1
-
-
-def _tell_rows_apart(data: DataTable, names: list[str]) -> bool:
-    rows = zip(*(data.cells(name).texts for name in names), strict=True)
-    return len(set(rows)) == len(data)
 
 
 def _only_values(data: DataTable, used: set[str]) -> str:

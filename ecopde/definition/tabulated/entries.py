@@ -18,8 +18,8 @@ from ...tabular.dates import month_number
 from ...tabular.numbers import MARKS
 from ...tabular.table import DataTable
 from ..labelled import is_axis_name, is_pandas
-from ..units import DAYS, quantity
 from ..values import Reader, brief, choice, table
+from .timeline import unit_called
 
 if TYPE_CHECKING:
     import pandas
@@ -31,8 +31,9 @@ TABLE_KEYS = ("table", "release")
 READING_KEYS = ("separator", "decimal", "date_format", "encoding", "header", "select")
 #: A column of times, perhaps with its unit, as in t_h or "time (days)". T is a temperature.
 _TIME_NAME = re.compile(
-    r"t([\W_]+(h|hr|d|yr|(hour|day|week|month|year)s?)\W*)?"
-    r"|(?i:(time|date|datetime|timestamp)([\W_].*)?|(year|month|week|day|hour)s?|doy|day.?of.?year)"
+    r"t([\W_]+(s|sec|min|h|hr|d|wk|yr|(second|minute|hour|day|week|month|year)s?)\W*)?"
+    r"|(?i:(time|date|datetime|timestamp)([\W_].*)?|(year|month|week|day|hour|minute)s?|seconds"
+    r"|(day|hour)s[ _](since|after)[ _].*|doy|yday|day.?of.?year|julian.?day)"
 )
 _NOT_CELSIUS = re.compile(r"(deg(rees?)?[ _]?|°)?(k|kelvins?|f|fahrenheit)", re.IGNORECASE)
 #: A model is defined anew for each change of a parameter, and seldom has more tables than this.
@@ -165,7 +166,7 @@ def _as_pandas(value: object, place: str) -> object:
     counts = value[value.dims[0]].attrs.get("units")
     series = xarray.decode_cf(value.to_dataset(name="value"), decode_timedelta=False)["value"]
     found = series.to_series()
-    return found.rename_axis(f"time ({counts})") if quantity(counts, DAYS) else found
+    return found.rename_axis(f"time ({counts})") if unit_called(counts) else found
 
 
 def _is_through_time(data: "pandas.Series | pandas.DataFrame") -> bool:
@@ -210,6 +211,8 @@ def _columns(data: "pandas.Series | pandas.DataFrame") -> dict[str, np.ndarray]:
         index = pandas.Index(values)
         if index.dtype.kind == "m":
             name, index = "days", index / pandas.Timedelta(days=1)
+        elif name in ("t", "time") and isinstance(index, pandas.PeriodIndex):
+            name = "date"  # Under this name even bare years are read as dates.
         columns[str(name)] = _plain_column(index)
     return columns
 

@@ -10,13 +10,19 @@ import numpy as np
 from ...errors import ModelError, warn
 from ...tabular.dates import SECONDS_IN_A_DAY
 from ..run_settings import RunSettings
-from ..units import DAYS, Duration, date_text, quantity
+from ..units import DAYS, Date, Duration, date_text, quantity
 from ..values import Reader, choice
 
 PACING_KEYS = ("repeat", "interpolation")
 MONTHS = 12
 #: Beside the units of time, what numbers may count: the months of any year from 1, or even layers.
 MONTH_OF_YEAR, LAYER = "month of the year", "layer"
+#: Days in each unit that the times of data may count. Loggers use shorter ones than models do.
+COUNTED_DAYS = {"second": 1 / SECONDS_IN_A_DAY, "minute": 60 / SECONDS_IN_A_DAY, **DAYS}
+_SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour"}
+_SHORT_UNITS |= {"d": "day", "wk": "week", "mo": "month", "y": "year", "yr": "year"}
+#: Means over a month are stamped on these days, where they are not on the first or the last.
+_MID_MONTH = (14, 15, 16, 17)
 #: Years from this one on are those of the calendar, and earlier ones count from t = 0.
 FIRST_CALENDAR_YEAR = 1000
 #: A time may lie this share of the data's span outside them, for rounding.
@@ -55,6 +61,21 @@ def read_pacing(written: Mapping[str, object], place: str, reader: Reader) -> Pa
     return Pacing(reader.positive(repeat, f"{place}.repeat"), is_stepped)
 
 
+def unit_called(text: object) -> str | None:
+    """The unit in `COUNTED_DAYS` that a word such as "Days" or "min" stands for."""
+    found = quantity(text, {*COUNTED_DAYS, *_SHORT_UNITS})
+    return _SHORT_UNITS.get(found[1], found[1]) if found and found[0] == 1 else None
+
+
+def moment_of(date: Date, label: str, remedy: str = "") -> np.ndarray:
+    """The start of `date`, as datetime64."""
+    parts = (*date, *(1, 1, 1, 0, 0, 0)[len(date) :])
+    try:
+        return np.array("{:04}-{:02}-{:02}T{:02}:{:02}:{:02}".format(*parts), "M8[s]")
+    except ValueError:
+        raise ModelError(f"{label}: its calendar has no {date_text(date)}.{remedy}") from None
+
+
 def dates_of_years(years: np.ndarray) -> np.ndarray:
     """Whole years as such, and others as moments: 2001.5 is the first of July."""
     if (years % 1 == 0).all():
@@ -85,10 +106,18 @@ class Timeline:
         else:
             times, rows = self._repeated(pacing, settings, first, last)
         if pacing.is_stepped:
+            self._warn_of_late_steps()
             before = times[1:] - _JUMP_ULPS * np.spacing(np.maximum(abs(times[1:]), np.diff(times)))
             times = np.r_[np.column_stack([times[:-1], before]).ravel(), times[-1]]
             rows = np.repeat(rows, 2)[:-1]
         return Knots(np.r_[min(times[0], first), times[1:-1], max(times[-1], last or first)], rows)
+
+    def spans_period(self, pacing: Pacing, settings: RunSettings) -> bool:
+        """Whether the last of a season's numbers is the time at which the first comes again."""
+        if pacing.repeat is None or self._has_dates or self.unit in (MONTH_OF_YEAR, LAYER):
+            return False
+        periods = np.ptp(self._counted(settings)) / self._period(pacing.repeat, settings)
+        return bool(abs(periods - 1) < TIME_ROUNDING)
 
     @property
     def _has_dates(self) -> bool:
@@ -116,7 +145,7 @@ class Timeline:
     def _counted(self, settings: RunSettings) -> np.ndarray:
         if self.unit is None or settings.time_unit is None:
             return self.stamps
-        return self.stamps * (DAYS[self.unit] / _length(settings.time_unit))
+        return self.stamps * (COUNTED_DAYS[self.unit] / _length(settings.time_unit))
 
     def _dated(self, months: np.ndarray, settings: RunSettings) -> np.ndarray:
         """The model times of `months` since 1970. Months and years follow the calendar."""
@@ -125,38 +154,35 @@ class Timeline:
                 f"{self._described()}. Say when t = 0 is and what t counts, as in start_date = "
                 f'"{self.stamps[0].astype("M8[D]")}" and time_unit = "day" under [run].'
             )
-        start = _months(self._start(settings))
+        start = _months(moment_of(settings.start_date, self.label, " Change run.start_date."))
         if settings.time_unit.unit in ("month", "year"):
             return (months - start) / (_length(settings.time_unit) / DAYS["month"])
         # Rounded to the second, so that whole days come out whole.
         seconds = np.round((_days(months) - _days(start)) * SECONDS_IN_A_DAY)
         return seconds / (SECONDS_IN_A_DAY * _length(settings.time_unit))
 
-    def _start(self, settings: RunSettings) -> np.ndarray:
-        assert settings.start_date is not None
-        parts = (*settings.start_date, *(1, 1, 1, 0, 0, 0)[len(settings.start_date) :])
-        try:
-            return np.array("{:04}-{:02}-{:02}T{:02}:{:02}:{:02}".format(*parts), "M8[s]")
-        except ValueError:
-            day = date_text(settings.start_date)
-            raise self._error(f"its calendar has no {day}. Change run.start_date.") from None
+    def _period(self, repeat: float | Duration, settings: RunSettings) -> float:
+        if not isinstance(repeat, Duration):
+            return repeat
+        if settings.time_unit is None:
+            raise self._error(
+                f'repeat = "{repeat}" needs time_unit under [run], as in time_unit = "day". Or '
+                "give the period in the model's own time, as in repeat = 365."
+            )
+        return _length(repeat) / _length(settings.time_unit)
 
     def _repeated(
         self, pacing: Pacing, settings: RunSettings, first: float, last: float | None
     ) -> Knots:
         repeat, middle = pacing.repeat, 0.0 if pacing.is_stepped else 0.5
         assert repeat is not None
-        if not isinstance(repeat, Duration):
-            period = repeat
-        elif settings.time_unit is None:
-            raise self._error(
-                f'repeat = "{repeat}" needs time_unit under [run], as in time_unit = "day". Or '
-                "give the period in the model's own time, as in repeat = 365."
-            )
-        else:
-            period = _length(repeat) / _length(settings.time_unit)
+        period = self._period(repeat, settings)
         months = self._months_into_year(repeat == _YEAR, middle)
-        if months is not None:
+        if months is not None and settings.start_date is None and self.unit in ("day", "week"):
+            # With no calendar to follow, days are equally long, as months otherwise are.
+            year = _days(MONTHS * (months[0] // MONTHS + np.arange(2)))
+            phases = (_days(months) - year[0]) / (year[1] - year[0])
+        elif months is not None:
             phases = months / MONTHS
         elif self.unit == LAYER:
             phases = (self.stamps + middle) / len(self.stamps)
@@ -170,6 +196,8 @@ class Timeline:
                 f"{self._described()}, which is a whole period or more. To repeat, give one "
                 "period, without the value that starts the next."
             )
+        if months is not None and first != last:
+            self._warn_of_absent_months(months)
         rows = np.argsort(phases % 1)
         count = _SPARE_KNOTS / len(rows) if last is None else (last - first) / period
         if count * len(rows) > _MOST_KNOTS:
@@ -236,6 +264,32 @@ class Timeline:
         if gaps.size and 2 * (steps == 1).sum() >= len(steps):
             absent = self.stamps[gaps[0]] + 1
             warn(f"{self.label}: there is nothing for {absent}, so its neighbours stand in for it.")
+
+    def _warn_of_absent_months(self, months: np.ndarray) -> None:
+        if self.unit not in (MONTH_OF_YEAR, "month") and self._months_in_each != 1:
+            return
+        absent = np.setdiff1d(np.arange(MONTHS), months.astype(int) % MONTHS) + 1
+        if absent.size and 2 * (np.diff(months) == 1).sum() >= len(months):
+            warn(
+                f"{self.label}: there is nothing for month {', '.join(map(str, absent))}, so the "
+                "months on either side stand in."
+            )
+
+    def _warn_of_late_steps(self) -> None:
+        """A mean that is stamped in the middle or at the end of its month would hold too late."""
+        if not self._has_dates or self._months_in_each or len(self.stamps) < 3:
+            return
+        days, months = self.stamps.astype("M8[D]"), self.stamps.astype("M8[M]")
+        is_middle = np.isin((days - months).astype(int) + 1, _MID_MONTH).all()
+        is_end = ((days + 1).astype("M8[M]") != months).all()
+        steps = {*np.diff(months).astype(int).tolist()}
+        if (steps == {1} and is_middle) or (steps in ({1}, {MONTHS}) and is_end):
+            whole = self.stamps[0].astype("M8[M]" if steps == {1} else "M8[Y]")
+            warn(
+                f"{self.label}: each value holds from its date on, the first from {days[0]}. If "
+                f'it stands for all of {whole}, date it "{whole}": with dates = [...] for a '
+                "raster, or .to_period() in pandas."
+            )
 
     def _described(self) -> str:
         ends = self.stamps[[0, -1]]

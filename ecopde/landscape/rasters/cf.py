@@ -9,7 +9,7 @@ from ...definition.rasters import Layer
 from ...definition.units import metres_in
 from ...errors import ModelError, unknown
 from ...grids.crs import LONLAT, Crs, geo_library, read_crs
-from .dates import counted_unit, is_time, read_times
+from .dates import is_time, read_times
 from .missing import MissingValues
 from .raster import SINGLE_PRECISION, Axis, Raster
 
@@ -67,9 +67,9 @@ def read_xarray(
     others = [dim for dim in array.dims if dim not in space]
     time = next((dim for dim in others if is_time(array[dim])), None)
     array = _only_choice(array, [dim for dim in others if dim != time], label)
-    times = run_times = None
+    times = run_times = counted = None
     if time is not None:
-        times = read_times(dataset, time, label)
+        times, counted = read_times(dataset, time, label, layer.pacing)
         order = np.argsort(times)
         times = times[order]
         run_times = None if (own := _run_times(array, time)) is None else own[order]
@@ -93,7 +93,7 @@ def read_xarray(
 
     lines = tuple(_axis(array[dim], n == 0, crs, label) for n, dim in enumerate(space))
     holds_classes = "flag_meanings" in array.attrs
-    units, counted = array.attrs.get("units"), None if time is None else counted_unit(dataset[time])
+    units = array.attrs.get("units")
     return Raster(label, lines, crs, load, units, times, packing, holds_classes, counted, run_times)
 
 

@@ -18,8 +18,9 @@ from ...definition.tabulated.timeline import (
     Pacing,
     Timeline,
     dates_of_years,
+    unit_called,
 )
-from ...definition.units import DAYS, Date, Duration, date_text, quantity
+from ...definition.units import DAYS, Date, Duration, date_text
 from ...errors import ModelError, warn
 from .raster import Raster
 
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     import xarray
 
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
-_SHORT_UNITS = {"h": "hour", "hr": "hour", "d": "day", "yr": "year"}
 #: What the parts of a date are if they are left out.
 _START_OF_YEAR = (1, 1, 1, 0, 0, 0)
 #: A frame that is labelled by its year alone stands for the middle of that year.
@@ -44,6 +44,8 @@ _MID_MONTH = 15
 _GAP = 1.5
 #: No month has more days.
 _LONGEST_MONTH = 31
+#: A little more than the largest share of a month that a day can be.
+_DAY_OF_A_MONTH = 0.04
 #: The most absent frames that a message lists.
 _ABSENT_SHOWN = 4
 
@@ -57,30 +59,51 @@ def is_time(coordinate: "xarray.DataArray") -> bool:
     )
 
 
-def read_times(dataset: "xarray.Dataset", dim: Hashable, label: str) -> np.ndarray:
-    """Dates, or numbers if the axis has no calendar. A frame with bounds lies midway in them."""
+def read_times(
+    dataset: "xarray.Dataset", dim: Hashable, label: str, pacing: Pacing
+) -> tuple[np.ndarray, str | None]:
+    """Dates, or numbers if the axis has no calendar; and the unit of `Raster.time_unit`.
+
+    A frame with bounds lies midway in them or, if it holds as a step, at their start.
+    """
     time = dataset[dim]
     bounds = time.attrs.get("bounds") or time.encoding.get("bounds")
     values = dataset[bounds].transpose(dim, ...).values if bounds in dataset else time.values
     try:
-        times = _decoded(values.ravel(), time).reshape(len(time), -1)
-        times = times[:, 0] + (times[:, -1] - times[:, 0]) / 2
+        ends = np.sort(_decoded(values.ravel(), time).reshape(len(time), -1))
+        whole = _whole_span(time, ends) if any(pacing) else None
+        share = 0.0 if pacing.is_stepped and not whole else 0.5
+        times = ends[:, 0] + (ends[:, -1] - ends[:, 0]) * share
     except (ValueError, TypeError, OverflowError, AttributeError) as error:
         raise ModelError(f"{label}: its times cannot be read ({error}).") from None
     if len(set(times)) < len(times) or dim not in dataset.coords:
         raise ModelError(f"{label}: each entry along '{dim}' needs a time of its own.")
-    return times
+    return times, whole or _counted_unit(time)
 
 
-def counted_unit(time: "xarray.DataArray") -> str | None:
+def _whole_span(time: "xarray.DataArray", ends: np.ndarray) -> str | None:
+    """The "year" or "month" that each frame stands for, if its axis or its bounds say so."""
+    if ends.dtype != object:
+        return None
+    if str(time.name).lower() == "year" and time.dtype.kind in "iuf" and ends.shape[1] == 1:
+        return None if " since " in str(time.attrs.get("units")) else "year"
+    # Some files end a month on its last day, and others on the first of the next.
+    months = np.array([[_months(first), _months(last)] for first, last in ends[:, [0, -1]]])
+    for unit, length in (("year", MONTHS), ("month", 1)):
+        is_whole = abs(np.diff(months) - length) < _DAY_OF_A_MONTH
+        if is_whole.all() and not (months[:, 0] % length).any():
+            return unit
+    return None
+
+
+def _counted_unit(time: "xarray.DataArray") -> str | None:
     """What the numbers of an axis count, if they have a unit but no origin."""
     name = str(time.name).lower()
     if time.dtype.kind == "m":
         return "day"
     if time.dtype.kind not in "iuf" or name == "year":
         return None
-    found = quantity(time.attrs.get("units"), {*DAYS, *_SHORT_UNITS})
-    unit = _SHORT_UNITS.get(found[1], found[1]) if found and found[0] == 1 else None
+    unit = unit_called(time.attrs.get("units"))
     if unit == "year" and time.values.min() >= FIRST_CALENDAR_YEAR:
         return unit if (time.values % 1 == 0).all() else None
     if name == "month" and np.isin(time.values, range(1, MONTHS + 1)).all():
@@ -108,8 +131,8 @@ def timeline_of(raster: Raster, pacing: Pacing, settings: RunSettings) -> Timeli
         return Timeline(raster.label, raster.times, raster.time_unit)
     if raster.run_times is not None and settings.start_date is None:
         return Timeline(raster.label, raster.run_times)
-    if raster.times[0].calendar in _REAL_CALENDARS:
-        unit = {"year": "Y", "month": "M"}.get(str(raster.time_unit), "s")
+    unit = {"year": "Y", "month": "M"}.get(str(raster.time_unit), "s")
+    if unit != "s" or raster.times[0].calendar in _REAL_CALENDARS:
         stamps = np.array([time.isoformat() for time in raster.times], "M8[s]")
         return Timeline(raster.label, stamps.astype(f"M8[{unit}]"))
     if pacing.repeat == Duration(1, "year"):
@@ -209,7 +232,8 @@ def _absent(times: np.ndarray, precision: int, layer: Layer, first: Date, last: 
         # A sum needs every year, but a mean may well be of every fifth.
         step = 1 if layer.reduce == "sum" else int(min(np.diff(years), default=1)) or 1
         expected = [(year,) for year in range(years[0], years[-1], step)]
-    elif precision == _MONTH or layer.months:
+    elif layer.months or (precision == _MONTH and max(gaps, default=usual).days > _LONGEST_MONTH):
+        # Frames that are all within a month of the next lack none, even if they skip a February.
         counts = np.unique([MONTHS * key[0] + key[1] - 1 for key in keys])
         is_seasonal = len(counts) > _DAY and usual > timedelta(days=_GAP * _LONGEST_MONTH)
         step = int(np.gcd.reduce(np.diff(counts))) if is_seasonal and not layer.months else 1
@@ -319,7 +343,7 @@ def _decoded(values: np.ndarray, time: "xarray.DataArray") -> np.ndarray:
         origin = _date((1,), "proleptic_gregorian")
         middle = 0.5 if (values % 1 == 0).all() else 0.0
         return np.array([_from_months(MONTHS * (year + middle), origin) for year in values])
-    if units not in ("", "1") and counted_unit(time) is None:
+    if units not in ("", "1") and _counted_unit(time) is None:
         raise ValueError(
             f"'{units}' is none of {', '.join(DAYS)}, and has no origin, as 'days since "
             "1981-01-01' has"

@@ -12,7 +12,7 @@ from ...definition.rasters import Layer, raster_files
 from ...definition.tabulated.timeline import LAYER, MONTH_OF_YEAR, MONTHS
 from ...definition.units import Date, read_date
 from ...errors import ModelError
-from ...tabular.dates import month_number
+from ...tabular.dates import are_split_years, month_number
 from .dates import frame_text, has_dates, labelled_times
 from .raster import SNAP, Raster
 
@@ -21,9 +21,11 @@ MAX_FILES = 20_000
 _PLACEHOLDER = re.compile(r"\{(year|month|day)(?::\w*)?\}")
 _WILD = re.compile(rf"{_PLACEHOLDER.pattern}|\*")
 _DIGITS = {"year": r"\d{4}", "month": r"\d\d?|[A-Za-z]{3,9}", "day": r"\d\d?"}
+#: A number that goes on, or is the size of a cell as in pop_2001_1km, is no part of a date.
+_ENDS = r"(?!\d|(?:\.\d+)?(?i:k?m|min|s|sec|arc[a-z]*|deg|ha)(?![A-Za-z]))"
 _DATE_IN_NAME = re.compile(
-    r"(?<!\d)((?:1[5-9]|2[0-3])\d\d)"
-    r"(?:(?:[-_./]?(0[1-9]|1[0-2])|[-_.]([1-9]))(?:[-_./]?(0[1-9]|[12]\d|3[01]))?)?(?!\d)"
+    r"(?<!\d)((?:1[5-9]|2[0-3])\d\d)(?:(?:[-_./]?(0[1-9]|1[0-2])|[-_.]([1-9]))"
+    rf"(?:(?:[-_./]|(?<=\d\d))(0[1-9]|[12]\d|3[01]))?{_ENDS}|(?!\d))"
 )
 _MONTH_BEFORE_YEAR = re.compile(r"(?<![\d.])(0?[1-9]|1[0-2])[-_.]((?:1[5-9]|2[0-3])\d\d)(?!\d)")
 
@@ -175,9 +177,16 @@ def _from_labels(labels: list[str], label: str) -> _Times:
 def _times_in(names: Sequence[str]) -> _Times | None:
     """What tells the names apart, if that is a date, a month or a running number."""
     for find in (_dates_in, _dates_month_first):
-        for dates in zip(*map(find, names), strict=False):
-            if len(set(dates)) == len(names) and len({len(date) for date in dates}) == 1:
-                return labelled_times(dates, names[0])
+        telling = {
+            dates
+            for dates in zip(*map(find, names), strict=False)
+            if len(set(dates)) == len(names) and len({len(date) for date in dates}) == 1
+        }
+        # In 2021-2040 or 2010-11, neither end is the date.
+        if len(telling) > 1 or any(map(are_split_years, telling)):
+            return None
+        if telling:
+            return labelled_times(telling.pop(), names[0])
     words = zip(*(re.findall(r"\d+|[A-Za-z]+", name) for name in names), strict=False)
     varying = [own for own in words if len(set(own)) > 1]
     if len(varying) != 1 or len(set(own := varying[0])) < len(names):

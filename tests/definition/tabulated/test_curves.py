@@ -287,3 +287,31 @@ def test_a_run_resumes_only_with_the_same_data(folder, csv, monkeypatch):
 def test_a_sweep_scales_a_series(folder):
     swept = ecopde.load(folder / "model.toml").sweep({"k": [1, 3]}, workers=1)
     np.testing.assert_allclose(swept["u"].isel(x=0), [11, 31])
+
+
+def test_yearly_periods_without_a_name():
+    years = pd.Series([1.0, 3.0], pd.period_range("2000", periods=2, freq="Y"))
+    assert at(years, 1, start_date=2000, time_unit="year") == 2
+
+
+def test_without_a_calendar_the_days_of_a_season_are_equally_long():
+    season = {"table": {"doy": [1, 60, 61, 365], "T": [0, 0, 1, 0]}, "repeat": "year"}
+    assert at(season, 60 * 365.2425 / 365, time_unit="day") == pytest.approx(1)
+
+
+def test_a_season_may_end_with_the_value_that_starts_the_next():
+    season = {"table": {"hour": [0, 6, 24], "T": [0, 6, 0]}, "repeat": "day"}
+    assert at(season, 3.625, time_unit="day") == pytest.approx(3)
+
+
+def test_a_month_that_a_season_lacks_is_warned_of():
+    months = np.delete(np.arange(1, 13), 6)
+    with pytest.warns(EcopdeWarning, match="nothing for month 7,"):
+        at({"table": {"month": months, "T": months}, "repeat": "year"}, 1, **DAYS)
+
+
+@pytest.mark.parametrize(("freq", "whole"), [("ME", "1999-12"), ("YE", "1999")])
+def test_steps_from_the_end_of_each_month_or_year_are_warned_of(freq, whole):
+    means = pd.Series(1.0, pd.date_range("1999-12-31", periods=4, freq=freq))
+    with pytest.warns(EcopdeWarning, match=f'date it "{whole}"'):
+        at({"table": means, "interpolation": "step"}, 1, **DAYS)

@@ -206,3 +206,55 @@ def test_gaps_that_a_sum_does_not_meet(lonlat, parameter, freq, absent, options,
 def test_a_mean_warns_of_what_is_absent(lonlat, parameter):
     with pytest.warns(EcopdeWarning, match="no frame for 2002-05. The mean"):
         parameter({"raster": ones(lonlat, "MS", "2002-05"), "reduce": "mean"}, GRID)
+
+
+@pytest.mark.parametrize("name", ["pop_{}_1km.tif", "lc_{}_10m.tif", "bio_{}_2.5m.tif"])
+def test_the_size_of_a_cell_is_no_month(files, parameter, name):
+    files({name.format(year): year - 2000 for year in (2001, 2002, 2003)})
+    assert parameter({"raster": name.format("*")}, GRID, **YEARS).at(1)[0, 0] == 1.5
+
+
+@pytest.mark.parametrize(
+    "names", [("2021-2040", "2041-2060"), ("2009-10", "2010-11"), ("2001_110", "2001_126")]
+)
+def test_spans_of_years_and_days_of_the_year_are_not_guessed_at(files, parameter, names):
+    files({f"tas_{name}.tif": 1 for name in names})
+    with pytest.raises(ModelError, match="cannot tell the date"):
+        parameter({"raster": "tas_*.tif"}, GRID, **YEARS)
+
+
+def test_a_step_along_an_axis_of_years_comes_in_january(lonlat, parameter):
+    layers = lonlat(np.multiply.outer([1, 2, 6], PATTERN), time=[2001, 2002, 2003])
+    entry = {"raster": layers.rename(time="year"), "interpolation": "step"}
+    series = parameter(entry, GRID, **YEARS)
+    assert [series.at(t)[0, 0] for t in (0, 0.99, 1, 3)] == [1, 1, 2, 6]
+
+
+@pytest.mark.parametrize(("days", "unit"), [(30, "month"), (360, "year"), (60, "2 months")])
+def test_a_step_comes_where_the_bounds_of_a_frame_begin(lonlat, parameter, days, unit):
+    starts = days * np.arange(4.0)
+    data = lonlat(np.multiply.outer([1, 2, 6, 7], PATTERN), time=starts + days / 2).to_dataset()
+    data["ends"] = ("time", "side"), np.c_[starts, starts + days]
+    data["time"].attrs = {"units": "days since 2001-01-01", "calendar": "360_day", "bounds": "ends"}
+    entry = {"raster": data, "interpolation": "step"}
+    series = parameter(entry, GRID, **YEARS | {"time_unit": unit})
+    assert [series.at(t)[0, 0] for t in (0, 0.99, 1.01, 2.99)] == [1, 1, 2, 6]
+
+
+def test_frames_thirty_days_apart_lack_no_february(lonlat, parameter):
+    time = xr.date_range("2001-01-01", periods=4, freq="30D") + np.timedelta64(29, "D")
+    layers = lonlat(np.multiply.outer(np.ones(4), PATTERN), time=time)
+    assert parameter({"raster": layers, "reduce": "sum"}, GRID)[0, 0] == 4
+
+
+def test_a_result_keeps_how_long_its_frames_hold_and_what_scaled_them(lonlat, tmp_path):
+    layers = lonlat(np.multiply.outer([1, 2, 6], PATTERN), time=[0, 1, 2])
+    entry = {"raster": layers, "dates": [2001, 2011, 2021], "interpolation": "step", "scale": "k"}
+    scaled = model(1, **YEARS).with_tables(parameters={"k": 3, "T": entry})
+    scaled.simulate(GRID, output=tmp_path / "out.nc")
+    stored = ecopde.load(tmp_path / "out.nc")
+    np.testing.assert_allclose(stored.simulate(t_end=9)["u"][-1], 27 * PATTERN.T)
+    with pytest.raises(ModelError, match="2011 is not among them"):
+        stored.simulate(t_end=11)
+    with pytest.raises(ModelError, match="made with k = 3"):
+        stored.with_parameters(k=1).simulate()
