@@ -15,12 +15,15 @@ from ecopde.grids.geometry import geometry_of
 
 
 @pytest.mark.parametrize(
-    "shape", [[1], [7], [8], [45], [1, 9], [13, 1], [5, 33], [4, 6, 3], [3, 2, 70]], ids=str
+    "shape",
+    [[1], [7], [8], [45], [1, 9], [13, 1], [5, 33], [3, 2, 40], [4, 6, 3], [3, 2, 70]],
+    ids=str,
 )
 @pytest.mark.parametrize("mode", ["wrap", "reflect", "constant"])
-def test_a_filter_is_right_for_every_length_and_wall(shape, mode):
+@pytest.mark.parametrize("radii", [(5, 0, 11), (0, 3, 1)], ids=str)
+def test_a_filter_is_right_for_every_length_and_wall(shape, mode, radii):
     random = np.random.default_rng(0)
-    halves = [random.random(radius + 1) for radius in (5, 0, 11)[-len(shape) :]]
+    halves = [random.random(radius + 1) for radius in radii[-len(shape) :]]
     lines = [np.concatenate([half[:0:-1], half]) for half in halves]
     geometry = geometry_of(pde.UnitGrid(shape, periodic=mode == "wrap"))
     spread = SeparableFilter(lines, geometry, is_open=mode == "constant")

@@ -6,14 +6,13 @@ from ecopde.compiler.signature import Floats, Integers
 from ecopde.fixed_grid.discretisation.nonlocal_terms.compiled.records import (
     BUNDLE,
     COLUMN_BITS,
+    WIDTH,
     Correlation,
     Products,
 )
 
 _correlation, _products = reader_of(Correlation), reader_of(Products)
 
-#: The cells in a vector. Four vectors are summed side by side, since each sum waits on itself.
-_WIDTH = 8
 _SECOND_COLUMN = 2**COLUMN_BITS - 1
 
 
@@ -24,7 +23,7 @@ def _row(rows: Floats, stride: int, index: int, zeros: Floats) -> Floats:
 
 @inline
 def _pair(below: Floats, above: Floats, at: int) -> object:
-    return add(load_lanes(below, at, _WIDTH), load_lanes(above, at, _WIDTH))
+    return add(load_lanes(below, at, WIDTH), load_lanes(above, at, WIDTH))
 
 
 @inline
@@ -36,7 +35,7 @@ def _weigh_rows(
 
     Every cell gets the same arithmetic, so that a uniform field stays uniform to the last bit.
     """
-    if length < _WIDTH:
+    if length < WIDTH:
         for i in range(length):
             total = 0.0
             for step in range(radius + 1):
@@ -45,12 +44,11 @@ def _weigh_rows(
                 total += weights[step] * (below[i] + above[i])
             out[i] = total
         return
-    last = length - _WIDTH
-    for i in range(0, length, 4 * _WIDTH):
-        # At the end of a row the vectors overlap.
-        p, q = min(i, last), min(i + _WIDTH, last)
-        r, s = min(i + 2 * _WIDTH, last), min(i + 3 * _WIDTH, last)
-        a = b = c = d = zero_lanes(_WIDTH)
+    # Four vectors are summed side by side, since each sum waits on itself.
+    rest = length - length % (4 * WIDTH)
+    for p in range(0, rest, 4 * WIDTH):
+        q, r, s = p + WIDTH, p + 2 * WIDTH, p + 3 * WIDTH
+        a = b = c = d = zero_lanes(WIDTH)
         for step in range(radius + 1):
             below = _row(rows, stride, origins[-step], zeros)
             above = _row(rows, stride, origins[step], zeros)
@@ -62,6 +60,13 @@ def _weigh_rows(
         store_lanes(out, q, b)
         store_lanes(out, r, c)
         store_lanes(out, s, d)
+    for i in range(rest, length, WIDTH):
+        p, a = min(i, length - WIDTH), zero_lanes(WIDTH)  # the last overlaps the one before
+        for step in range(radius + 1):
+            below = _row(rows, stride, origins[-step], zeros)
+            above = _row(rows, stride, origins[step], zeros)
+            a = add_product(a, weights[step], _pair(below, above, p))
+        store_lanes(out, p, a)
 
 
 def correlate(words: Integers) -> None:
@@ -69,9 +74,9 @@ def correlate(words: Integers) -> None:
     task = _correlation(words)
     planes, rows, length = task.shape[0], task.shape[1], task.shape[2]
     radii, starts, zeros = task.radii, task.starts, task.zeros
-    line, ends = shifted(task.line, radii[2]), shifted(task.origins, starts[2])
+    line, ends = task.line, shifted(task.origins, starts[2])
     for i in range(planes):
-        plane, stride = task.source, task.row_stride
+        plane, stride = shifted(task.source, i * task.plane_stride), task.row_stride
         if radii[0]:
             plane, stride = task.plane, length
             for j in range(rows):
@@ -83,7 +88,8 @@ def correlate(words: Integers) -> None:
                 )  # fmt: skip
         for j in range(rows):
             _weigh_rows(
-                line, length, plane, stride, shifted(task.origins, starts[1] + j),
+                shifted(line, -task.lead), length + task.lead,
+                shifted(plane, -task.lead), stride, shifted(task.origins, starts[1] + j),
                 shifted(task.weights, starts[1]), radii[1], zeros,
             )  # fmt: skip
             for step in range(1, radii[2] + 1):
@@ -91,7 +97,7 @@ def correlate(words: Integers) -> None:
                     line[place] = line[ends[place]] if ends[place] >= 0 else 0.0
             _weigh_rows(
                 shifted(task.target, i * task.plane_stride + j * task.row_stride), length,
-                task.line, 1, shifted(task.origins, starts[3]),
+                shifted(line, -radii[2]), 1, shifted(task.origins, starts[3]),
                 shifted(task.weights, starts[2]), radii[2], zeros,
             )  # fmt: skip
 

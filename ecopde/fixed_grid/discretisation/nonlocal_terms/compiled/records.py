@@ -4,6 +4,8 @@ from typing import Final, NamedTuple
 
 from .....compiler.signature import Floats, Integers
 
+#: The cells in a filter's vector, which is a cache line.
+WIDTH: Final = 8
 #: So many rows of a sparse matrix share one list of columns.
 BUNDLE: Final = 4
 #: Two columns share a word, since a product takes as long as it takes to read its tables.
@@ -17,13 +19,15 @@ class Correlation(NamedTuple):
     entry in `shape`, `radii` and `starts`. Its weights begin with half the centre's, at
     `weights[start]`. `origins[start + i]` is the cell that stands at the place i, which may lie
     beyond either end, or is -1 if none does. A fourth start has the places in `line` around its
-    first cell. `plane` and `line` are scratch, and `zeros` is an empty row.
+    first cell. `plane` and `line` are scratch, and `zeros` is an empty row. `line` has room before
+    its first cell. Rows are read from `lead` cells before their first, where a cache line begins.
     """
 
     source: Floats
     target: Floats
     plane_stride: int
     row_stride: int
+    lead: int
     shape: Integers
     radii: Integers
     starts: Integers
