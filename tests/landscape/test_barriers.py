@@ -239,22 +239,9 @@ def test_what_cannot_be_done_is_refused(tables, words):
         rates(ring_model(10, **tables))
 
 
-@pytest.mark.slow
-def test_a_stated_accuracy_holds_across_a_jump():
-    k = wave_number(2)
-    mode = f"2 + sign(s)*cos({k}*(1 - abs(s)))"
-    model = ecopde.Model(
-        {"u": "laplace(u)"},
-        where={"s": "x - 0.37"},
-        domain={"x": [-0.63, 1.37], "cells": 20},
-        barriers={"weir": {"at": 0.37, "permeability": 2}},
-        initial={"u": mode},
-    )
-    found = last(model, 0.5, accuracy=3e-3)
-    s = found["x"].values - 0.37
-    # A centre that is on the line belongs to the cells above it.
-    right = np.where(s > -1e-9, 1, -1) * np.cos(k * (1 - np.abs(s))) * np.exp(-0.5 * k**2)
-    assert np.linalg.norm(found["u"].values - 2 - right) < 3e-3 * np.linalg.norm(right)
+def test_a_stated_accuracy_is_refused():
+    with pytest.raises(ModelError, match="beside barriers"):
+        last(ring_model(10), 0.1, accuracy=0.01)
 
 
 def test_the_analysis_says_that_it_leaves_barriers_out():

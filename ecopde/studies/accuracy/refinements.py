@@ -66,7 +66,7 @@ class Refinements(ABC):
     splits_cells = False
     #: Whether a jump in the equations lies inside the cells.
     is_erratic = False
-    #: Whether a population ends or jumps inside a cell: the error depends on just where.
+    #: Whether a population ends inside a cell: the error depends on just where.
     has_sharp_edge = False
     #: The species that do not move, and so keep any jump that the formulas give them.
     keeping_jumps: frozenset[str] = frozenset()
@@ -183,6 +183,11 @@ class GridRefinements(Refinements):
     def __init__(self, own: FixedGridProblem, warnings: list[str]) -> None:
         super().__init__(own, warnings)
         definition, geometry = own.definition, own.geometry
+        if definition.barriers:
+            raise ModelError(
+                "accuracy: the error beside barriers cannot be estimated. Choose the cells "
+                "yourself, and check them with convergence()."
+            )
         names = definition.system().names
         given = {name for table, name in own.data if table == "initial"}
         self._sampled = {
@@ -210,8 +215,8 @@ class GridRefinements(Refinements):
             switches = self._switches | switches_in(self._rough_starts.values())
             both = parts_between_jumps(switches, definition.values, own.grid.axes_bounds)
             self._multiples = both if both and max(both) <= _FEW_PARTS else parts
-        self.is_erratic = parts is None or bool(definition.barriers)
-        self.has_sharp_edge = bool(definition.barriers) or any(
+        self.is_erratic = parts is None
+        self.has_sharp_edge = any(
             _stops_diffusing(equation) and start.min() <= _NEARLY_EMPTY * start.max()
             for equation, start in zip(definition.system().equations, own.start, strict=True)
         )
