@@ -1,45 +1,48 @@
 """Which orders of accuracy in space a problem admits.
 
 Above the second, walls are nothing but mirrored ghost cells, so all that is differenced must be
-even about them.
+even about them. The mirror stops every flux that follows a slope, and makes every field level.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import cached_property, lru_cache
+from itertools import product
 
 import numpy as np
 import sympy as sp
+from sympy.core.relational import Relational
 
+from ..aliases import Numbers
 from ..definition.definition import Definition
-from ..definition.run_settings import ORDERS
+from ..errors import warn
 from ..grids.geometry import Geometry
 from ..grids.series import Series
-from ..language.evaluate import Values, evaluate
-from ..language.operators import COORDINATES, TIME, Partial
+from ..language.calculus import substituted
+from ..language.evaluate import evaluate
+from ..language.nonlocal_operators.base import NonlocalOperator
+from ..language.operators import COORDINATES, TIME, Partial, Term
 from ..language.system import System
 from .differences import midpoint_weights
 from .discretisation.coefficients import spatial_values
+from .smoothness import largest_jump, slopes_at_an_end
 
-#: A density or a time at which no flow is likely to vanish by chance.
+#: Multiples of this, less their whole parts, are numbers that do not cancel by chance.
 _GENERIC = 0.377
+#: The shares of the run at which a changing landscape is looked at. No season divides them.
+_MOMENTS = (0.0, 0.137, 0.419, 0.883)
 #: A flow below this share of the strongest carries nothing to speak of through a wall.
 _NEGLIGIBLE_FLOW = 1e-6
 #: Where a smooth diffusivity touches zero, it overshoots by less than this share of its largest.
 _OVERSHOOT = 1e-3
+#: A jump matters from this share of a coefficient's size, or of a potential's range.
+_LARGE_JUMP = 0.1
 
 _Fields = Mapping[str, np.ndarray | Series]
 
 
-def admitted_orders(definition: Definition, geometry: Geometry, fields: _Fields) -> tuple[int, ...]:
-    """The orders that would run, lowest first, whichever the definition asks for.
-
-    An order pays only where the solution is smooth, which this cannot tell.
-    """
-    return tuple(order for order in ORDERS if not obstacle(order, definition, geometry, fields))
-
-
-def obstacle(order: int, definition: Definition, geometry: Geometry, fields: _Fields) -> str | None:
-    """In words, what rules `order` out."""
-    if order == 2:
+def obstacle(definition: Definition, geometry: Geometry, fields: _Fields) -> str | None:
+    """In words, what rules out the order that `definition` asks for."""
+    if definition.settings.order == 2:
         return None
     if definition.barriers:
         return "barriers"
@@ -47,75 +50,205 @@ def obstacle(order: int, definition: Definition, geometry: Geometry, fields: _Fi
         return "radial symmetry or a habitat"
     if any(c.is_dirichlet or c.expr != 0 for c in definition.boundary_conditions):
         return "a value, a derivative or a flux at a wall"
-    system = definition.system(conservative=False)
-    if _overshoots_zero(order, system, geometry, _typical(system, definition, geometry, fields)):
+    movement = _Movement(definition, geometry, fields)
+    if movement.overshoots_zero():
         return "a diffusivity that jumps from one cell to the next"
     if all(geometry.periodic):
         return None
-    terms = (term for equation in system.equations for term in equation.transport)
-    zeros = {symbol: sp.S.Zero for symbol, value in definition.values.items() if value == 0}
-    drifts = [t for t in terms if t.potential is None and t.coefficient.xreplace(zeros) != 0]
-    walled = [axis for axis, periodic in enumerate(geometry.periodic) if not periodic]
-    if any((t.axis or 0) in walled for t in drifts) or _meets_a_wall(definition, geometry, fields):
+    if movement.flow_meets_a_wall():
         return "advection against a wall"
-    if _differences_a_slope(system):
+    if not all(c.is_closed for c in definition.boundary_conditions) and movement.climbs_a_wall:
+        return "an outflow or a derivative at a wall where movement follows a slope"
+    if _differences_a_slope(movement.system):
         return "a derivative inside a flux or another operator, between walls"
     return None
 
 
-def _typical(system: System, definition: Definition, geometry: Geometry, fields: _Fields) -> Values:
-    """The landscape as it starts, with a level state."""
-    unknown = (*system.species, *(auxiliary.symbol for auxiliary in system.auxiliaries), TIME)
-    return {
-        **definition.values,
-        **spatial_values(geometry),
-        **{sp.Symbol(n): f.at(0.0) if isinstance(f, Series) else f for n, f in fields.items()},
-        **dict.fromkeys(unknown, _GENERIC),
-    }
+def warn_of_ripples(definition: Definition, geometry: Geometry, fields: _Fields) -> None:
+    """Wide stencils ring beside a jump or a cutoff, and finer cells do not make that harmless."""
+    order = definition.settings.order
+    if order == 2:
+        return
+    movement = _Movement(definition, geometry, fields)
+    jumping, seeding = movement.species_at_a_jump(), movement.species_at_a_gap()
+    if not (jumping or seeding) or obstacle(definition, geometry, fields):
+        return
+    if jumping:
+        warn(
+            f"run.order: the movement of {jumping} depends on something that jumps from one cell "
+            f"to the next. Order {order} leaves false ripples there, and densities may be wrong "
+            "or negative. Use order = 2, or spread the jump over several cells."
+        )
+    if seeding:
+        warn(
+            f"run.order: at order {order} a kernel with a cutoff leaves faint ripples beyond its "
+            f"reach, so {seeding} may cross a gap that should stop it, or turn negative beyond "
+            "one. Use order = 2."
+        )
 
 
-def _overshoots_zero(order: int, system: System, geometry: Geometry, values: Values) -> bool:
-    """Whether a diffusivity that is nowhere negative would be so, interpolated onto the faces."""
-    spatial = {*COORDINATES, *system.fields}
-    for term in (term for equation in system.equations for term in equation.transport):
-        if term.potential is None or not term.coefficient.free_symbols & spatial:
-            continue
-        cells = np.broadcast_to(evaluate(term.coefficient, values), geometry.shape)
-        if not term.potential.has(*system.species) or not cells.min() >= 0:
-            continue
-        for axis in filter(term.acts_along, range(cells.ndim)):
-            if _on_faces(cells, axis, order, geometry).min() < -_OVERSHOOT * cells.max():
-                return True
-    return False
+class _Movement:
+    """The fluxes, as far as the landscape settles them: the state is taken to be level."""
+
+    def __init__(self, definition: Definition, geometry: Geometry, fields: _Fields) -> None:
+        self._definition, self._geometry, self._fields = definition, geometry, fields
+        self.system = definition.system(conservative=False)
+        self._zeros = tuple(symbol for symbol, value in definition.values.items() if value == 0)
+        maps = (n for n, f in fields.items() if not (isinstance(f, Series) and f.course))
+        self._spatial = frozenset({*COORDINATES, *map(sp.Symbol, maps)})
+        self._walled = [axis for axis, periodic in enumerate(geometry.periodic) if not periodic]
+        self._transport = [t for e in self.system.equations for t in e.transport if self._acts(t)]
+
+    def overshoots_zero(self) -> bool:
+        """Whether a diffusivity that is nowhere negative would be so, interpolated onto faces."""
+        weights = midpoint_weights(self._definition.settings.order)
+        for term in self._transport:
+            if term.potential is None or not term.potential.has(*self.system.species):
+                continue
+            for axis, cells in self._lines(term.coefficient, term):
+                faces = _on_faces(cells, weights, periodic=axis not in self._walled)
+                if cells.min() >= 0 and faces.min() < -_OVERSHOOT * cells.max():
+                    return True
+        return False
+
+    def species_at_a_jump(self) -> str | None:
+        for equation in self.system.equations:
+            for term in (flux.term for flux in equation.fluxes if self._acts(flux.term)):
+                sized = [(a, c, np.abs(c).max()) for a, c in self._lines(term.coefficient, term)]
+                # In laplace(D*u) the density jumps with D, and their product is smooth.
+                if term.potential is not None and self.system.species_in(term.coefficient):
+                    sized += [(a, c, np.ptp(c)) for a, c in self._lines(term.potential, term)]
+                for axis, cells, size in sized:
+                    if largest_jump(cells, periodic=axis not in self._walled) > _LARGE_JUMP * size:
+                        return str(equation.species)
+        return None
+
+    def species_at_a_gap(self) -> str | None:
+        """One that a kernel with a cutoff brings to empty ground, in some places only."""
+        for auxiliary, equation in product(self.system.auxiliaries, self.system.equations):
+            kernel = auxiliary.operator
+            is_cut_off = isinstance(kernel, NonlocalOperator) and kernel.rings
+            if not (is_cut_off and equation.source.has(auxiliary.symbol)):
+                continue
+            arrivals = substituted(equation.source, {equation.species: sp.S.Zero})
+            if not (arrivals.has(auxiliary.symbol) and self.system.species_in(auxiliary.symbol)):
+                continue
+            for expr in (arrivals, kernel.operand):
+                if any(cells.any() and not cells.all() for cells in self._samples(expr)):
+                    return str(equation.species)
+        return None
+
+    def flow_meets_a_wall(self) -> bool:
+        """Whether a closed wall would have to stop a flow that the mirror does not."""
+        drifts = (t for t in self._transport if t.potential is None)
+        if any((term.axis or 0) in self._walled for term in drifts):
+            return True
+        # Only this form counts a term such as w*d_dx(u) as a flux.
+        counted = self._definition.system(conservative=True)
+        for ours, equation in zip(self.system.equations, counted.equations, strict=True):
+            mirrored = {flux.term.map(self.system.written_out) for flux in ours.fluxes}
+            for flux in (flux for flux in equation.fluxes if self._acts(flux.term)):
+                if flux.term.potential is None:
+                    speed = flux.factor * flux.term.coefficient
+                    if any(map(_is_strong_at_an_end, self._at_walls(speed, flux.term))):
+                        return True
+                elif flux.term.map(counted.written_out) not in mirrored and (
+                    self.climbs_a_wall or self._climbs(flux.term, counted)
+                ):
+                    return True
+        return False
+
+    @cached_property
+    def climbs_a_wall(self) -> bool:
+        """Whether a flux follows a slope that a wall does not level. Species then slope too."""
+        terms = (flux.term for equation in self.system.equations for flux in equation.fluxes)
+        return any(self._climbs(term, self.system) for term in filter(self._acts, terms))
+
+    def _climbs(self, term: Term, system: System) -> bool:
+        if term.potential is None or not any(map(term.acts_along, self._walled)):
+            return False
+        kernels = system.written_out(term.potential).atoms(NonlocalOperator)
+        if any(kernel.has_open_edge for kernel in kernels):
+            return True
+        return any(map(slopes_at_an_end, self._at_walls(term.potential, term)))
+
+    def _acts(self, term: Term) -> bool:
+        return bool(term.coefficient.xreplace(dict.fromkeys(self._zeros, sp.S.Zero)) != 0)
+
+    def _at_walls(self, expr: sp.Expr, term: Term) -> Iterator[np.ndarray]:
+        """`expr` in every form that a switch may give it, with each walled axis first in turn."""
+        steady = self._spatial.union(self.system.constants)
+        for form in _switched_on(expr, self._zeros, self._spatial, steady):
+            for cells in self._samples(form):
+                for axis in filter(term.acts_along, self._walled):
+                    yield np.moveaxis(cells, axis, 0)
+
+    def _lines(self, expr: sp.Expr, term: Term) -> Iterator[tuple[int, np.ndarray]]:
+        """If `expr` varies in space: each axis of `term`, and the values with that axis first."""
+        if expr.free_symbols & self._spatial:
+            for cells in self._samples(expr):
+                for axis in filter(term.acts_along, range(cells.ndim)):
+                    yield axis, np.moveaxis(cells, axis, 0)
+
+    def _samples(self, expr: sp.Expr) -> Iterator[np.ndarray]:
+        """At a few moments of the run, if it changes."""
+        symbols = sorted(expr.free_symbols, key=str)
+        values: dict[sp.Symbol, Numbers] = {s: _generic(n) for n, s in enumerate(symbols)}
+        values |= {**self._definition.values, **spatial_values(self._geometry)}
+        data = {s: self._fields[s.name] for s in symbols if s.name in self._fields}
+        series = {s: field for s, field in data.items() if isinstance(field, Series)}
+        values |= {s: field for s, field in data.items() if not isinstance(field, Series)}
+        for share in _MOMENTS if series or TIME in symbols else _MOMENTS[:1]:
+            values[TIME] = t = share * (self._definition.settings.t_end or 1.0)
+            values |= {s: f.at(np.clip(t, f.times[0], f.times[-1])) for s, f in series.items()}
+            with np.errstate(all="ignore"):
+                cells = evaluate(expr, values)
+            yield np.broadcast_to(np.where(np.isfinite(cells), cells, 0.0), self._geometry.shape)
 
 
-def _on_faces(cells: np.ndarray, axis: int, order: int, geometry: Geometry) -> np.ndarray:
-    weights, count = midpoint_weights(order), cells.shape[axis]
-    line = np.pad(
-        np.arange(count), len(weights), "wrap" if geometry.periodic[axis] else "symmetric"
-    )
+def _generic(index: int) -> float:
+    return (index + 1) ** 0.5 * _GENERIC % 1
+
+
+@lru_cache(maxsize=256)
+def _switched_on(
+    expr: sp.Expr,
+    zeros: tuple[sp.Symbol, ...],
+    spatial: frozenset[sp.Symbol],
+    steady: frozenset[sp.Symbol],
+) -> set[sp.Expr]:
+    """`expr` with whatever the state or the time may switch off kept on, for either outcome.
+
+    So (t > 5)*w and max(u - 1, 0)*w both become multiples of w.
+    """
+    stand_ins: dict[sp.Basic, sp.Basic] = {}
+
+    def opened(node: sp.Basic, outcome: bool) -> sp.Basic:
+        if node.free_symbols <= steady:
+            return node
+        if isinstance(node, Relational):
+            return sp.S(outcome)
+        if isinstance(node, sp.Expr) and not node.free_symbols & spatial:
+            is_off = node.xreplace(dict.fromkeys(zeros, sp.S.Zero)) == 0
+            name = f"switch#{len(stand_ins)}"
+            return sp.S.Zero if is_off else stand_ins.setdefault(node, sp.Symbol(name))
+        return node.func(*(opened(part, outcome) for part in node.args)) if node.args else node
+
+    return {expr, opened(expr, True), opened(expr, False)}
+
+
+def _on_faces(cells: np.ndarray, weights: tuple[float, ...], *, periodic: bool) -> np.ndarray:
+    line = np.pad(np.arange(len(cells)), len(weights), "wrap" if periodic else "symmetric")
     taps = enumerate((*weights[::-1], *weights))
-    return np.asarray(sum(weight * cells.take(line[n:][:count], axis) for n, weight in taps))
+    return np.asarray(sum(weight * cells[line[n:][: len(cells)]] for n, weight in taps))
 
 
-def _meets_a_wall(definition: Definition, geometry: Geometry, fields: _Fields) -> bool:
-    """Whether a flow that is not written as a flux, such as w*d_dx(u), reaches a wall."""
-    system = definition.system(conservative=True)
-    values = {**_typical(system, definition, geometry, fields)}
-    # A current that starts still may yet flow.
-    values |= {sp.Symbol(n): _GENERIC for n, f in fields.items() if isinstance(f, Series)}
-    for flux in (flux for equation in system.equations for flux in equation.fluxes):
-        axis = flux.term.axis or 0
-        if flux.term.potential is not None or axis >= len(geometry.shape):
-            continue
-        if not geometry.periodic[axis] and geometry.shape[axis] > 1:
-            flow = evaluate(flux.factor * flux.term.coefficient, values)
-            flow = np.moveaxis(np.broadcast_to(flow, geometry.shape), axis, 0)
-            # A flow that falls to zero at the wall is a third as strong as in the next cell.
-            size = np.abs(flow)
-            if (size[[0, -1]] > size[[1, -2]] / 2 + _NEGLIGIBLE_FLOW * size.max()).any():
-                return True
-    return False
+def _is_strong_at_an_end(flow: np.ndarray) -> bool:
+    """A flow that falls to zero at the wall is a third as strong as in the next cell."""
+    size = np.abs(flow)
+    return len(size) > 1 and bool(
+        (size[[0, -1]] > size[[1, -2]] / 2 + _NEGLIGIBLE_FLOW * size.max()).any()
+    )
 
 
 def _differences_a_slope(system: System) -> bool:

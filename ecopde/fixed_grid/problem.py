@@ -161,7 +161,7 @@ class GridProblem:
 
     def _check_order(self) -> None:
         order = self.definition.settings.order
-        if why := obstacle(order, self.definition, self.geometry, self.fields):
+        if why := obstacle(self.definition, self.geometry, self.fields):
             raise ModelError(
                 f"run.order: order {order} works on smooth problems in boxes with closed or "
                 f"periodic walls, not with {why}. Use order = 2."

@@ -12,6 +12,7 @@ from ..definition.definition import Definition
 from ..errors import ModelError
 from ..fixed_grid.discretisation.coefficients import in_habitat
 from ..fixed_grid.operator import DiscreteOperator
+from ..fixed_grid.orders import warn_of_ripples
 from ..fixed_grid.problem import GridProblem
 from ..landscape import fields_on
 from ..landscape.barriers import barred_geometry, warn_of_idle_barriers
@@ -71,7 +72,9 @@ class ModelPDE(pde.PDEBase):
         grid = whole_grid(state.grid) or state.grid
         warn_of_idle_barriers(self.definition, grid)
         geometry = barred_geometry(self.definition, grid)
-        return GridProblem(self.definition, geometry, fields_on(self.definition, grid))
+        problem = GridProblem(self.definition, geometry, fields_on(self.definition, grid))
+        warn_of_ripples(self.definition, geometry, problem.fields)
+        return problem
 
     def evolution_rate(self, state: FieldBase, t: float = 0) -> FieldBase:
         """The rate of change of each species.

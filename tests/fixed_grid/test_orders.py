@@ -9,7 +9,6 @@ import sympy as sp
 
 from ecopde import EcopdeWarning, Model, ModelError
 from ecopde.fixed_grid.linear.diffusion import diffusion_operator
-from ecopde.fixed_grid.orders import admitted_orders
 from ecopde.grids.geometry import geometry_of
 
 x, y = sp.symbols("x y")
@@ -132,34 +131,103 @@ def test_a_fixed_step_is_held_to_the_limit_of_its_order(final, order, radius):
         final(HEAT, grid, dt=1.01 * limit, **options)
 
 
+def line(text, wall=None, **parameters):
+    equations = {"u": text, "v": "laplace(v)", "w": "laplace(w)"}
+    return Model(equations, parameters=parameters, boundary={"u": wall} if wall else {})
+
+
+def check(model, grid):
+    state = pde.FieldCollection([pde.ScalarField(grid, 1) for _ in model.species])
+    model.with_tables(run={"order": 6, "t_end": 5}).to_pde().problem(state)
+
+
+CLOSED = box(16, periodic=False)
+TAXIS = "laplace(u) - div(u*grad(H))"
+RAMP = CLOSED.axes_coords[0]
+
+
 @pytest.mark.parametrize(
     ("model", "grid", "obstacle"),
     [
-        (HEAT, box(8, periodic=False), None),
-        (Model({"u": "laplace(u) - d_dx(u)"}), box(8), None),
-        (Model({"u": "laplace(u) - d_dx(u)"}), box(8, periodic=False), "advection"),
-        (Model({"u": "laplace(u) - w*d_dx(u)"}, parameters={"w": 0}), box(8, periodic=False), None),
+        (line("laplace(u) - d_dx(u)"), CLOSED, "advection"),
+        (line("laplace(u) - (t > 99)*(1 + x)*d_dx(u)"), CLOSED, "advection"),
+        (line("laplace(u) - ifelse(v > 3, 1 + x, 0)*d_dx(u)"), CLOSED, "advection"),
+        (line("laplace(u) - max(v - 3, 0)*d_dx(u)"), CLOSED, "advection"),
+        (line("laplace(u) - (v - w)*d_dx(u)"), CLOSED, "advection"),
+        (line("laplace(u) - dot(grad(x^2), grad(u))"), CLOSED, "advection"),
+        (line("laplace(u) - dot(grad(H), grad(u))", H=RAMP), CLOSED, "advection"),
+        (line("laplace(u) - dot(grad(conv(v, tophat(1), open)), grad(u))"), CLOSED, "advection"),
+        (line(TAXIS, "outflow", H=RAMP), CLOSED, "an outflow"),
+        (line(TAXIS, "outflow", H="cos(x) + (t > 99)*x/20"), CLOSED, "an outflow"),
+        (line(TAXIS, {"derivative": 0}, H=RAMP), CLOSED, "an outflow or a derivative"),
+        (line("laplace((1 + x)*u)", {"derivative": 0}), CLOSED, "an outflow or a derivative"),
         (HEAT, pde.PolarSymGrid(1, 8), "radial"),
-        (HEAT.with_tables(boundary={"u": {"value": 0}}), box(8, periodic=False), "a value"),
-        (Model({"u": "laplace(d_dx(u)^2)"}), box(8, periodic=False), "a derivative inside"),
-        (Model({"u": "div(sin(x)^2*grad(u))"}), box(32), None),
-        (Model({"u": "div((0.01 + (x > 3))*grad(u))"}), box(32), "a diffusivity that jumps"),
+        (line("laplace(u)", {"value": 0}), CLOSED, "a value"),
+        (line("laplace(d_dx(u)^2)"), CLOSED, "a derivative inside"),
+        (line("div((0.01 + (x > 3))*grad(u))"), box(32), "a diffusivity that jumps"),
+        (line("div((1 - (t > 1)*(x > 3))*grad(u))"), box(32), "a diffusivity that jumps"),
     ],
 )
-def test_the_orders_that_are_admitted_are_those_that_run(final, model, grid, obstacle):
-    admitted = admitted_orders(model.to_pde().definition, geometry_of(grid), {})
-    assert admitted == ((2,) if obstacle else (2, 4, 6, 8))
-    if obstacle:
-        with pytest.raises(ModelError, match=f"order 6 .* not with {obstacle}.*order = 2"):
-            final(model, grid, initial={"u": 1}, t_end=1, order=6)
-    else:
-        assert (final(model, grid, initial={"u": 1}, t_end=1, order=8) == 1).all()
+def test_what_mirrored_walls_and_wide_stencils_get_wrong_is_refused(model, grid, obstacle):
+    with pytest.raises(ModelError, match=f"order 6 .* not with {obstacle}.*order = 2"):
+        check(model, grid)
 
 
-def test_a_barrier_that_appears_later_blows_nothing_up(final):
-    model = Model({"u": "div((1 - (t > 1)*(x > 3))*grad(u))"}, initial={"u": "2 + cos(x)"})
+@pytest.mark.parametrize(
+    ("model", "grid"),
+    [
+        (line("laplace(u) - d_dx(u)"), box(8)),
+        (line("laplace(u) - c*d_dx(u)", c=0), CLOSED),
+        (line("laplace(u) - c*v*(1 + x)*d_dx(u)", c=0), CLOSED),
+        (line("laplace(u) - (t > 1)*sin(x)*d_dx(u)"), CLOSED),
+        (line("laplace(u) - dot(grad(v), grad(u))"), CLOSED),
+        (line("laplace(u) - dot(grad(cos(2*x)), grad(u))"), CLOSED),
+        (line(TAXIS, H=RAMP), CLOSED),
+        (line(TAXIS, "outflow", H=np.cos(RAMP)), CLOSED),
+        (line("div((1 + x)*grad(u)) - div(u*grad(v))", {"derivative": 0}), CLOSED),
+        (line("div(sin(x)^2*grad(u))"), box(32)),
+        (line("laplace((1 + (x > 3))*u) + (x > 3)*u"), box(32)),
+        (line("conv(u, tophat(1))*(2 + cos(x) - u)"), CLOSED),
+        (line("(x > 3)*u*(1 - conv(u, tophat(1)))"), CLOSED),
+        (line(TAXIS, H="tanh((x - 3)/0.8)"), CLOSED),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_their_harmless_neighbours_are_admitted_in_silence(model, grid):
+    check(model, grid)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [line(TAXIS, H="heaviside(x - 3)"), line(TAXIS, H="x"), line("div((1 + (x > 3))*grad(u))")],
+)
+def test_a_jump_in_movement_is_warned_of(model):
+    with pytest.warns(EcopdeWarning, match="movement of u .* jumps .* order = 2"):
+        check(model, box(32))
+
+
+@pytest.mark.parametrize("text", ["conv(u, tophat(1))*(K - u)", "conv(K*u, tophat(1))*(1 - u)"])
+def test_a_gap_that_a_kernels_ripples_would_cross_is_warned_of(text):
+    with pytest.warns(EcopdeWarning, match="u may cross a gap"):
+        check(line(text, K=1.0 * (abs(RAMP - 3) > 1)), CLOSED)
+
+
+def test_a_barrier_that_appears_for_a_while_blows_nothing_up(final):
+    model = Model({"u": "div((1 - (1 < t < 2)*(x > 3))*grad(u))"}, initial={"u": "2 + cos(x)"})
     spread_when_it_appears = np.exp(-1) / np.sqrt(2)
     assert final(model, box(32), t_end=20, order=8).std() < spread_when_it_appears
+
+
+def test_an_accuracy_keeps_the_outflow_that_a_high_order_would_close():
+    """The current carries off a level density of 1, since the emptied end is still far away."""
+    model = Model(
+        {"u": "laplace(u) - div(u*grad(x))"},
+        domain={"x": [0, 20], "cells": 40},
+        boundary={"u": "outflow"},
+        initial={"u": 1},
+    )
+    mass = model.simulate(t_end=2, frames=2, accuracy=1e-2, progress=False).dataset.mass_u
+    assert float(mass[-1]) == pytest.approx(18, rel=1e-3)
 
 
 @pytest.mark.parametrize("order", [6, 8])

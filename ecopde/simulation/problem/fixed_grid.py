@@ -165,10 +165,12 @@ class FixedGridProblem(Problem):
             return None
 
     def warn_of_poor_grid(self) -> float:
+        from ...fixed_grid.orders import warn_of_ripples
         from ...landscape.thin_fronts import thinnest_front
 
         definition, geometry = self.definition, self.geometry
         warn_of_idle_barriers(definition, self.grid)
+        warn_of_ripples(definition, geometry, self.fields)
         advice = pattern_advice(definition, geometry, self.start, self.local)
         if front := thinnest_front(definition, self.grid, self.start, self.fields):
             words, refinement = front
