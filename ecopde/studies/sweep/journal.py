@@ -10,9 +10,15 @@ import numpy as np
 
 from ...errors import ModelError
 from ...io.safe_write import whole_file
+from ...io.stored_model import FORMAT_VERSION as RESULT_FORMAT
 from .task import Record
 
 FORMAT_VERSION = 1
+#: Said of a run from before results of format 2, lest the change pass for a parameter's effect.
+_MADE_EARLIER = (
+    "This run was made by an earlier ecopde, whose numbers may differ from those of the other "
+    "runs, above all on a mask. To compare them, start afresh with --overwrite (overwrite=True)."
+)
 
 
 class Journal:
@@ -27,6 +33,7 @@ class Journal:
     def write(self, index: int, record: Record) -> None:
         header = {
             "format_version": FORMAT_VERSION,
+            "result_format": RESULT_FORMAT,
             "fingerprint": self._fingerprint,
             "index": index,
             "dimensions": {name: axes for name, (axes, _) in record.items()},
@@ -46,6 +53,11 @@ class Journal:
             if header["format_version"] != FORMAT_VERSION:
                 raise ModelError(f"{path} is from a newer ecopde. Upgrade ecopde.")
             require_same(header["fingerprint"], self._fingerprint)
+            if "result_format" not in header:
+                record["message"] = (
+                    (),
+                    np.array(f"{_MADE_EARLIER} {record['message'][1]}".strip()),
+                )
             yield header["index"], record
 
     def clear(self) -> None:

@@ -116,6 +116,7 @@ def test_files_of_format_1_are_still_read(tmp_path):
     ((index, record),) = Journal(tmp_path, "sample").read()
     stored = xarray.load_dataset(SAMPLES / "sweep-1.nc")
     np.testing.assert_array_equal(record["u"][1], stored["u"][index])
+    assert "earlier ecopde" in str(record["message"][1])
     assert main(["plot", str(SAMPLES / "sweep-1.nc"), "-o", str(tmp_path / "sheet.png")]) == 0
 
 
