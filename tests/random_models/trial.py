@@ -22,6 +22,7 @@ RTOL = 1e-7
 ROUNDING = 1e-7
 #: An observed order may fall so far short, since the grids are coarse.
 ORDER_SLACK = 0.4
+FIRST_ORDER = "only of first order"
 #: The share of models that are compared with their plain selves, which takes a second compilation.
 TWINS = 0.15
 
@@ -110,7 +111,8 @@ class Trial:
             errors[n] = error(n)
             fall = 2 ** (order - ORDER_SLACK)
             settled = errors[n] < floor or fall * errors[n] < errors.get(n // 2, 0)
-            if settled:
+            # Finer grids would only confirm, at great cost, what this warning says.
+            if settled or (len(errors) > 1 and any(FIRST_ORDER in w for w in self.fresh)):
                 break
         listed = ", ".join(f"{e:.2e} on {n}" for n, e in errors.items())
         self.expect(settled, f"{what}: not of order {order}, with errors {listed} cells")
