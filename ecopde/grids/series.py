@@ -55,5 +55,7 @@ class Series:
 
     def at(self, t: float) -> np.ndarray:
         index = self.interval(t)
+        if t == self.times[index]:  # The next frame may lie beyond the run, and need not be read.
+            return np.array(self.frame(index))
         share = (t - self.times[index]) / (self.times[index + 1] - self.times[index])
         return (1 - share) * self.frame(index) + share * self.frame(index + 1)

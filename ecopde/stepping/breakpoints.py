@@ -6,7 +6,6 @@ in a pulse sees it, and the error estimate does the rest.
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -29,9 +28,7 @@ _NEGLIGIBLE = 1e-6
 _MARGIN_ULPS = 2
 #: No step is taken over a few floats or, near t = 0, over this share of the run.
 _LEAST_ULPS, _LEAST_SHARE = 8, 1e-20
-#: Values of a datum that differ by this share are one, but for rounding.
-_SAME_VALUE = 1e-9
-_SWITCHES = (sp.Rel, sp.And, sp.Or, sp.Heaviside, sp.floor)
+SWITCHES = (sp.Rel, sp.And, sp.Or, sp.Heaviside, sp.floor)
 
 
 @dataclass(frozen=True)
@@ -109,41 +106,15 @@ class Breakpoints:
         return later - t <= self.instant(t)
 
 
-def responses(
-    expressions: Iterable[sp.Basic],
-    symbol: sp.Symbol,
-    constants: Mapping[sp.Symbol, float],
-    ends: tuple[float, float],
-) -> Windows:
-    """The ranges of a datum, between two `ends`, over which some term rises and falls again."""
-    parts = {part for expr in expressions for part in _changing_parts(expr, (symbol,))}
-    jumps, found = [], []
-    for part in parts:
-        if part.has(Operator) or not part.free_symbols <= {symbol, *constants}:
-            continue
-        signal = Signal(part.xreplace({symbol: TIME}), constants, {}, *ends)
-        with suppress(TooBusy):
-            if isinstance(part, _SWITCHES):
-                jumps.append(signal.jumps())
-                continue
-            # In order, the windows are a flank, a top, a flank, and so on.
-            opens = np.sort(signal.pulses().opens)
-            found.append(Windows(np.zeros(len(opens[2::2]), int), opens[:-2:2], opens[2::2]))
-    points = np.sort(joined(jumps).opens)
-    spells = joined([*found, Windows(np.zeros(len(points[1:]), int), points[:-1], points[1:])])
-    # Two terms that switch at one value leave no spell between them.
-    return spells.chosen(spells.closes - spells.opens > _SAME_VALUE * np.abs(ends).max())
-
-
 def _search(forcing: Forcing, start: float, end: float, pulses: bool) -> Iterator[Windows]:
     clocks = (TIME, *forcing.courses)
     known = {*forcing.constants, *forcing.places, *clocks}
-    parts = {part for expr in forcing.expressions for part in _changing_parts(expr, clocks)}
+    parts = {part for expr in forcing.expressions for part in changing_parts(expr, clocks)}
     for part in parts:
-        is_switch = isinstance(part, _SWITCHES)
+        is_switch = isinstance(part, SWITCHES)
         # An operator has no value at one place, but it changes in time only as its operand does.
         if part.has(Operator) or not part.free_symbols <= known:
-            if pulses and isinstance(part, (sp.exp, sp.tanh, *_SWITCHES)):
+            if pulses and isinstance(part, (sp.exp, sp.tanh, *SWITCHES)):
                 yield _even(start, end, (end - start) / _LEAST_STEPS)
         elif pulses or is_switch:
             try:
@@ -155,7 +126,7 @@ def _search(forcing: Forcing, start: float, end: float, pulses: bool) -> Iterato
                 )
 
 
-def _changing_parts(
+def changing_parts(
     expr: sp.Basic, clocks: Sequence[sp.Symbol], *, in_switch: bool = False
 ) -> Iterator[sp.Basic]:
     """The switches in `expr`, and every part outside them that may turn time into a pulse.
@@ -165,7 +136,7 @@ def _changing_parts(
     if not expr.has(*clocks):
         return
     several = sum(argument.has(*clocks) for argument in expr.args) > 1
-    is_switch = isinstance(expr, _SWITCHES) and (several or not isinstance(expr, sp.And | sp.Or))
+    is_switch = isinstance(expr, SWITCHES) and (several or not isinstance(expr, sp.And | sp.Or))
     bends = isinstance(expr, sp.Pow | sp.Function | sp.Max | sp.Min)
     bends |= isinstance(expr, sp.Add | sp.Mul) and several
     if is_switch or (bends and not in_switch and not isinstance(expr, sp.Piecewise)):
@@ -173,11 +144,11 @@ def _changing_parts(
     if isinstance(expr, sp.exp) and not in_switch:  # exp(a + b) has the factor exp(a)
         yield sp.exp(sp.Add(*(term for term in sp.Add.make_args(expr.exp) if term.has(*clocks))))
     for argument in expr.args:
-        yield from _changing_parts(argument, clocks, in_switch=in_switch or is_switch)
+        yield from changing_parts(argument, clocks, in_switch=in_switch or is_switch)
 
 
 def _windows(signal: Signal, is_sample: bool, pulses: bool) -> Iterator[Windows]:
-    is_switch = isinstance(signal.expr, _SWITCHES)
+    is_switch = isinstance(signal.expr, SWITCHES)
     find = Signal.jumps if is_switch else Signal.pulses
     is_whole = not (signal.places and is_sample)
     if signal.places:
@@ -204,12 +175,16 @@ def _windows(signal: Signal, is_sample: bool, pulses: bool) -> Iterator[Windows]
 
 
 def _at(signal: Signal, places: np.ndarray, most: int) -> Signal:
-    """The signal at an even spread of `places`, and where each of its symbols is extreme."""
+    chosen = some_places(signal, places, most)
+    return replace(signal, places={symbol: at[chosen] for symbol, at in signal.places.items()})
+
+
+def some_places(signal: Signal, places: np.ndarray, most: int) -> np.ndarray:
+    """An even spread of `places`, and those where each of the signal's symbols is extreme."""
     spread = np.linspace(0, len(places) - 1, min(most, len(places))).round().astype(int)
     columns = {symbol: values[places] for symbol, values in signal.places.items()}
     extremes = [end(values) for values in columns.values() for end in (np.argmin, np.argmax)]
-    chosen = np.union1d(spread, extremes)
-    return replace(signal, places={symbol: values[chosen] for symbol, values in columns.items()})
+    return np.asarray(places[np.union1d(spread, extremes)])
 
 
 def _between(jumps: Windows) -> Windows:

@@ -71,6 +71,8 @@ class Signal:
     start: float
     end: float
     courses: Mapping[sp.Symbol, Course] = field(default_factory=dict)
+    #: The share of the time from `start` to `end` within which nothing needs to be told apart.
+    resolution: float = _LEAST_SHARE
 
     def heights(self) -> np.ndarray:
         """For each place, a bound on how much the signal changes during the run."""
@@ -155,7 +157,8 @@ class Signal:
 
     def _is_least(self, stretches: Windows) -> np.ndarray:
         least = _LEAST_ULPS * np.spacing(np.maximum(-stretches.opens, stretches.closes))
-        return stretches.closes - stretches.opens <= least + _LEAST_SHARE * (self.end - self.start)
+        least += self.resolution * (self.end - self.start)
+        return stretches.closes - stretches.opens <= least
 
     def _at(self, place: np.ndarray) -> dict[sp.Symbol, float | np.ndarray]:
         return {**self.constants, **{symbol: at[place] for symbol, at in self.places.items()}}

@@ -129,6 +129,23 @@ def test_a_narrow_response_between_two_layers_is_met_in_every_cell(lonlat, respo
     np.testing.assert_allclose(narrow.simulate(GRID)["u"][-1], area / 5 / PATTERN.T, rtol=5e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("response", "area", "slopes"),
+    [
+        ("ifelse(abs(T - 3 - x) < 0.01, 1, 0)", 0.02, 10 * PATTERN.T),
+        ("exp(-((T - 3 - S)/0.01)^2)", 0.01 * np.pi**0.5, 9 * PATTERN.T),
+        ("ifelse(T < 3 + t, 0, ifelse(T < 3.02 + t, 1, 0))", 0.02, 10 * PATTERN.T - 1),
+    ],
+)
+def test_a_narrow_response_to_a_map_and_something_else(lonlat, response, area, slopes):
+    first, second = (lonlat(np.multiply.outer([0, n], PATTERN), time=[0, 1]) for n in (10, 1))
+    narrow = model({"raster": first}, t_end=1).with_tables(
+        equations={"u": response}, parameters={"S": {"raster": second}}
+    )
+    np.testing.assert_allclose(narrow.simulate(GRID)["u"][-1], area / slopes, rtol=5e-3)
+
+
 def test_yearly_files_are_stored_with_a_run(files, tmp_path):
     names = files({"2001.tif": 1, "2002.tif": 2, "2003.tif": 6})
     result = model({"raster": "{year}.tif"}, **YEARS).simulate(GRID, output="out.nc")
