@@ -32,6 +32,8 @@ from .values import Reader, brief, is_formula, source
 MAX_SPECIES = 64
 
 _Sources = tuple[tuple[str, Source], ...]
+#: The keys of a table or a raster whose values may be formulas that change its numbers.
+_SHAPING_KEYS = ("scale", "offset", "fill", "date")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,13 @@ class Definition:
     @cached_property
     def _systems(self) -> dict[tuple[bool, bool], System]:
         return {}
+
+    def worked_into(self, entry: object) -> dict[str, float]:
+        """The constants that shape the data of `entry` as they are read, with their values."""
+        words = _words([entry.get(key) for key in _SHAPING_KEYS] if isinstance(entry, dict) else [])
+        parameters = words & self.tables.get("parameters", {}).keys()
+        used = {str(s) for name in parameters for s in self.scope.lookup(name).value.free_symbols}
+        return {name: value for name, value in self.constants.items() if name in used}
 
     def overridden(self, **tables: object) -> "Definition":
         """A definition with some entries of some tables replaced."""

@@ -1,6 +1,5 @@
 """Maps that are followed through time, and how a result keeps them."""
 
-import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
@@ -46,7 +45,7 @@ def series_along(
         return {
             "frames": np.array([read(int(row)) for row in kept]),
             "first": int(kept[0]),
-            "made_with": _parameters_in(entry, definition),
+            "made_with": entry.get("made_with") or definition.worked_into(entry),
             "times": stamps.astype(str).tolist() if stamps.dtype.kind == "M" else stamps.tolist(),
             **({"time_unit": timeline.unit} if timeline.unit else {}),
             **{key: entry[key] for key in PACING_KEYS if key in entry},
@@ -72,9 +71,8 @@ def stored_series(
             f"{place}: its stored frames have the shape {frames.shape[1:]}, but the grid has "
             f"{grid.shape}. Give the rasters again."
         )
-    values = _parameters_in(entry, definition)
     for name, value in table(entry.get("made_with", {}), f"{place}.made_with").items():
-        if values.get(name, value) != value:
+        if definition.constants.get(name) != value:
             raise ModelError(
                 f"{place}: its stored frames were made with {name} = {value}, and cannot follow "
                 "another value. Give the rasters again."
@@ -93,10 +91,3 @@ def stored_series(
     series = series_along(timeline, read, entry, grid, definition, place, t)
     series.at((definition.settings.t_end or 0.0) if t is None else t)  # refused before the run
     return series
-
-
-def _parameters_in(entry: Mapping[str, object], definition: Definition) -> dict[str, float]:
-    """The parameters that are worked into the frames of `entry`, with their values."""
-    formulas = " ".join(str(entry.get(key, "")) for key in ("scale", "offset", "fill", "made_with"))
-    names = set(re.findall(r"\w+", formulas))
-    return {str(s): float(value) for s, value in definition.values.items() if str(s) in names}

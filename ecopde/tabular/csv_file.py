@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ModelError, warn
 from .cells import is_blank, tidy
 from .dates import looks_like_date, month_number
 from .numbers import readings
@@ -26,7 +26,7 @@ SEPARATORS = ("\t", ";", "|", ",", " ")
 _ROWS_SAMPLED, _CELLS_SAMPLED = 200, 50
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[^\w\n]*(?=\n)', re.IGNORECASE)
 _COMMENT = re.compile(r"^[ \t]*#(?![A-Z/0]+[!?]|N/A).*", re.MULTILINE)
-_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
+_SUMMARY = re.compile(r"((grand )?total[es]?|sum(me|a)?|somme|gesamt|mean|average)\W*", re.I)
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|[-%$€£]|°.*|deg(rees?)? ?[CFEN]?|[kcm]?[mg]|ha|(day|unit)s?|yyyy.*|.*/.*",
     re.IGNORECASE,
@@ -82,6 +82,7 @@ def read_csv(path: Path, place: str, options: CsvOptions | None = None) -> DataT
         )
     separator, header = found
     rows = _body(_rows(bare, separator, label), header, label)
+    _warn_of_hidden_rows(text, separator, header, label)
     for row in (row for row in rows if separator == " " and not row.cells[-1]):
         raise ModelError(
             f"{label}, line {row.line}: a cell is absent, and with spaces between the columns one "
@@ -90,6 +91,20 @@ def read_csv(path: Path, place: str, options: CsvOptions | None = None) -> DataT
     columns = np.array([row.cells for row in rows], object).T
     lines = np.array([row.line for row in rows])
     return DataTable(label, tuple(header.cells), tuple(columns), lines, separator)
+
+
+def _warn_of_hidden_rows(text: str, separator: str, header: _Row, label: str) -> None:
+    """Plot #2, or a spreadsheet's #### or #NV, starts a row just as a comment does."""
+    for line, written in enumerate(text.split("\n")[header.line :], header.line + 1):
+        if not _COMMENT.match(written) or written.lstrip().startswith("# "):
+            continue
+        row = next(_rows(written, separator), None)
+        if row and len(row.cells) == len(header.cells) and row.holds_data:
+            warn(
+                f"{label}, line {line}: this is left out as a comment, as is any line that starts "
+                "with #. If it is a row, remove the #; if not, put a space after it."
+            )
+            return
 
 
 def _text(data: bytes, encoding: str | None, label: str) -> str:
@@ -183,11 +198,20 @@ def _is_units(row: _Row) -> bool:
     return not row.holds_data and all(_UNIT.fullmatch(cell) for cell in row.cells)
 
 
+def _shares_names(cells: list[str], header: _Row) -> bool:
+    return len({*filter(None, cells)} & {*header.cells}) > 1
+
+
 def _body(rows: Iterator[_Row], header: _Row, label: str) -> list[_Row]:
     """The rows below the header, each as wide as it, without units, repeated headers and notes."""
     body: list[_Row] = []
     width = len(header.cells)
     for line, cells in rows:
+        if line < header.line and cells != header.cells and _shares_names(cells, header):
+            warn(
+                f"{label}, line {line}: another table seems to start here, and only that in line "
+                f"{header.line} is read. Join the two, or save each as a file of its own."
+            )
         if line <= header.line or cells == header.cells:
             continue
         if any(cells[width:]):
@@ -202,7 +226,13 @@ def _body(rows: Iterator[_Row], header: _Row, label: str) -> list[_Row]:
         if len(body) * width > MAX_CELLS:
             raise _too_large(label)
     while body and body[-1].is_note:
-        body.pop()
+        line, cells = body.pop()
+        # Among the names of sites, a full row may be one more site.
+        if all(cells) and body and not _Row(line, body[-1].cells[:1]).holds_data:
+            warn(
+                f"{label}, line {line}: '{cells[0]}' is left out as a summary of the rows above. "
+                "If it is a row like them, rename it; if not, delete it."
+            )
     if not body:
         raise ModelError(f"{label}: there are no rows below the header in line {header.line}.")
     return body

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ecopde import ModelError
+from ecopde import EcopdeWarning, ModelError
 from ecopde.tabular import csv_file
 from ecopde.tabular.csv_file import CsvOptions, read_csv
 from ecopde.tabular.table import DataTable
@@ -67,6 +67,25 @@ def test_options_settle_what_the_file_does_not(read):
 
 def test_a_month_may_name_a_column_or_end_the_table(read):
     assert read("month,MAR\nNov,3\nDec,\n").cells("month").texts == ["Nov", "Dec"]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("site,x,n\nA,0,7\n#2,1,8\n", "line 3: this is left out as a comment"),
+        ("n;x\n7;0\n#NV;1\n", "line 3: this is left out as a comment"),
+        ("site,x,n\nA,0,7\nMean,1,8\n", "line 3: 'Mean' is left out as a summary"),
+        ("x,n\n1,8\n\nx,n,radius\n0,7,1\n", "line 1: another table"),
+    ],
+)
+def test_no_row_of_data_is_left_out_in_silence(read, content, words):
+    with pytest.warns(EcopdeWarning, match=words):
+        assert read(content).numbers("n").tolist() == [7]
+
+
+@pytest.mark.filterwarnings("error")
+def test_plain_comments_and_totals_are_left_out_in_silence(read):
+    assert len(read("#made,2024,5\nsite,x,n\nA,0,7\n# B,1,8\n#note\nSumme,,7\n")) == 1
 
 
 def test_blanks_are_no_numbers(read):

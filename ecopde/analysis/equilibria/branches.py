@@ -1,6 +1,6 @@
 """Follow an equilibrium through many sets of parameter values at once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ...errors import ModelError, unknown
+from ...errors import ModelError, unknown, warn
 from ...language.evaluate import Values, evaluate
 from ...language.operators import VOLUME
 from ..batches import distinct_rows, rows_of
@@ -190,7 +190,7 @@ class Branches:
         return instability(self.model, self.model.values, self.root.state[None])[0] == SADDLE
 
 
-def branches_for(model: FrozenModel, names: Iterable[str], state: object) -> Branches:
+def branches_for(model: FrozenModel, names: Collection[str], state: object) -> Branches:
     """Those of the named `state`, or of coexistence, with `names` as plain numbers to be varied."""
     definition = model.definition
     written = definition.tables.get("parameters", {})
@@ -201,12 +201,25 @@ def branches_for(model: FrozenModel, names: Iterable[str], state: object) -> Bra
             definition = definition.with_parameters({name: _typical(model, name)})
     at = {name: value for name, value in model.at.items() if name not in definition.constants}
     model = replace(model, definition=definition, at=at)
+    warn_of_frozen_data(model, names)
     if state is not None:
         return Branches(model, named_root(model, state))
     roots = roots_of(model)
     # An epidemic has no coexistence at any parameter values, but a family of healthy states.
     families = [root for root in roots if root.is_family]
     return Branches(model, coexistence(model, roots) or preferred(model, families))
+
+
+def warn_of_frozen_data(model: FrozenModel, varied: Iterable[str]) -> None:
+    """Data are frozen as one number, which no longer follows the parameters that scaled them."""
+    for field, entry in model.definition.fields.items():
+        for name in sorted(model.definition.worked_into(entry).keys() & {*varied}):
+            if sp.Symbol(field) in model.frozen:
+                warn(
+                    f"{name} shapes the data of parameters.{field}, which stay frozen while "
+                    f"{name} varies, so that effect is left out. Vary {field} itself, or write "
+                    f"{name} in the equations, as in {name}*{field}."
+                )
 
 
 def _typical(model: FrozenModel, name: str) -> float:

@@ -9,7 +9,7 @@ from ...errors import ModelError, unknown, warn
 from ...language.syntax.tokens import canonical_name
 from ..dispersion import peaks
 from ..dispersion.verdicts import VERDICTS
-from ..equilibria.branches import Branches, branches_for
+from ..equilibria.branches import Branches, branches_for, warn_of_frozen_data
 from ..frozen_model import FrozenModel
 from .on_domain import change_on_domain, walls_left_out
 from .stability_boundaries import VerdictGrid
@@ -75,6 +75,7 @@ def nearest_onset(branches: Branches, parameter: str) -> tuple[float, np.ndarray
         raise unknown("constant parameter", parameter, constants)
     if walls := walls_left_out(branches.model, [parameter]):
         warn(walls)
+    warn_of_frozen_data(branches.model, [parameter])
     own = constants[parameter]
     factors = np.exp(np.sinh(np.linspace(-_SINH_END, _SINH_END, _SAMPLES)) / _SINH_SCALE)
     alike = np.sort((own or 1) * factors)

@@ -315,3 +315,10 @@ def test_steps_from_the_end_of_each_month_or_year_are_warned_of(freq, whole):
     means = pd.Series(1.0, pd.date_range("1999-12-31", periods=4, freq=freq))
     with pytest.warns(EcopdeWarning, match=f'date it "{whole}"'):
         at({"table": means, "interpolation": "step"}, 1, **DAYS)
+
+
+def test_a_threshold_says_that_frozen_data_do_not_follow_their_scale():
+    parameters = {"k": 1, "twice": "2*k", "T": {"table": SERIES, "scale": "twice"}}
+    model = Model({"u": "u*(T - k - u)"}, parameters=parameters)
+    with pytest.warns(EcopdeWarning, match="k shapes the data of parameters.T"):
+        model.threshold("k", 1, 3, state={"u": 0})
