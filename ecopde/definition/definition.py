@@ -9,6 +9,7 @@ from types import FunctionType
 from typing import Any
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
 from ..errors import ModelError, unknown
 from ..language.nonlocal_operators.base import NonlocalOperator
@@ -218,7 +219,7 @@ def _sort_parameters(
 
 def _check_formula(name: str, scope: Scope) -> None:
     value = scope.lookup(name).value
-    if not isinstance(value, sp.Expr) or value.has(Operator, *scope.species):
+    if not isinstance(value, sp.Expr | Boolean) or value.has(Operator, *scope.species):
         raise ModelError(
             f"parameters.{name}: a parameter may depend on other parameters, on x, y, z and on "
             f"{TIME}. Move anything else to `where`."
