@@ -4,7 +4,7 @@ Above the second, walls are nothing but mirrored ghost cells, so all that is dif
 even about them. The mirror stops every flux that follows a slope, and makes every field level.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from itertools import product
 
@@ -114,13 +114,12 @@ class _Movement:
     def species_at_a_jump(self) -> str | None:
         for equation in self.system.equations:
             for term in (flux.term for flux in equation.fluxes if self._acts(flux.term)):
-                sized = [(a, c, np.abs(c).max()) for a, c in self._lines(term.coefficient, term)]
                 # In laplace(D*u) the density jumps with D, and their product is smooth.
-                if term.potential is not None and self.system.species_in(term.coefficient):
-                    sized += [(a, c, np.ptp(c)) for a, c in self._lines(term.potential, term)]
-                for axis, cells, size in sized:
-                    if largest_jump(cells, periodic=axis not in self._walled) > _LARGE_JUMP * size:
-                        return str(equation.species)
+                is_taxis = term.potential is not None and self.system.species_in(term.coefficient)
+                if self._jumps(term.coefficient, term, lambda cells: np.abs(cells).max()) or (
+                    is_taxis and self._jumps(term.potential, term, np.ptp)
+                ):
+                    return str(equation.species)
         return None
 
     def species_at_a_gap(self) -> str | None:
@@ -175,10 +174,20 @@ class _Movement:
     def _acts(self, term: Term) -> bool:
         return bool(term.coefficient.xreplace(dict.fromkeys(self._zeros, sp.S.Zero)) != 0)
 
+    def _jumps(self, expr: sp.Expr, term: Term, size: Callable[[np.ndarray], float]) -> bool:
+        return any(
+            largest_jump(cells, periodic=axis not in self._walled) > _LARGE_JUMP * size(cells)
+            for form in self._forms(expr)
+            for axis, cells in self._lines(form, term)
+        )
+
+    def _forms(self, expr: sp.Expr) -> set[sp.Expr]:
+        steady = self._spatial.union(self.system.constants)
+        return _switched_on(expr, self._zeros, self._spatial, steady)
+
     def _at_walls(self, expr: sp.Expr, term: Term) -> Iterator[np.ndarray]:
         """`expr` in every form that a switch may give it, with each walled axis first in turn."""
-        steady = self._spatial.union(self.system.constants)
-        for form in _switched_on(expr, self._zeros, self._spatial, steady):
+        for form in self._forms(expr):
             for cells in self._samples(form):
                 for axis in filter(term.acts_along, self._walled):
                     yield np.moveaxis(cells, axis, 0)

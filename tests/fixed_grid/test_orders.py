@@ -215,7 +215,8 @@ def test_a_gap_that_a_kernels_ripples_would_cross_is_warned_of(text):
 def test_a_barrier_that_appears_for_a_while_blows_nothing_up(final):
     model = Model({"u": "div((1 - (1 < t < 2)*(x > 3))*grad(u))"}, initial={"u": "2 + cos(x)"})
     spread_when_it_appears = np.exp(-1) / np.sqrt(2)
-    assert final(model, box(32), t_end=20, order=8).std() < spread_when_it_appears
+    with pytest.warns(EcopdeWarning, match="jumps"):
+        assert final(model, box(32), t_end=20, order=8).std() < spread_when_it_appears
 
 
 def test_an_accuracy_keeps_the_outflow_that_a_high_order_would_close():
