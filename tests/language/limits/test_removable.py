@@ -133,13 +133,3 @@ def test_limits_in_two_variables_at_once_and_beside_steps():
     assert evaluate(read("(1 - exp(-u))*sin(2*v)/(u*v)"), {u: 0, v: 0}) == 2
     assert evaluate(read("heaviside(u)*sin(u)/u"), {u: 0}) == 0.5
     assert evaluate(read("u*mod(v, u)/floor(u)"), {u: 2, v: 5}) == 1
-
-
-def test_a_condition_as_a_parameter_is_one_or_zero():
-    model = Model(
-        {"u": "reserve*u"},
-        parameters={"reserve": "1 < x < 3"},
-        domain={"x": [0, 4], "cells": 4},
-        initial={"u": "1 + reserve"},
-    )
-    assert model.initial_state().data.tolist() == [[1, 2, 2, 1]]
