@@ -180,8 +180,8 @@ class Timeline:
         months = self._months_into_year(repeat == _YEAR, middle)
         if months is not None and settings.start_date is None and self.unit in ("day", "week"):
             # With no calendar to follow, days are equally long, as months otherwise are.
-            year = _days(MONTHS * (months[0] // MONTHS + np.arange(2)))
-            phases = (_days(months) - year[0]) / (year[1] - year[0])
+            begins, ends = _days(MONTHS * (months[0] // MONTHS + np.arange(2)))
+            phases = (_days(months) - begins) / (ends - begins)
         elif months is not None:
             phases = months / MONTHS
         elif self.unit == LAYER:
