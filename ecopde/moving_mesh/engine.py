@@ -24,7 +24,7 @@ from .meshing import Masses, demands, is_outgrown, make_mesh, quadrature, sample
 from .physics import Physics
 from .scheme import MovingScheme, join, share_out
 from .start import starting_densities, warn_if_negative
-from .tolerance import Tolerance
+from .tolerance import MeshTolerance
 from .transfer import Transfer
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class MovingEngine:
         parted = layout.parted(_PARTED * self._closed(layout))
         densities = starting_densities(physics, layout, parted)
         self._start(parted, quadrature(densities, physics.box.dimension))
-        self._tolerance = Tolerance(physics, self._stepper, self._duration)
+        self._tolerance = MeshTolerance(physics, self._stepper, self._duration)
         warn_if_negative(physics.names, self._now()[1])
 
     def step(self, t_stop: float, most: int = 1) -> int:

@@ -25,7 +25,7 @@ _SETTLING_STEPS = 3
 _TURNING = 2
 
 
-class Tolerance:
+class MeshTolerance:
     def __init__(self, physics: Physics, stepper: BDF, duration: float) -> None:
         definition, scheme = physics.definition, stepper.scheme
         system, conditions = definition.system(), definition.boundary_conditions

@@ -60,7 +60,7 @@ Obstacle = Literal["sensitive", "slow", "costly", "blind"]
 
 
 @dataclass(frozen=True)
-class Finding:
+class AccuracyFinding:
     """The last two trials, the `error` of the finer, the `order` seen, and all the `work` done.
 
     If the accuracy was not reached there is an `obstacle`, and about so many cells are `needed`.
@@ -108,7 +108,7 @@ class Search:
         #: The order of the stencils, and the best that the errors can have.
         self._scheme_order = self._order = min(ORDERS)
 
-    def find(self) -> Finding:
+    def find(self) -> AccuracyFinding:
         setting, may_end = self._begin(self._refinements.highest_order()), False
         while True:
             try:
@@ -298,13 +298,15 @@ class Search:
             best = UNSURE * self._at_order(found, order) / fall
             raise self._budget.refusal(self._accuracy, needed, best)
 
-    def _finding(self, found: Estimate, obstacle: Obstacle | None) -> Finding:
+    def _finding(self, found: Estimate, obstacle: Obstacle | None) -> AccuracyFinding:
         coarse, fine = self._trials
         error = found.error if self._is_resolved() else self._steps[-1].difference
         if self._refinements.missed_feature(fine.solution.geometry):
             error, obstacle = math.inf, "blind"
         needed = self._needed(found, found.order)
-        return Finding(coarse, fine, error, found.order, self._budget.work, obstacle, needed)
+        return AccuracyFinding(
+            coarse, fine, error, found.order, self._budget.work, obstacle, needed
+        )
 
 
 def _rounded(rtol: float) -> float:

@@ -8,10 +8,10 @@ from ...trackers.measures.spectrum import modes_of
 from ..convergence.errors import Solution
 from .comparison import fronts_in_either
 from .refinements import Refinements, cells_text
-from .search import Finding
+from .search import AccuracyFinding
 
 
-def verdict(finding: Finding, refinements: Refinements, accuracy: float) -> str:
+def verdict(finding: AccuracyFinding, refinements: Refinements, accuracy: float) -> str:
     fine, coarse = finding.fine.setting, finding.coarse.setting
     chosen = f"{cells_text(fine.shape)} cells, with order = {fine.order} and rtol = {fine.rtol:g}"
     if finding.obstacle is None:
@@ -30,7 +30,7 @@ def verdict(finding: Finding, refinements: Refinements, accuracy: float) -> str:
     )
 
 
-def _cause(finding: Finding, refinements: Refinements) -> str:
+def _cause(finding: AccuracyFinding, refinements: Refinements) -> str:
     if finding.obstacle == "sensitive":
         return (
             "Finer runs still give other fields, as chaos does, or a pattern that has grown from "
