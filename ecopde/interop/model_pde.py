@@ -15,7 +15,7 @@ from ..fixed_grid.operator import DiscreteOperator
 from ..fixed_grid.orders import warn_of_ripples
 from ..fixed_grid.problem import GridProblem
 from ..landscape import fields_on
-from ..landscape.barriers import barred_geometry, warn_of_idle_barriers
+from ..landscape.barriers import barred_geometry, warn_of_barriers
 from .mpi import Rates, shared_rates, whole_grid
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class ModelPDE(pde.PDEBase):
                 "order. Model.initial_state(grid) makes one."
             )
         grid = whole_grid(state.grid) or state.grid
-        warn_of_idle_barriers(self.definition, grid)
+        warn_of_barriers(self.definition, grid)
         geometry = barred_geometry(self.definition, grid)
         problem = GridProblem(self.definition, geometry, fields_on(self.definition, grid))
         warn_of_ripples(self.definition, geometry, problem.fields)

@@ -1,5 +1,6 @@
 """A model's barriers on a grid, and in a result."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,15 +10,19 @@ from ..definition.barriers import Barrier
 from ..definition.definition import Definition
 from ..definition.vectors import VectorData
 from ..errors import ModelError, warn
-from ..grids.edges.crossings import ends_short_of_the_edge, resistances, with_barriers
+from ..grids.edges.crossings import ends_short_of_the_edge, resistances, winding, with_barriers
 from ..grids.edges.outlines import packed, unpacked
 from ..grids.geometry import Geometry, geometry_of
+from ..language.nonlocal_operators.base import NonlocalOperator
+from ..language.system import System
 from .places import cell_text
 
 #: The attribute of a result that holds its barriers, for drawing.
 _LINES = "barrier_lines"
 #: A barrier with more loose ends than this is a network, whose dead ends are no mistakes.
 _MOST_ENDS = 20
+#: Bends within cells that lengthen a line by more than this lose about a third of its flux.
+_MOST_WINDING = 1.15
 #: Lines are drawn to this many decimals of a cell.
 _DRAWN_DECIMALS = 2
 
@@ -31,14 +36,16 @@ def barred_geometry(definition: Definition, grid: GridBase) -> Geometry:
     return with_barriers(geometry, lines, np.array([b.permeabilities for b in definition.barriers]))
 
 
-def warn_of_idle_barriers(definition: Definition, grid: GridBase) -> None:
-    """Of one that misses the habitat, or that just fails to span it."""
+def warn_of_barriers(definition: Definition, grid: GridBase) -> None:
+    """Of one that misses the habitat, just fails to span it, is too winding, or is passed over."""
     for barrier in definition.barriers:
         sides = _sides(barrier, grid, definition)
         if not any(faces.any() for faces in resistances(sides, geometry_of(grid))):
             warn(f"{barrier.place}: it parts no two cells of the habitat, so it has no effect.")
         elif grid.num_axes == 2:
             _check_ends(barrier, sides, grid)
+            _check_bends(barrier, sides, grid)
+        _check_nonlocal_terms(barrier, definition.system())
 
 
 def with_stored_barriers(definition: Definition, grid: GridBase) -> Definition:
@@ -103,3 +110,24 @@ def _check_ends(barrier: Barrier, sides: np.ndarray, grid: GridBase) -> None:
             "habitat's edge, so there is a way round it. Draw it further, unless that is meant."
         )
         break
+
+
+def _check_bends(barrier: Barrier, sides: np.ndarray, grid: GridBase) -> None:
+    is_partial = any(0 < permeability < math.inf for permeability in barrier.permeabilities)
+    if is_partial and winding(sides, geometry_of(grid)) > _MOST_WINDING:
+        warn(
+            f"{barrier.place}: it has many bends that are smaller than the cells, so it may let "
+            "several times too little pass. Use more cells. Or simplify the line, and raise its "
+            "permeability by the factor by which that shortens it."
+        )
+
+
+def _check_nonlocal_terms(barrier: Barrier, system: System) -> None:
+    terms = [a.operator for a in system.auxiliaries if isinstance(a.operator, NonlocalOperator)]
+    reached = {species for term in terms for species in system.species_in(term)}
+    pairs = zip(system.species, barrier.permeabilities, strict=True)
+    if held := [str(species) for species, k in pairs if k < math.inf and species in reached]:
+        warn(
+            f"{barrier.place}: nonlocal terms of {', '.join(held)} reach across it as if it were "
+            "not there. It holds back only diffusion and flows."
+        )

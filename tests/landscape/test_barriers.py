@@ -187,7 +187,8 @@ def test_a_species_that_is_not_held_back_moves_as_without_barriers():
     tables["equations"]["v"] += " + laplace(v) + conv(u, gaussian(0.2))"
     line = [[-1, -1], [-1, 0.3], [0.9, 1], [1, -0.4]]
     barred = ecopde.Model(**tables, barriers={"b": {"line": line, "permeability": {"u": 0}}})
-    assert rates(barred)[1] == pytest.approx(rates(ecopde.Model(**tables))[1], abs=1e-9)
+    with pytest.warns(ecopde.EcopdeWarning, match="nonlocal terms of u reach across"):
+        assert rates(barred)[1] == pytest.approx(rates(ecopde.Model(**tables))[1], abs=1e-9)
 
 
 @pytest.mark.parametrize("places", [[-1], [1], [-1, 1]])
@@ -208,6 +209,35 @@ def test_barriers_between_the_same_cells_act_in_series():
     )
     state = pde.ScalarField(pde.UnitGrid([4]), [0, 0, 1, 1])
     assert model.to_pde().evolution_rate(state).data == pytest.approx([0, 0.2, -0.2, 0])
+
+
+def test_a_fence_with_its_corners_on_centres_has_no_gap():
+    corners = [[5.5, 1.5], [8.5, 4.5], [5.5, 7.5], [2.5, 4.5], [5.5, 1.5]]
+    model = ecopde.Model(
+        {"u": "laplace(u)"},
+        domain={"x": [0, 10], "y": [0, 10], "cells": 10},
+        barriers={"fence": {"line": corners, "permeability": 0}},
+        initial={"u": "abs(x - 5.5 + 1.1e-7) + abs(y - 4.5 + 3.1e-7) < 3"},
+    )
+    assert not rates(model).any()
+
+
+def test_a_river_passes_its_length_unless_its_bends_are_warned_of():
+    def passing(amplitude, wavelength):
+        y = np.linspace(0, 20, 2001)
+        line = np.c_[10.2 + amplitude * np.sin(2 * np.pi * y / wavelength), y]
+        model = ecopde.Model(
+            {"u": "laplace(u)"},
+            domain={"x": [0, 20], "y": [0, 20], "cells": 20},
+            barriers={"river": {"line": line.tolist(), "permeability": 1e-4}},
+            initial={"u": f"x > 10.2 + {amplitude}*sin(2*pi*y/{wavelength})"},
+        )
+        return rates(model).clip(0).sum() / 1e-4 / np.hypot(*np.diff(line.T)).sum()
+
+    assert passing(1, 5) == pytest.approx(1, rel=0.1)
+    for bends in [(0.1, 0.3), (0.5, 1)]:
+        with pytest.warns(ecopde.EcopdeWarning, match="many bends"):
+            assert passing(*bends) < 0.5
 
 
 def test_a_barrier_that_misses_or_falls_short_is_warned_of():

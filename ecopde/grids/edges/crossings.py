@@ -31,11 +31,12 @@ def resistances(sides: np.ndarray, geometry: Geometry) -> list[np.ndarray]:
         rounded = np.round(along + _NUDGES[axis], _DECIMALS)
         if geometry.periodic[axis]:
             rounded[rounded == count - 0.5] = -0.5
-        once = np.unique(np.stack([rounded, *rows]), axis=1, return_index=True)[1]
+        faces = (np.floor(along) + 1) % count
+        # A corner on a centre crosses twice at one place, but on two faces.
+        once = np.unique(np.stack([rounded, faces, *rows]), axis=1, return_index=True)[1]
         once = once[(rounded[once] >= -0.5) & (rounded[once] < count - 0.5)]
-        faces = np.floor(along[once]).astype(int) + 1
         places = [row[once] for row in rows]
-        cells = (*places[:axis], faces % count, *places[axis:])
+        cells = (*places[:axis], faces[once].astype(int), *places[axis:])
         widths = [np.broadcast_to(width, geometry.shape)[cells] for width in geometry.widths]
         lengths = np.abs(ways[once] * np.transpose(widths))
         total = np.zeros(geometry.shape)
@@ -104,3 +105,19 @@ def ends_short_of_the_edge(ends: np.ndarray, geometry: Geometry) -> Iterator[np.
         i, j = np.floor(end).astype(int) + 2
         if inside[i : i + 2, j : j + 2].all() and not inside[i - 1 : i + 3, j - 1 : j + 3].all():
             yield end
+
+
+def winding(sides: np.ndarray, geometry: Geometry) -> float:
+    """The length of lines in the habitat, over that which steps of one cell along them measure."""
+    is_start = np.r_[True, (sides[1:, 0] != sides[:-1, 1]).any(axis=1)]
+    lengths = np.linalg.norm(sides[:, 1] - sides[:, 0], axis=1)
+    # A piece that is longer than a cell is a step by itself.
+    is_long = lengths >= 1
+    is_start |= is_long | np.roll(is_long, 1)
+    is_start[1:] |= np.diff(np.floor(np.cumsum(lengths) - lengths)) > 0
+    first = np.flatnonzero(is_start)
+    starts, ends = sides[first, 0], sides[np.r_[first[1:], len(sides)] - 1, 1]
+    cells = np.rint((starts + ends) / 2).clip(-1, geometry.shape).astype(int) + 1
+    counts = np.pad(habitat(geometry), 1)[tuple(cells.T)]
+    straight = np.linalg.norm(ends - starts, axis=1)[counts].sum()
+    return float(np.add.reduceat(lengths, first)[counts].sum() / straight) if straight else 1.0

@@ -24,7 +24,7 @@ from ...grids.series import Series
 from ...landscape.barriers import (
     barred_geometry,
     barrier_attributes,
-    warn_of_idle_barriers,
+    warn_of_barriers,
     with_stored_barriers,
 )
 from ...landscape.habitat_grid import HabitatGrid, refined_habitat
@@ -169,7 +169,7 @@ class FixedGridProblem(Problem):
         from ...landscape.thin_fronts import thinnest_front
 
         definition, geometry = self.definition, self.geometry
-        warn_of_idle_barriers(definition, self.grid)
+        warn_of_barriers(definition, self.grid)
         warn_of_ripples(definition, geometry, self.fields)
         advice = pattern_advice(definition, geometry, self.start, self.local)
         if front := thinnest_front(definition, self.grid, self.start, self.fields):

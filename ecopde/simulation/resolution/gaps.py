@@ -27,7 +27,7 @@ def missed_barrier(outline: Outline, geometry: Geometry) -> Advice | None:
     width, place = min(crossings)
     point = ", ".join(f"{axis} = {x:.4g}" for axis, x in zip(AXES, place, strict=False))
     factors = [_ACROSS / crossing[0] if crossing else 1.0 for crossing in found]
-    fence = "give the outline under [barriers] too, with permeability = 0"
+    fence = "give the outline, as one shape, under [barriers] too, with permeability = 0"
     other_remedy = "widen it" if isinstance(outline, Formula) else fence
     return Advice(
         f"domain.mask: near {point} the habitat is split by a gap that is only {width:.2g} cells "
