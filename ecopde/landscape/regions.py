@@ -1,6 +1,7 @@
 """The regions that totals are taken over."""
 
 from collections.abc import Hashable
+from importlib.util import find_spec
 from os import PathLike, fspath
 
 import numpy as np
@@ -25,7 +26,7 @@ def cells_by_region(regions: object, grid: GridBase) -> dict[Hashable, np.ndarra
     if isinstance(regions, str) and regions == "patches":
         codes = grid.patches if isinstance(grid, MaskedGrid) else np.ones(grid.shape)
     elif isinstance(regions, dict) and "by" in regions and "vector" in regions:
-        from .vectors.outlines import regions_by_attribute
+        from .vectors.regions import regions_by_attribute
 
         found = regions_by_attribute(regions, grid)
         return {name: np.flatnonzero(inside & mask_of(grid)) for name, inside in found.items()}
@@ -91,10 +92,10 @@ def _inside(region: object, grid: GridBase, place: str) -> np.ndarray:
             places = {"lon": (lon + 180) % 360 - 180, "lat": lat}
     shape = getattr(region, "__geo_interface__", region)
     has_crs = getattr(region, "crs", None) or (isinstance(shape, dict) and "crs" in shape)
-    if isinstance(shape, dict) and "type" in shape and places and not has_crs:
+    if isinstance(shape, dict) and "type" in shape and places and not (has_crs or _has_geo()):
         return _in_polygons(shape, np.stack([places["lon"], places["lat"]], axis=-1), place)
     if vector := _vector(region, place):
-        from .vectors.outlines import cells_inside
+        from .vectors.regions import cells_inside
 
         return cells_inside(vector, grid)
     definition = define({"equations": {"_": "0"}, "parameters": places})
@@ -102,8 +103,12 @@ def _inside(region: object, grid: GridBase, place: str) -> np.ndarray:
     return mask_on(mask, grid, definition, place=place)
 
 
+def _has_geo() -> bool:
+    return all(map(find_spec, ("shapely", "pyproj")))
+
+
 def _in_polygons(shape: object, points: np.ndarray, place: str) -> np.ndarray:
-    """Plain GeoJSON, which needs no geo extra. A polygon's first ring is its outline."""
+    """Plain GeoJSON, without the geo extra. A polygon's first ring is its outline."""
     from matplotlib.path import Path
 
     match shape:
@@ -119,9 +124,8 @@ def _in_polygons(shape: object, points: np.ndarray, place: str) -> np.ndarray:
                 corners = np.array(ring, float)[:, :2]
                 if (np.abs(corners) > (360, 90)).any():
                     raise ModelError(f"{place}: a polygon's corners are longitudes and latitudes.")
-                turns = np.round((corners[:, :1].mean() - points[..., :1]) / 360) * (1, 0)
-                wide = np.ptp(corners[:, 0]) > 180
-                moved = points if wide else points + 360 * turns
+                middle = (corners[:, 0].min() + corners[:, 0].max()) / 2
+                moved = points + np.round((middle - points[..., :1]) / 360) * (360, 0)
                 inside ^= Path(corners).contains_points(moved.reshape(-1, 2)).reshape(inside.shape)
             return inside
         case _:

@@ -20,7 +20,7 @@ from ...grids.habitat import crs_of, metres_in_unit
 from ..rasters.dates import chosen_frames
 from ..rasters.reading import open_raster, read_field
 from .features import lines_in, of_dimension, segments_of, simple_parts
-from .placing import mended, source_crs
+from .placing import mended, source_crs, warn_if_swapped
 from .reading import read_features
 
 #: Sides are cut into pieces of this many cells, or longer ones if they would be too many.
@@ -76,6 +76,7 @@ def _of_shapes(vector: VectorData, grid: GridBase, definition: Definition) -> _F
     area = shapely.union_all(of_dimension(parts, 2))
     shapely.prepare(area)
     crs = source_crs(features, crs_of(grid))
+    warn_if_swapped(features, grid)
     return _Feature(sides, lambda x, y: shapely.contains_xy(area, x, y), crs)
 
 

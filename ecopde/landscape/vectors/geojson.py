@@ -58,9 +58,18 @@ def _shape(feature: _Json, label: str) -> "shapely.Geometry | None":
         return None
     try:
         with np.errstate(invalid="ignore"):
-            return shapely.geometry.shape(geometry)
+            return shapely.geometry.shape(_flat(geometry))
     except (*_MALFORMED, RecursionError, OverflowError) as error:
         raise ModelError(f"{label} is no valid shape ({brief(str(error))}).") from None
+
+
+def _flat(node: object) -> object:
+    """A geometry without the heights, times or measures that any of its positions may have."""
+    if isinstance(node, dict):
+        return {key: _flat(value) for key, value in node.items()}
+    if not isinstance(node, list) or not node:
+        return node
+    return [*map(_flat, node)] if isinstance(node[0], list | dict) else node[:2]
 
 
 def _named_crs(document: _Json, label: str) -> Crs | None:

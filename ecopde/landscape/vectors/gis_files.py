@@ -10,17 +10,20 @@ import sqlite3
 import warnings
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import shapely
 
 from ...definition.vectors import SHAPEFILE_PARTS
-from ...errors import ModelError, unknown
+from ...errors import ModelError, unknown, warn
 from ...grids.crs import Crs, geo_library, read_crs
-from .features import Features
+from .features import Features, of_dimension, simple_parts
 
 SHAPEFILE, GEOPACKAGE, ZIP = b"\0\0\x27\x0a", b"SQLite format 3\0", b"PK"
 #: The most bytes of GeoJSON, of a shapefile, or unpacked from an archive.
@@ -42,7 +45,9 @@ def read_shapefile(path: Path, label: str, layer: str | None, crs: Crs | None) -
     if not any(path.with_suffix(suffix).is_file() for suffix in (".shx", ".SHX")):
         raise ModelError(f"{label}: {path.stem}.shx is missing. Keep a shapefile's parts together.")
     _chosen(layer, [path.stem], label)
-    return _read(path, label, None, crs)
+    features = _read(path, label, None, crs)
+    _check_holes(features)
+    return features
 
 
 def read_geopackage(path: Path, label: str, layer: str | None, crs: Crs | None) -> Features:
@@ -68,7 +73,11 @@ def read_zipped(path: Path, label: str, layer: str | None, crs: Crs | None) -> F
         with zipfile.ZipFile(path) as archive, TemporaryDirectory() as folder:
             members = {PurePosixPath(entry.filename): entry for entry in archive.infolist()}
             # macOS adds a hidden twin of each file.
-            found = {m.stem: m for m in members if m.suffix.lower() == ".shp" and m.name[0] != "."}
+            mains = [m for m in members if m.suffix.lower() == ".shp" and m.name[0] != "."]
+            if not mains:
+                raise ModelError(f"{label}: it holds no shapefile. Unpack it, and name the file.")
+            stems = Counter(m.stem for m in mains)
+            found = {m.stem if stems[m.stem] == 1 else str(m.with_suffix("")): m for m in mains}
             main = found[_chosen(layer, found, label)]
             parts = [p for p in (main, *map(main.with_suffix, SHAPEFILE_PARTS)) if p in members]
             if sum(members[part].file_size for part in parts) > MAX_BYTES:
@@ -107,12 +116,39 @@ def _read(path: Path, label: str, layer: str | None, crs: Crs | None) -> Feature
     pyogrio = geo_library("pyogrio", f"{label}: a shapefile or GeoPackage")
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of heights and ring order, which do not matter here
-            about, _, wkb, columns = pyogrio.raw.read(path, layer=layer, force_2d=True)
-        shapes = shapely.from_wkb(wkb)
+            warnings.simplefilter("ignore")  # of heights and rings, which are seen to here
+            read = partial(pyogrio.raw.read, path, layer=layer, force_2d=True)
+            try:
+                about, _, wkb, columns = read()
+            except UnicodeDecodeError:  # a .cpg file that names the wrong encoding
+                about, _, wkb, columns = read(encoding="ISO-8859-1")
+        shapes = shapely.from_wkb(wkb, on_invalid="fix")
     except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
         raise ModelError(f"{label}: the file is damaged ({error}).") from None
     if crs is None and about["crs"] and "Undefined" not in about["crs"]:
         crs = read_crs(about["crs"], label)
     pairs = zip(about["fields"], columns, strict=True)
-    return Features(label, shapes, {name: column.tolist() for name, column in pairs}, crs)
+    attributes = {str(_as_meant(name)): [*map(_as_meant, c.tolist())] for name, c in pairs}
+    return Features(label, shapes, attributes, crs)
+
+
+def _as_meant(value: object) -> object:
+    """Without a .cpg file GDAL takes text for Latin-1, though most is UTF-8."""
+    if isinstance(value, str):
+        with suppress(UnicodeError):
+            return value.encode("latin-1").decode()
+    return value
+
+
+def _check_holes(features: Features) -> None:
+    """A shapefile marks a hole only by the direction of its ring, which programs get wrong."""
+    for row in np.flatnonzero(shapely.get_num_geometries(features.shapes) > 1):
+        parts = of_dimension(simple_parts(features.shapes[row]), 2)
+        with suppress(shapely.errors.ShapelyError):  # polygons too twisted to compare
+            if shapely.STRtree(parts).query(parts, "contains_properly").size:
+                warn(
+                    f"{features.label}: in feature {row + 1} one polygon lies within another, and "
+                    "counts as part of it. If it is a hole, its ring runs the wrong way: repair "
+                    "the file in a GIS."
+                )
+                return

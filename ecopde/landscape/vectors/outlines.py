@@ -1,7 +1,6 @@
-"""Polygons as a habitat, as a whole domain, and as regions."""
+"""Polygons as a habitat, and as a whole domain."""
 
 import math
-from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
@@ -12,7 +11,7 @@ from pde.grids.base import GridBase
 from ...definition.definition import Definition
 from ...definition.domain import Box, Domain
 from ...definition.rasters import Landscape, Layer
-from ...definition.vectors import VectorData, given_vector
+from ...definition.vectors import VectorData
 from ...errors import ModelError, warn
 from ...grids.crs import Crs, read_crs
 from ...grids.edges.outlines import Polygons
@@ -20,7 +19,7 @@ from ...grids.geometry import geometry_of, grid_of
 from ...grids.habitat import MaskedGrid, crs_of, edges_of, mask_of, with_edge
 from ..rasters.raster import extent_text
 from ..terrain import landscape_grid
-from .features import Features, of_dimension, simple_parts, word_for
+from .features import Features, of_dimension, simple_parts
 from .placing import extent_of, mended, on_grid_axes, own_crs
 from .reading import read_features
 
@@ -53,7 +52,7 @@ def outlined_grid(
     # What a result stored is kept to the bit, so that its checkpoint is still its own.
     is_stored = isinstance(vector.source, bytes) and features.crs == crs_of(ground)
     is_stored = is_stored and features.shapes[0].geom_type.endswith("Polygon")
-    whole = features.shapes[0] if is_stored else _area(features, ground)
+    whole = features.shapes[0] if is_stored else area_on(features, ground)
     outline = Polygons(shapely.to_wkb(_with_data(whole, ground)))
     mask = outline.contains(ground.coordinate_arrays)
     if not mask.any():
@@ -69,32 +68,7 @@ def outlined_grid(
     return grid
 
 
-def cells_inside(vector: VectorData, grid: GridBase) -> np.ndarray:
-    """True in the cells whose centres lie in the polygons of a region."""
-    features = read_features(vector, None)
-    inside = _holds_centres(features, grid)
-    if not (inside & mask_of(grid)).any():
-        warn(f"{features.label}: it holds the centre of no cell of the habitat.")
-    return inside
-
-
-def regions_by_attribute(given: Mapping[str, object], grid: GridBase) -> dict[Hashable, np.ndarray]:
-    """A region for each value of the attribute `by` that holds a cell of the habitat."""
-    vector = given_vector({key: given[key] for key in given if key != "by"}, "regions")
-    features = read_features(vector, None)
-    rows: dict[str, list[int]] = {}
-    for row, value in enumerate(features.column(str(given["by"]))):
-        if features.shapes[row] is not None:
-            rows.setdefault(word_for(value), []).append(row)
-    found = ((name, _holds_centres(features.part(own), grid)) for name, own in rows.items())
-    return {name: inside for name, inside in found if (inside & mask_of(grid)).any()}
-
-
-def _holds_centres(features: Features, grid: GridBase) -> np.ndarray:
-    return Polygons(shapely.to_wkb(_area(features, grid))).contains(grid.coordinate_arrays)
-
-
-def _area(features: Features, grid: GridBase) -> shapely.Geometry:
+def area_on(features: Features, grid: GridBase) -> shapely.Geometry:
     """All their polygons as one shape, in the coordinates of `grid`."""
     _polygons(features)
     return shapely.union_all(of_dimension(on_grid_axes(features, grid), 2))

@@ -22,6 +22,10 @@ _MARGIN = 2
 _LATTICE = 101
 #: A side that is straight in one CRS is bent in another, in pieces of this share of the window.
 _PIECE = 1e-3
+#: A side that spans more degrees of longitude was probably meant to go the short way.
+_LONGEST_SIDE = 270
+#: Within this many degrees of a pole, a side that goes round it only closes a polygon.
+_POLAR = 0.1
 
 
 def source_crs(features: Features, target: Crs | None) -> Crs | None:
@@ -49,6 +53,8 @@ def own_crs(features: Features) -> Crs:
     elif crs.kind == "degrees" and (corners > np.add((360, 90), DEGREE_ROUNDING)).any():
         cause = "its coordinates are not longitudes and latitudes, in that order"
     else:
+        if crs.kind == "degrees":
+            _check_date_line(features)
         return crs
     raise features.error(
         f"{cause} ({extent_of(features, None)}). Write {{ vector = ..., crs = ... }} with a code "
@@ -63,7 +69,9 @@ def extent_of(features: Features, crs: Crs | None) -> str:
 def mended(parts: np.ndarray) -> np.ndarray:
     """Simple `parts`, with polygons that cross themselves made into ones that do not."""
     is_polygon = shapely.get_dimensions(parts) == 2
-    polygons = of_dimension(simple_parts(shapely.make_valid(parts[is_polygon])), 2)
+    # By the default method, a hole would be filled where it overlaps another.
+    whole = shapely.make_valid(parts[is_polygon], method="structure")
+    polygons = of_dimension(simple_parts(whole), 2)
     return np.concatenate([parts[~is_polygon], polygons])
 
 
@@ -79,8 +87,7 @@ def on_grid_axes(features: Features, grid: GridBase) -> np.ndarray:
         return _clipped(parts, window)
     if not (is_own := crs.same_as(target)):
         window = _window_in(crs, target, window)
-    turns = (-360, 0, 360) if crs.kind == "degrees" else (0,)
-    parts = np.concatenate([_clipped(_moved(parts, turn), window) for turn in turns])
+    parts = np.concatenate([_clipped(_moved(parts, turn), window) for turn in _turns(crs)])
     if is_own:
         return parts
 
@@ -100,7 +107,9 @@ def on_grid_axes(features: Features, grid: GridBase) -> np.ndarray:
 def sides_on(vector: VectorData, directory: Path | None, grid: GridBase) -> np.ndarray:
     """The straight pieces of its lines and of its polygons' rings, over (piece, end, axis)."""
     features = read_features(vector, directory)
-    if not len(lines := lines_in(simple_parts(features.shapes))):
+    parts = simple_parts(features.shapes)
+    rings = _without_seam(lines_in(of_dimension(parts, 2)))
+    if not len(lines := np.concatenate([of_dimension(parts, 1), rings])):
         raise features.error("it holds only points, and no line.")
     return segments_of(of_dimension(on_grid_axes(replace(features, shapes=lines), grid), 1))
 
@@ -113,6 +122,58 @@ def stored_entry(
     crs = features.crs if grid is None else source_crs(features, crs_of(grid))
     together = shapely.geometrycollections(simple_parts(shapely.force_2d(features.shapes)))
     return vector_entry(shapely.to_wkb(together), crs.text if crs else None)
+
+
+def warn_if_swapped(features: Features, grid: GridBase) -> None:
+    """Of shapes that miss a map, but would lie on it with their two coordinates exchanged."""
+    target = crs_of(grid)
+    crs = features.crs or LONLAT
+    if target is None or "plane" in (target.kind, crs.kind):
+        return
+    window = _window_in(crs, target, np.array(grid.axes_bounds))
+    # What a distance is measured from may well lie a little way off.
+    box = shapely.box(*(window + np.outer(np.ptp(window, axis=1), (-1, 1))).T.ravel())
+    boxes = np.concatenate([_moved(np.array([box]), turn) for turn in _turns(crs)])
+    swapped = shapely.transform(boxes, np.fliplr)
+    extents = shapely.envelope(features.shapes)[:, None]
+    is_off = not shapely.intersects(extents, boxes).any()
+    if is_off and shapely.intersects(extents, swapped).any():
+        warn(
+            f"{features.label}: it lies far from the domain ({extent_of(features, crs)}). Are "
+            "its coordinates swapped? Longitude, or x, comes first."
+        )
+
+
+def _turns(crs: Crs) -> tuple[int, ...]:
+    return (-360, 0, 360) if crs.kind == "degrees" else (0,)
+
+
+def _check_date_line(features: Features) -> None:
+    west, _, east, _ = shapely.total_bounds(features.shapes)
+    if east - west <= _LONGEST_SIDE:
+        return
+    sides = segments_of(lines_in(simple_parts(features.shapes)))
+    spans = np.ptp(sides[..., 0], axis=1)
+    is_polar = np.abs(sides[..., 1]).min(axis=1) > 90 - _POLAR
+    if len(long := sides[(spans > _LONGEST_SIDE) & (spans < 360 - DEGREE_ROUNDING) & ~is_polar]):
+        start, end = long[0, :, 0]
+        warn(
+            f"{features.label}: a side from longitude {start:g} to {end:g} goes the long way round "
+            f"the globe. To go the short way, split it, or write {min(start, end) + 360:g} for "
+            f"{min(start, end):g}, and likewise for the corners on that side."
+        )
+
+
+def _without_seam(rings: np.ndarray) -> np.ndarray:
+    """`rings` less the two sides of the cut that a GIS makes in a polygon at the date line."""
+    meridian = shapely.linestrings([180, 180], [-90, 90])
+    east, west = (
+        shapely.union_all(shapely.intersection(_moved(rings, turn), meridian)) for turn in (0, 360)
+    )
+    if not len(seam := of_dimension(simple_parts(shapely.intersection(east, west)), 1)):
+        return rings
+    both = shapely.multilinestrings([*seam, *_moved(seam, -360)])
+    return simple_parts(shapely.difference(rings, both))
 
 
 def _window_in(crs: Crs, target: Crs, window: np.ndarray) -> np.ndarray:
