@@ -62,8 +62,10 @@ def measure(control: Control) -> None:
         extinct = control.extinct * species.peak
         least = max(_EPSILON * highest if species.is_fed else rtol * extinct, _LEAST_ERROR)
         species.least = least = control.atol if control.atol else least
-        noise = _EPSILON * (_BASE_ROUNDING + control.rounding) * species.peak
-        floors.rising = (least + noise) / (_CELL_SLACK * rtol)
+        noise = _EPSILON * (_BASE_ROUNDING + control.rounding)
+        floors.allowed = _CELL_SLACK * rtol
+        floors.rising = (least + noise * species.peak) / floors.allowed
+        floors.of_neighbour = noise / floors.allowed if species.is_sharp and species.moves else 0.0
         if species.is_sharp:
             floors.rising = min(floors.rising, max(species.depth, max(extinct, _LEAST_ERROR)))
         floors.falling = floors.rising if species.recovers else math.inf

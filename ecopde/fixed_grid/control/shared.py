@@ -33,6 +33,8 @@ class SpeciesControl(ctypes.Structure):
     #: Whether it may multiply from next to nothing, and be followed below its rounding for that.
     recovers: bool
     is_sharp: bool
+    #: Whether anything passes between its cells.
+    moves: bool
     #: The largest size that it has had, and how far down its cells are followed.
     peak: float
     depth: float

@@ -34,10 +34,10 @@ class Tolerance:
         densities = [moments.deficit == 0 for moments in start]
         growths = prospects_of(system, conditions, problem.steady_values, densities)
         self.species = (SpeciesControl * len(start))()
-        rows = zip(self.species, start, growths, work[STATE], strict=True)
-        for species, moments, growth, field in rows:
+        rows = zip(self.species, start, growths, system.equations, work[STATE], strict=True)
+        for species, moments, growth, equation, field in rows:
             species.is_density, species.is_fed = moments.deficit == 0, growth.is_fed
-            species.recovers = growth.recovers
+            species.recovers, species.moves = growth.recovers, bool(equation.fluxes)
             species.is_sharp = growth.recovers and not (growth.is_blurred or atol)
             species.peak, species.mean = moments.size, moments.mean
             species.depth = HEADROOM * least_patch(field)

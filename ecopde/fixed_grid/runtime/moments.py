@@ -2,7 +2,7 @@
 
 import math
 
-from ecopde.compiler.intrinsics import from_bits, magnitude_bits, select, shifted
+from ecopde.compiler.intrinsics import from_bits, inline, magnitude_bits, select, shifted
 from ecopde.compiler.pointers import structure_at
 from ecopde.compiler.signature import Floats, Integers
 from ecopde.fixed_grid.runtime.statistics import Floors, MomentRegisters, Moments
@@ -14,20 +14,47 @@ OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}}
 _MUCH = 1.05
 #: A deficit is at least this, lest its mean over the cells underflow and hide a negative density.
 _TINY = 1e-307
+#: A cell that holds only its neighbour's rounding passes its own on. Each face takes sixteen
+#: digits, so after this many the density is below any that is followed.
+_ROUNDING_REACH = 4
 # The place of each field in `offsets`.
 _REGISTER = MomentRegisters(*range(len(MomentRegisters._fields)))
 _floors_at = structure_at(Floors)
 
 
+@inline
+def _changes_much(before: float, after: float) -> bool:
+    return (before > 0.0) & (_MUCH * abs(after - before) > (_MUCH - 1) * max(after, before))
+
+
+@inline
+def _floor_from_neighbours(
+    field: Floats, inside: Floats, cell: int, strides: Integers, axes: int, share: float
+) -> float:
+    """The most that `share` of a cell nearby comes to, taken once for each face on the way."""
+    floor = 0.0
+    for side in range(2 * axes):
+        stride = strides[side >> 1] * (1 - 2 * (side & 1))
+        other, weight = cell, 1.0
+        for _ in range(_ROUNDING_REACH):
+            other, weight = other + stride, weight * share
+            floor = max(floor, weight * field[other])
+            if not inside[other] > 0.0:
+                break
+    return floor
+
+
 def moments(
     memory: Floats, offsets: Integers, weights: Floats, floors: int, out: Floats,
     inside: Floats, species: int, size: int, sample: int, count: int, start: int, stop: int,
+    strides: Integers, axes: int,
 ) -> None:  # fmt: skip
     """A row of `Moments` for each species, from the `MomentRegisters` at `offsets`.
 
     Fields are `size` apart, and their cells lie in `start:stop`. `inside` marks the `count` cells
-    of the habitat, and `floors` is the address of each species' `Floors`. Sums are taken relative
-    to the value in the cell `sample`, so that a small variance survives a large mean.
+    of the habitat, whose neighbours are `strides` away along the `axes`, and `floors` is the
+    address of each species' `Floors`. Sums are taken relative to the value in the cell `sample`,
+    so that a small variance survives a large mean.
     """
     w0, w1 = weights[_REGISTER.state], weights[_REGISTER.a]
     w2, w3 = weights[_REGISTER.b], weights[_REGISTER.c]
@@ -38,7 +65,8 @@ def moments(
         old_rate = shifted(at, offsets[_REGISTER.old_rate])
         rate = shifted(at, offsets[_REGISTER.new_rate])
         earlier = shifted(at, offsets[_REGISTER.old_state])
-        rising, falling = _floors_at(floors, index).rising, _floors_at(floors, index).falling
+        own = _floors_at(floors, index)
+        rising, falling, share = own.rising, own.falling, own.of_neighbour
         state_base = state[sample]
         error_base = w0 * state[sample] + w1 * a[sample] + w2 * b[sample] + w3 * c[sample]
         state_sum = state_squares = error_sum = error_squares = change_squares = deficit = 0.0
@@ -51,7 +79,7 @@ def moments(
             change = select(counts, state[i] - earlier[i], 0.0)
             change_squares += change * change
             larger, falls = max(state[i], earlier[i]), min(old_rate[i], rate[i]) < 0.0
-            is_held = counts & (earlier[i] > 0.0) & (_MUCH * abs(change) > (_MUCH - 1) * larger)
+            is_held = counts & _changes_much(earlier[i], state[i])
             below = select(falls, falling, rising)
             relative = select(is_held, error / (larger + below), 0.0)
             cell_most = max(cell_most, magnitude_bits(relative))
@@ -65,6 +93,16 @@ def moments(
             state_most = max(state_most, magnitude_bits(value))
             error_most = max(error_most, magnitude_bits(error))
             deficit += select(counts & (state[i] < 0.0), state[i], 0.0)
+        if share > 0.0 and from_bits(cell_most) > own.allowed:
+            # Few steps fail, so only they pay for a look at the neighbours.
+            cell_most = 0
+            for i in range(start, stop):
+                if inside[i] > 0.0 and _changes_much(earlier[i], state[i]):
+                    error = w0 * state[i] + w1 * a[i] + w2 * b[i] + w3 * c[i]
+                    below = select(min(old_rate[i], rate[i]) < 0.0, falling, rising)
+                    below += _floor_from_neighbours(earlier, inside, i, strides, axes, share)
+                    relative = error / (max(state[i], earlier[i]) + below)
+                    cell_most = max(cell_most, magnitude_bits(relative))
         state_shift, error_shift = state_sum / count, error_sum / count
         mean = state_base + state_shift
         spread = math.sqrt(abs(state_squares / count - state_shift * state_shift))

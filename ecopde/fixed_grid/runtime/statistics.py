@@ -33,10 +33,16 @@ class MomentRegisters(NamedTuple):
 
 @laid_out
 class Floors(ctypes.Structure):
-    """The densities below which a cell's error counts for less, as it rises and as it falls."""
+    """The densities below which a cell's error counts for less, as it rises and as it falls.
+
+    If some cell's error is more than is `allowed`, each cell's floor is raised by the share
+    `of_neighbour` of the densest cell beside it: fluxes that cancel leave that cell's rounding.
+    """
 
     rising: float
     falling: float
+    allowed: float
+    of_neighbour: float
 
 
 class Moments(NamedTuple):
@@ -78,6 +84,7 @@ class Statistics:
         self.weights = (ctypes.c_double * ESTIMATE_TERMS)()
         self.floors = (Floors * species)()
         self.out = (ctypes.c_double * (species * len(Moments._fields)))()
+        self._strides = (ctypes.c_int64 * len(padding.strides))(*padding.strides)
         function = native_file_function(_MOMENTS, "moments")
         arguments = {
             "memory": address_of(memory.flat),
@@ -92,6 +99,8 @@ class Statistics:
             "count": int(np.count_nonzero(memory.cells[indicator])),
             "start": start,
             "stop": stop,
+            "strides": ctypes.addressof(self._strides),
+            "axes": len(self._strides),
         }
         self.call, self._measure = function.stored_call(**arguments), function.bind(**arguments)
 

@@ -72,3 +72,18 @@ def test_few_steps_fail_while_an_oscillating_mode_limits_them():
     data = model.simulate(grid, initial=start, t_end=10_000, frames=2, rtol=2e-3).dataset
     assert data.attrs["rejected_steps"] < 30
     assert data.attrs["evaluations"] < 60_000
+
+
+@pytest.mark.parametrize("along", ["x", "y"])
+def test_the_rounding_of_a_dense_cell_does_not_stall_the_sparse_one_upstream(along):
+    """Drift and diffusion cancel in the flux between them."""
+    equation = f"0.003*laplace(u) - (1 + {along}/7)*d_d{along}(u) + u*(1 - u)/10"
+    start = f"ifelse({along} > 10, 0.5*(1 + noise/2), 1e-200*(2 + noise))"
+    shape = [40] if along == "x" else [2, 40]
+    grid = pde.CartesianGrid([[0, 20]] * len(shape), shape)
+    model = Model({"u": equation}, initial={"u": start}, run={"t_end": 1})
+    engine = prepare(model._definition, grid).engine
+    while engine.t < 1 and engine.statistics()["steps"] < 300:
+        engine.step(1, 100)
+    assert engine.t == 1
+    assert engine.state[..., :20].max() < 1e-15
