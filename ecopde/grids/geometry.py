@@ -209,7 +209,6 @@ def _cylindrical(grid: pde.CylindricalSymGrid) -> Geometry:
     return Geometry(tuple(grid.axes_coords), periodic, widths, areas, rings * widths[1], grid.dim)
 
 
-@lru_cache(maxsize=1)
 def grid_of(box: Box) -> GridBase:
     """The py-pde grid for a [domain] table."""
     if not np.isfinite(box.bounds).all():

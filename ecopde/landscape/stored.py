@@ -1,6 +1,7 @@
 """Keep a grid with a result."""
 
 import json
+from copy import deepcopy
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -59,7 +60,9 @@ def georeference(dataset: "xarray.Dataset", grid: GridBase) -> "xarray.Dataset":
     coordinates = _coordinates(store_grid(grid))
     for name in coordinates.keys() & dataset.data_vars.keys():
         raise ModelError(f"On a landscape the result needs the name '{name}'. Rename that species.")
-    dataset = dataset.assign_coords(coordinates).copy().assign_attrs(grid=store_grid(grid))
+    # Copies, lest a change to one result's areas reach the next.
+    dataset = dataset.assign_coords(deepcopy(coordinates)).copy()
+    dataset.attrs["grid"] = store_grid(grid)
     for array in dataset.data_vars.values():
         if "crs" in coordinates and {"x", "y"} <= set(array.dims):
             array.attrs["grid_mapping"] = "crs"

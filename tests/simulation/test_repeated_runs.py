@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray
 
-from ecopde import EcopdeWarning, Model
+from ecopde import EcopdeWarning, HabitatGrid, Model
 from ecopde.simulation.datasets import new_dataset
 
 MODEL = Model(
@@ -34,6 +34,17 @@ def test_a_change_to_one_result_reaches_no_other():
     second = MODEL.simulate().dataset
     xarray.testing.assert_identical(second, kept)
     assert not any(variable.encoding for variable in second.variables.values())
+
+
+def test_a_change_to_the_areas_of_one_landscape_reaches_no_other():
+    grid = HabitatGrid(np.ones(40, bool), [[0, 10]])
+    MODEL.simulate(grid).dataset["cell_area"].values[:] /= 100
+    np.testing.assert_allclose(MODEL.simulate(grid).dataset["cell_area"], 0.25)
+
+
+def test_a_change_to_the_grid_of_a_start_reaches_no_run():
+    MODEL.initial_state().grid.axes_coords[0][:] -= 5
+    assert MODEL.simulate().dataset["x"][0] == 0.125
 
 
 def test_whether_founders_are_followed_depends_on_the_parameters_of_this_run():
