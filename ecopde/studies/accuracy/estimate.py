@@ -51,23 +51,20 @@ class Estimate:
         return self.safety * self.likely
 
 
-def estimate(steps: Sequence[Refinement], order: float, fastest: float) -> Estimate:
-    """Richardson's extrapolation, at the order that the trials show but at most at `order`.
-
-    Parts of the error may fall faster, up to the order `fastest`.
-    """
+def estimate(steps: Sequence[Refinement], order: float) -> Estimate:
+    """Richardson's extrapolation, at the order that the trials show but at most at `order`."""
     last = steps[-1]
     if len(steps) == 1:
         return Estimate(last.difference / (_fall(last, order) - 1), order, UNSURE)
     before = steps[-2]
-    seen = _observed_order(before, last, 2 * fastest)
+    seen = _observed_order(before, last, 2 * order)
     earlier = _observed_order(steps[-3], before, order) if len(steps) > 2 else order
     is_settled = len(steps) > 2 and abs(min(seen, order) / earlier - 1) < _SAME_ORDER
     doubt = min(1.0, *(abs(seen / expected - 1) / _OFF_ORDER for expected in (order, earlier)))
     likely = last.difference / (_fall(last, min(seen, order)) - 1)
     if seen > order:
         # If the last two are closer than the scheme can explain, that may be an accident.
-        explained = _next_difference(before, last, fastest)
+        explained = _next_difference(before, last, order)
         likely, doubt = max(likely, explained / (_fall(last, order) - 1)), 0.0
     safety = SURE + (UNSURE - SURE) * doubt**2
     if order <= min(ORDERS):

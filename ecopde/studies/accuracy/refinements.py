@@ -66,8 +66,8 @@ class Refinements(ABC):
     splits_cells = False
     #: Whether a jump in the equations lies inside the cells.
     is_erratic = False
-    #: Whether a population ends inside a cell: the error depends on just where.
-    has_sharp_edge = False
+    #: Whether a population or a start ends or jumps inside a cell: the error depends on just where.
+    has_edge_in_cell = False
     #: The species that do not move, and so keep any jump that the formulas give them.
     keeping_jumps: frozenset[str] = frozenset()
     #: The first grid grows until it sees all that the formulas hold, but not beyond so many cells.
@@ -216,10 +216,18 @@ class GridRefinements(Refinements):
             both = parts_between_jumps(switches, definition.values, own.grid.axes_bounds)
             self._multiples = both if both and max(both) <= _FEW_PARTS else parts
         self.is_erratic = parts is None
-        self.has_sharp_edge = any(
+        self._has_sharp_edge = any(
             _stops_diffusing(equation) and start.min() <= _NEARLY_EMPTY * start.max()
             for equation, start in zip(definition.system().equations, own.start, strict=True)
         )
+        self.has_edge_in_cell = self._has_sharp_edge or self._has_step_in_cell()
+
+    def _has_step_in_cell(self) -> bool:
+        """Whether a start jumps along a line of cells. Around a curve, the errors average out."""
+        switches = switches_in(self._rough_starts.values())
+        straight = [s for s in switches if len(s.free_symbols & {*COORDINATES}) == 1]
+        parts = parts_between_jumps(straight, self.own.definition.values, self.own.grid.axes_bounds)
+        return parts is None or bool(np.mod(self._multiples, parts).any())
 
     def at(self, setting: Setting) -> Problem:
         own, run = self.own, self._run_table(setting)
@@ -256,7 +264,7 @@ class GridRefinements(Refinements):
         own = self.own
         if "order" in own.definition.tables.get("run", {}):
             return own.definition.settings.order
-        if not (self.splits_cells or self.has_sharp_edge or self._switches):
+        if not (self.splits_cells or self._has_sharp_edge or self._switches):
             for order in sorted(ORDERS, reverse=True):
                 try:
                     definition = own.definition.overridden(run={"order": order})

@@ -39,6 +39,10 @@ _LOW_ORDER, _HIGH_ORDER = _Pace(2e-3, 1.5, 0.15, 5.0), _Pace(1e-2, 1.25, 0.5, 0.
 _RTOL_POWER = 0.8
 #: The error in time is measured against a run with rtol so many times tighter.
 _PROBE = 8.0
+#: Steps of so many stages are checked against a run with rtol so many times looser.
+_MANY_STAGES, _LOOSER = 60, 30.0
+#: An error in time that changes by less than this factor has not followed rtol.
+_LEAST_GAIN = 1.5
 #: An error in time below this share of a difference between trials has no part in it.
 _NEGLIGIBLE = 0.05
 #: The last trial aims at this share of the accuracy, since a near miss costs a whole trial more.
@@ -56,7 +60,7 @@ _BLIND_RATIO, _BLIND_TIGHTENING = 1.5, 2.0
 #: Below this order a solution is not smooth, and wide stencils only do harm.
 _ROUGH_ORDER = 1.5
 
-Obstacle = Literal["sensitive", "slow", "costly", "blind"]
+Obstacle = Literal["sensitive", "slow", "costly", "rounding", "blind"]
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,8 @@ class Search:
         self._steps: list[Refinement] = []
         #: The error in time for each unit of rtol, once it has been measured.
         self._amplification: float | None = None
+        #: The error of long steps, when it last kept a trial from passing.
+        self._long_step_error = math.inf
         #: The order of the stencils, and the best that the errors can have.
         self._scheme_order = self._order = min(ORDERS)
 
@@ -123,7 +129,13 @@ class Search:
                 continue
             found = self._estimate()
             if found.error <= self._accuracy and self._is_conclusive():
-                return self._finding(found, None)
+                earlier, in_time = self._long_step_error, self._error_of_long_steps()
+                found = replace(found, likely=max(found.likely, SURE * in_time / found.safety))
+                if found.error <= self._accuracy:
+                    return self._finding(found, None)
+                if _LEAST_GAIN * in_time > earlier:
+                    return self._finding(found, "rounding")
+                self._long_step_error, self._amplification = in_time, in_time / setting.rtol
             if self._can_lower_order() and self._is_rough(found):
                 setting, may_end = self._begin(min(ORDERS)), False
                 continue
@@ -199,18 +211,31 @@ class Search:
         tighter = self._run(replace(trial.setting, rtol=max(rtol / _PROBE, LEAST_RTOL)))
         return self._comparer.difference(trial, tighter) / (1 - _PROBE**-_RTOL_POWER) / rtol
 
+    def _error_of_long_steps(self) -> float:
+        """That of the last trial, if its steps had many stages, from a run with fewer steps.
+
+        Rounding then sets a floor under rtol, so that two trials may share their error in time.
+        """
+        last = self._trials[-1]
+        if last.evaluations < _MANY_STAGES * last.solution.steps:
+            return 0.0
+        rtol = min(_LOOSER * last.setting.rtol, _HIGH_ORDER.first_rtol)
+        looser = self._run(replace(last.setting, rtol=rtol))
+        rise = (last.solution.steps / looser.solution.steps) ** 2  # such methods are of order 2
+        return self._comparer.difference(looser, last) / (max(rise, _LEAST_GAIN) - 1)
+
     def _time_error(self, setting: Setting) -> float:
         """What is planned for, at the `setting`'s rtol."""
         return max(self._amplification or 0.0, self._pace.least_amplification) * setting.rtol
 
     def _estimate(self) -> Estimate:
-        found = estimate(self._steps, self._order, self._scheme_order)
+        found = estimate(self._steps, self._order)
         safety = max(found.safety, self._least_safety())
         in_time = (self._amplification or 0.0) * self._last.rtol
         return replace(found, likely=max(found.likely, in_time / safety), safety=safety)
 
     def _least_safety(self) -> float:
-        return UNSURE if self._refinements.has_sharp_edge else SURE
+        return UNSURE if self._refinements.has_edge_in_cell else SURE
 
     def _is_resolved(self) -> bool:
         return self._steps[-1].difference < _UNRESOLVED

@@ -36,6 +36,11 @@ def _cause(finding: AccuracyFinding, refinements: Refinements) -> str:
             "Finer runs still give other fields, as chaos does, or a pattern that has grown from "
             "noise for long, or a feature far thinner than these cells. A shorter run may converge."
         )
+    if finding.obstacle == "rounding":
+        return (
+            "On cells this fine, rounding hides the error of the long time steps from the solver. "
+            'solver = "rock3" takes shorter ones, at about ten times the cost.'
+        )
     cost = f"It would take about {cells_text(finding.needed)} cells, which costs too much."
     if refinements.splits_cells:
         return (

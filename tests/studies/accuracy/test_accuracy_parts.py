@@ -23,13 +23,13 @@ def steps_between(errors):
 
 @pytest.mark.parametrize("order", [0.5, 1, 2])
 def test_the_estimate_follows_the_order_that_is_seen(order):
-    found = estimate(steps_between({n: n**-order for n in (100, 150, 400)}), 2, 2)
+    found = estimate(steps_between({n: n**-order for n in (100, 150, 400)}), 2)
     assert found.order == pytest.approx(order)
     assert 400**-order <= found.error <= 3.01 * 400**-order
 
 
 def test_two_trials_that_agree_by_accident_are_not_believed():
-    assert estimate(steps_between({10: 1.6e-2, 20: 2e-3, 40: 2e-3}), 2, 2).error > 1e-3
+    assert estimate(steps_between({10: 1.6e-2, 20: 2e-3, 40: 2e-3}), 2).error > 1e-3
 
 
 @pytest.mark.parametrize(
