@@ -231,7 +231,9 @@ class Search:
     def _estimate(self) -> Estimate:
         found = estimate(self._steps, self._order)
         safety = max(found.safety, self._least_safety())
-        in_time = (self._amplification or 0.0) * self._last.rtol
+        # The coarser trial's errors in space and in time may cancel, and leave no difference.
+        rtol = max(self._last.rtol, SURE * self._trials[0].setting.rtol / (MOST_FALL - 1))
+        in_time = (self._amplification or 0.0) * rtol
         return replace(found, likely=max(found.likely, in_time / safety), safety=safety)
 
     def _least_safety(self) -> float:
