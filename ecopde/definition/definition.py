@@ -32,9 +32,13 @@ from .values import Reader, brief, is_formula, source
 #: The symbolic work and the compiled code grow with the square of the number of species.
 MAX_SPECIES = 64
 
+#: Keys of a raster, a table or a release whose formulas are spent in making its values.
+_WORKED_IN = (
+    *("classes", "scale", "offset", "fill", "nodata", "bounds", "date", "period", "months"),
+    *("release", "amount", "density", "radius", "distance_from"),
+)
+
 _Sources = tuple[tuple[str, Source], ...]
-#: The keys of a table or a raster whose values may be formulas that change its numbers.
-_SHAPING_KEYS = ("scale", "offset", "fill", "date")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +79,6 @@ class Definition:
     def _systems(self) -> dict[tuple[bool, bool], System]:
         return {}
 
-    def worked_into(self, entry: object) -> dict[str, float]:
-        """The constants that shape the data of `entry` as they are read, with their values."""
-        words = _words([entry.get(key) for key in _SHAPING_KEYS] if isinstance(entry, dict) else [])
-        parameters = words & self.tables.get("parameters", {}).keys()
-        used = {str(s) for name in parameters for s in self.scope.lookup(name).value.free_symbols}
-        return {name: value for name, value in self.constants.items() if name in used}
-
     def overridden(self, **tables: object) -> "Definition":
         """A definition with some entries of some tables replaced."""
         return self._with(plain_tables(tables))
@@ -118,6 +115,15 @@ class Definition:
             if parameter not in known and parameter not in used:
                 raise unknown("parameter", parameter, known, f"scenarios.{name}.parameters")
         return changed
+
+    def worked_into(self, entry: object) -> dict[str, float]:
+        """The constants that a table of data depends on, with their values."""
+        if not isinstance(entry, dict):
+            return {}
+        names = _words([entry.get(key) for key in _WORKED_IN]) | set(entry.get("made_with", ()))
+        for name in names & self.scope.definitions.keys():
+            names |= set(map(str, getattr(self.scope.lookup(name).value, "free_symbols", ())))
+        return {name: value for name, value in self.constants.items() if name in names}
 
     def __reduce__(self) -> tuple[Callable[..., "Definition"], tuple[Tables, Path | None]]:
         return define, (self.tables, self.directory)

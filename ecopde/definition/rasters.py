@@ -4,16 +4,21 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+import numpy as np
 import sympy as sp
 
 from ..errors import ModelError
 from ..language.operators import TIME
+from .labelled import is_labelled
 from .tabulated.timeline import PACING_KEYS, Pacing, read_pacing
 from .units import METRES, Date, quantity, read_date, read_length
 from .values import Reader, brief, choice, flag, is_formula, table
 from .vectors import read_vector
+
+if TYPE_CHECKING:
+    import xarray
 
 #: Text that ends so is a raster's path. Any other format is named as `{ raster = ... }`.
 RASTER_SUFFIXES = (
@@ -217,6 +222,8 @@ def _name_or_number(value: object, place: str) -> str | int:
 
 def _classes(value: object, place: str, reader: Reader) -> dict[int | str, float]:
     """A value may be written in terms of parameters, so that a sweep can vary it."""
+    if is_labelled(value) and np.ndim(value) == 1:  # a pandas Series, by now in xarray's form
+        value = cast("xarray.DataArray", value).to_series().to_dict()
     classes: dict[int | str, float] = {}
     for key, entry in table(value, place).items():
         whole = re.fullmatch(r"([-+]?\d{1,15})(\.0*)?", str(key).strip())

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .truncation import check_whole
+
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
 
 #: Only to explain a refusal: it is `offline.py` that stops a fetch.
 _REMOTE = re.compile(r"/vsi(curl|s3|gs|az|adls|oss|swift|(web)?hdfs)|\b(https?|ftps?|dap4|dods)://")
-#: Where SQLite's header, and so a GeoPackage's, has the size of a page and the number of pages.
-_PAGE_SIZE, _PAGE_COUNT = slice(16, 18), slice(28, 32)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def read_header(name: str) -> Header:
         for source in file.files[1:]:
             if _REMOTE.search(source):
                 raise OSError(f"it refers to {source}, and nothing is fetched from the network")
-        _check_length(file)
+        check_whole(file)
         other_crs = None
         if file.driver == "GTiff" and file.crs:
             in_degrees = rasterio.Env(GTIFF_READ_ANGULAR_PARAMS_IN_DEGREE="YES")
@@ -113,20 +113,3 @@ def _holds_classes(file: "DatasetReader", band: int) -> bool:
         if any(len({*colour[:3]}) > 1 for colour in file.colormap(band).values()):
             return True
     return file.tags(band).get("LAYER_TYPE") == "thematic" or "flag_meanings" in file.tags(band)
-
-
-def _check_length(file: "DatasetReader") -> None:
-    """Of two formats, GDAL reads a file that ends early as if it ended in zeros."""
-    if file.driver not in ("ENVI", "GPKG") or not (path := Path(file.files[0])).is_file():
-        return
-    if file.driver == "GPKG":
-        with path.open("rb") as database:
-            header = database.read(_PAGE_COUNT.stop)
-        needed = int.from_bytes(header[_PAGE_SIZE]) * int.from_bytes(header[_PAGE_COUNT])
-    elif (tags := file.tags(ns="ENVI")).get("file_compression", "0") == "0":
-        cell = sum(np.dtype(kind).itemsize for kind in file.dtypes)
-        needed = int(tags.get("header_offset", 0)) + cell * file.width * file.height
-    else:
-        return
-    if path.stat().st_size < needed:
-        raise OSError(f"it has {path.stat().st_size:,} of its {needed:,} bytes")

@@ -80,7 +80,8 @@ class Crs:
         return float(_proj(self.text).axis_info[0].unit_conversion_factor)
 
     def same_as(self, other: "Crs") -> bool:
-        if self == other or self.kind != other.kind:
+        is_rotated = isinstance(self, RotatedCrs) or isinstance(other, RotatedCrs)
+        if self == other or self.kind != other.kind or is_rotated:
             return self == other
         if self.kind == "plane":
             return self.metres == other.metres
@@ -91,6 +92,10 @@ class Crs:
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
         if self.same_as(target):
             return x, y
+        if isinstance(self, RotatedCrs):
+            return self.base.convert(*self.to_base(x, y), target)
+        if isinstance(target, RotatedCrs):
+            return target.from_base(*self.convert(x, y, target.base))
         if self.kind == target.kind == "plane":
             factor = (self.metres or 1) / (target.metres or 1)
             return x * factor, y * factor
@@ -137,6 +142,34 @@ class Crs:
             "inverse_flattening": 1 / _FLATTENING,
             "crs_wkt": _WGS84_WKT,
         }
+
+
+@dataclass(frozen=True)
+class RotatedCrs(Crs):
+    """A raster's columns and rows, which lie at `origin + matrix @ (column, row)` in `base`.
+
+    No grid has one, so it is never stored.
+    """
+
+    base: Crs
+    origin: tuple[float, float]
+    matrix: tuple[tuple[float, float], tuple[float, float]]
+
+    def to_base(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        x, y = np.asarray(x, float), np.asarray(y, float)
+        (a, b), (c, d) = self.matrix
+        return self.origin[0] + a * x + b * y, self.origin[1] + c * x + d * y
+
+    def from_base(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (a, b), (c, d) = np.linalg.inv(self.matrix)
+        east, north = x - self.origin[0], y - self.origin[1]
+        with np.errstate(invalid="ignore"):
+            if self.base.kind == "degrees":
+                east = (east + 180) % 360 - 180
+            return a * east + b * north, c * east + d * north
+
+    def in_space(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
+        return self.base.in_space(*self.to_base(x, y))
 
 
 LONLAT = Crs("degrees", "EPSG:4326")

@@ -47,14 +47,18 @@ def model_record(
     """
     variables: _Variables = {}
     tables = with_tables_written_out(definition)
-    origins = {}
+    origins, made_with = {}, {}
     for (key, name), array in (used or {}).items():
         written, tables[key][name] = tables[key][name], array
+        if constants := definition.worked_into(written):
+            made_with[key, name] = constants
         if isinstance(written, dict) and isinstance(written.get("raster"), str):
             origins[key, name] = json.dumps(written, default=str, ensure_ascii=False)
     packed = _pack(tables, "", variables)
     for (key, name), origin in origins.items():
         packed[key][name]["origin"] = origin
+    for (key, name), constants in made_with.items():
+        packed[key][name]["made_with"] = constants
     attributes: dict[str, object] = {
         "format_version": FORMAT_VERSION,
         "versions": _versions(),
@@ -121,7 +125,8 @@ def _unpack(value: object, dataset: "xarray.Dataset") -> Any:
     if not isinstance(value, dict):
         return value
     if str(value.get("stored")).startswith(INPUT):
-        return dataset[value["stored"]].values
+        array = dataset[value["stored"]].values
+        return {"array": array, "made_with": value["made_with"]} if "made_with" in value else array
     if value.keys() == {"xarray", "parts"}:
         kind = xarray.Dataset if value["xarray"] == "Dataset" else xarray.DataArray
         return kind.from_dict(_unpack(value["parts"], dataset))

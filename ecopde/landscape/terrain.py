@@ -24,6 +24,7 @@ from .rasters.raster import MAX_CELLS, Axis, Raster, extent_text
 from .rasters.reading import open_raster, read_field
 from .rasters.resampling.alignment import align
 from .rasters.resampling.blocks import BLOCK_CELLS, Regridding
+from .rasters.resampling.upright import upright
 from .rasters.resampling.windows import converted
 
 #: Degrees from a right angle at which a grid's axes earn a warning, and an error.
@@ -50,7 +51,7 @@ _Grid = TypeVar("_Grid", bound=MaskedGrid)
 
 def landscape_grid(domain: Landscape, definition: Definition, kind: type[_Grid]) -> _Grid:
     """The grid, of the class `kind`, of a [domain] table that names a raster."""
-    raster = open_raster(domain.layer, definition.directory)
+    raster = upright(open_raster(domain.layer, definition.directory))
     if raster.crs is None:
         raise raster.error(
             f"it has no CRS, so its coordinates ({extent_text(raster.edges, None)}) could be "

@@ -45,7 +45,7 @@ def series_along(
         return {
             "frames": np.array([read(int(row)) for row in kept]),
             "first": int(kept[0]),
-            "made_with": entry.get("made_with") or definition.worked_into(entry),
+            "made_with": definition.worked_into(entry),
             "times": stamps.astype(str).tolist() if stamps.dtype.kind == "M" else stamps.tolist(),
             **({"time_unit": timeline.unit} if timeline.unit else {}),
             **{key: entry[key] for key in PACING_KEYS if key in entry},
@@ -71,12 +71,7 @@ def stored_series(
             f"{place}: its stored frames have the shape {frames.shape[1:]}, but the grid has "
             f"{grid.shape}. Give the rasters again."
         )
-    for name, value in table(entry.get("made_with", {}), f"{place}.made_with").items():
-        if definition.constants.get(name) != value:
-            raise ModelError(
-                f"{place}: its stored frames were made with {name} = {value}, and cannot follow "
-                "another value. Give the rasters again."
-            )
+    check_made_with(entry, definition, place)
 
     def read(row: int) -> np.ndarray:
         if not first <= row < first + len(frames):
@@ -91,3 +86,13 @@ def stored_series(
     series = series_along(timeline, read, entry, grid, definition, place, t)
     series.at((definition.settings.t_end or 0.0) if t is None else t)  # refused before the run
     return series
+
+
+def check_made_with(entry: Mapping[str, object], definition: Definition, place: str) -> None:
+    """Refuse a change to a parameter that is worked into the maps that a result has stored."""
+    for name, value in table(entry.get("made_with", {}), f"{place}.made_with").items():
+        if definition.constants.get(name) != value:
+            raise ModelError(
+                f"{place}: its stored values were made with {name} = {value}, and cannot follow "
+                "another value. Give this entry again, or start from the model file."
+            )

@@ -55,7 +55,8 @@ def _entries(attributes: Mapping[str, object]) -> dict[str, object]:
 def _without_paths(value: object) -> object:
     """An entry without the paths of its files, which may move: their contents are digested."""
     if isinstance(value, dict):
-        return {k: _without_paths(v) for k, v in value.items() if k not in ("origin", "raster")}
+        notes = ("origin", "raster", *(["made_with"] if "stored" in value else []))
+        return {k: _without_paths(v) for k, v in value.items() if k not in notes}
     if isinstance(value, list):
         return [_without_paths(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value

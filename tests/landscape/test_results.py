@@ -161,3 +161,21 @@ def test_local_analysis_at_a_time_on_a_line():
     np.testing.assert_allclose(found.dataset.u, [np.nan, np.nan, 0.5, 1.5])
     assert found.areas == {"none": 2, "stable": 2}
     pyplot.close(found.plot())
+
+
+def test_a_stored_map_refuses_to_ignore_a_parameter_that_made_it(tmp_path):
+    land = {"raster": np.eye(4), "bounds": [[0, 4], [0, 4]], "crs": "km"}
+    model = Model(
+        {"u": "r*K"},
+        parameters={"K": {**land, "classes": {0: 1, 1: "K1"}}, "K1": "3*a", "a": 1, "n": 2, "r": 1},
+        domain={**land, "mask": "1"},
+        initial={"u": {"release": {"x": 0.5, "y": 0.5}, "amount": "n"}},
+    )
+    for _ in range(2):  # the result of a rerun must remember too
+        model.simulate(t_end=1, frames=2).save(tmp_path / "run.nc", overwrite=True)
+        model = ecopde.load(tmp_path / "run.nc")
+        faster = model.with_parameters(r=2).simulate(t_end=1, frames=2)
+        assert faster.totals().u[-1] == pytest.approx(2 + 2 * (12 + 4 * 3))
+        for name in "an":
+            with pytest.raises(ModelError, match=f"made with {name} = "):
+                model.with_parameters(**{name: 5}).simulate(t_end=1)

@@ -10,7 +10,16 @@ import numpy as np
 
 import ecopde
 
-from .families import analyses, barriers, convolutions, fronts, manufactured, populations, reactions
+from .families import (
+    analyses,
+    barriers,
+    convolutions,
+    fronts,
+    manufactured,
+    populations,
+    reactions,
+    resampling,
+)
 from .trial import Disagreement, Trial
 
 #: Seeds take these in turn. Analyses compile nothing, so they are cheap.
@@ -22,7 +31,7 @@ FAMILIES = (
         convolutions,
         analyses,
         manufactured,
-        analyses,
+        resampling,
         populations,
         barriers,
     ),

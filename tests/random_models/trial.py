@@ -52,8 +52,8 @@ class Trial:
         self.excused: list[str] = []  # disagreements that came with a warning
 
     @contextmanager
-    def model(self, tables: dict, disguise: Disguise):
-        self.asked = disguise.dress(tables, self.dimension)
+    def model(self, tables: dict, disguise: Disguise | None):
+        self.asked = disguise.dress(tables, self.dimension) if disguise else tables
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             yield ecopde.Model(**self.asked)

@@ -1,6 +1,7 @@
 """Read xarray objects, and so NetCDF files, by the CF conventions and by common habit."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 import xarray as xr
@@ -79,6 +80,19 @@ def read_xarray(
         raise ModelError(f"{label}: its scale_factor and add_offset must be single numbers.")
     missing = MissingValues(array, label)
 
+    readers: list[object] = []
+
+    @contextmanager
+    def kept_open() -> Iterator[None]:
+        readers.append(None)
+        try:
+            yield
+        finally:
+            readers.pop()
+            if not readers:
+                close()
+
+    @kept_open()
     def load(frame: int, *slices: slice) -> np.ndarray:
         where = dict(zip(space, slices, strict=True))
         if time is not None:
@@ -87,14 +101,14 @@ def read_xarray(
             values = np.array(array.variable.isel(where).load().transpose(*space), float)
         except (OSError, RuntimeError, ValueError, TypeError) as error:
             raise ModelError(f"{label}: its values cannot be read ({error}).") from None
-        finally:
-            close()
         return missing.blanked(values)
 
     lines = tuple(_axis(array[dim], n == 0, crs, label) for n, dim in enumerate(space))
     holds_classes = "flag_meanings" in array.attrs
     units = array.attrs.get("units")
-    return Raster(label, lines, crs, load, units, times, packing, holds_classes, counted, run_times)
+    return Raster(
+        label, lines, crs, load, units, times, packing, holds_classes, counted, run_times, kept_open
+    )
 
 
 def _run_times(array: xr.DataArray, dim: Hashable) -> np.ndarray | None:

@@ -12,6 +12,7 @@ from ...errors import ModelError
 from ...gdal.datasets import arcinfo_crs
 from ...gdal.process import GdalError, ask_gdal
 from ...grids.crs import Crs, geo_library, read_crs
+from .last_number import check_last_number
 from .raster import SINGLE_PRECISION, Axis, Raster
 
 #: A text grid is parsed whole, which takes several times its size in memory.
@@ -47,6 +48,7 @@ def read_esri_ascii(path: Path, crs: Crs | None, label: str) -> Raster:
     y, rows = _axis(header, "y", "nrows", label)
     decimal_comma = any("," in word for word in written.values())
     values = _values(text[position:], columns, rows, decimal_comma, label)
+    check_last_number(path, label)
     # Writers round a large marker differently in header and body.
     marker = header.get("nodata_value", header.get("nodata", _DEFAULT_MARKER))
     values[np.isclose(values, marker, rtol=SINGLE_PRECISION, atol=0)] = np.nan

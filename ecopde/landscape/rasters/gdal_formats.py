@@ -14,7 +14,8 @@ from ...definition.rasters import Layer, is_raster_path
 from ...errors import ModelError, unknown
 from ...gdal.datasets import Header, read_header, read_window
 from ...gdal.process import GdalError, ask_gdal
-from ...grids.crs import Crs, geo_library, read_crs
+from ...grids.crs import Crs, RotatedCrs, geo_library, read_crs
+from .last_number import check_last_number
 from .raster import SNAP, Axis, Raster, check_sides
 from .stacks import open_bands
 
@@ -48,8 +49,9 @@ def read_with_gdal(path: Path, layer: Layer, crs: Crs | None, label: str) -> Ras
     if not header.bands:
         raise ModelError(f"{label}: it holds no raster.")
     names = [band.name or str(number) for number, band in enumerate(header.bands, 1)]
-    axes = _axes(header, label)
-    band = partial(_one_band, name, header, axes, crs or _own_crs(header, axes, label), label)
+    if path.suffix.lower() == ".xyz":
+        check_last_number(path, label, one_to_a_line=True)
+    band = partial(_one_band, name, header, *_placed(header, crs, label), label)
     frames = open_bands(layer, names, band) if wanted is None else None
     return frames or band(_band(names, wanted, label))
 
@@ -152,21 +154,32 @@ def _part(parts: tuple[str, ...], wanted: str | int | None, label: str) -> str:
     return parts[0] if wanted is None else named[str(wanted)]
 
 
-def _axes(header: Header, label: str) -> tuple[Axis, Axis]:
+def _placed(header: Header, crs: Crs | None, label: str) -> tuple[tuple[Axis, Axis], Crs | None]:
+    """The axes and their CRS. Those of a rotated raster count its columns and rows."""
     if header.transform is None:
         raise ModelError(f"{label}: this image has no coordinates. Save it as a GeoTIFF.")
-    check_sides({"columns": header.columns, "rows": header.rows}, label)
+    columns, rows = header.columns, header.rows
+    check_sides({"columns": columns, "rows": rows}, label)
     width, lean, west, tilt, height, north = header.transform
-    longest = max(header.columns, header.rows)
-    if abs(lean) * longest > SNAP * abs(width) or abs(tilt) * longest > SNAP * abs(height):
-        raise ModelError(f"{label}: its grid is rotated. Warp it to north-up, as gdalwarp does.")
-    east, south = west + width * header.columns, north + height * header.rows
-    if not math.isfinite(east + south) or east == west or south == north:
+    east, south = west + width * columns + lean * rows, north + tilt * columns + height * rows
+    if not math.isfinite(east + south) or width * height == lean * tilt:
         raise ModelError(f"{label}: its cells have the size {width:g} by {height:g}.")
-    return Axis.between(west, east, header.columns), Axis.between(north, south, header.rows)
+    crs = crs or _own_crs(header, ((west + east) / 2, (north + south) / 2), label)
+    if abs(lean) * rows <= SNAP * abs(width) and abs(tilt) * columns <= SNAP * abs(height):
+        east, south = west + width * columns, north + height * rows
+        if east == west or south == north:
+            raise ModelError(f"{label}: its cells have the size {width:g} by {height:g}.")
+        return (Axis.between(west, east, columns), Axis.between(north, south, rows)), crs
+    if crs is None or crs.kind == "plane":
+        raise ModelError(
+            f"{label}: its grid is rotated, and has no place on Earth. Give one, as in crs = "
+            '"EPSG:32630", or warp it to north-up, as gdalwarp does.'
+        )
+    rotated = RotatedCrs("projected", crs.text, crs, (west, north), ((width, lean), (tilt, height)))
+    return (Axis.between(0, columns, columns), Axis.between(0, rows, rows)), rotated
 
 
-def _own_crs(header: Header, axes: tuple[Axis, Axis], label: str) -> Crs | None:
+def _own_crs(header: Header, middle: tuple[float, float], label: str) -> Crs | None:
     """Where a CRS counts in grads, older writers still gave its projection's angles in degrees."""
     if header.crs is None:
         return None
@@ -176,7 +189,7 @@ def _own_crs(header: Header, axes: tuple[Axis, Axis], label: str) -> Crs | None:
     other = read_crs(header.other_crs, label)
     if other.same_as(crs):
         return crs
-    x, y = (axis.centres[len(axis) // 2] for axis in axes)
+    x, y = middle
     own = geo_library("pyproj", label).CRS(crs.text)
     for match in own.list_authority("EPSG", min_confidence=_LOOSE_MATCH):
         named = read_crs(f"EPSG:{match.code}", label)
@@ -196,8 +209,9 @@ def _band(names: list[str], wanted: str | int | None, label: str) -> int:
             f'{label}: it has {len(names)} bands: {shown}. Choose one, as in band = "{names[0]}".'
             + (' For the months of a season, add repeat = "year".' if len(names) == 12 else "")
         )
-    if str(wanted) in names:
-        return names.index(str(wanted)) + 1
+    for name in (str(wanted), f"X{wanted}"):  # R puts an X before a name that is a number
+        if name in names:
+            return names.index(name) + 1
     if wanted is None or str(wanted) in map(str, range(1, len(names) + 1)):
         return int(wanted or 1)
     raise unknown("band", wanted, names, label)

@@ -1,6 +1,7 @@
 """Notice a marker of missing data that a file does not declare."""
 
 from collections import Counter
+from collections.abc import Container
 
 import numpy as np
 
@@ -19,11 +20,14 @@ class MarkerWatch:
         self._counts: Counter[float] = Counter()
         self._low, self._high = np.inf, -np.inf
 
-    def check(self, values: np.ndarray, raster: Raster) -> None:
+    def check(self, values: np.ndarray, raster: Raster, meant: Container[object] = ()) -> None:
+        """Numbers that are `meant`, as the codes in a table of classes are, mark nothing."""
         scale, offset = raster.packing
         for extreme in {*_ends(values)}:
             for marker in _USUAL_MARKERS:
-                if abs((extreme - offset) / scale - marker) <= _NEAR_MARKER * abs(marker):
+                if marker not in meant and abs(
+                    (extreme - offset) / scale - marker
+                ) <= _NEAR_MARKER * abs(marker):
                     self._counts[marker] += int(np.count_nonzero(values == extreme))
                     values = np.where(values == extreme, np.nan, values)
         low, high = _ends(values)

@@ -17,6 +17,8 @@ _RANGE_ROUNDING = 1e-6
 #: Values outside the valid range look like flags, such as for sea and ice, if there are no more
 #: kinds than a range has ends, or a few kinds that each fill several cells.
 _ENDS, _MOST_FLAGS, _CELLS_PER_FLAG = 2, 8, 5
+#: Fewer values than this share outside the range are outliers, which it is there to remove.
+_STALE_SHARE = 0.1
 
 
 class MissingValues:
@@ -30,6 +32,11 @@ class MissingValues:
         self._offset = array.encoding.get("add_offset", 0.0)
         # Arithmetic drops an array's encoding, but may keep attributes that no longer hold.
         self._is_as_stored = bool(array.encoding.keys() - {"dtype"})
+        # It is saved unpacked, with NaN for its gaps or as the widest integers.
+        fill = np.ravel(array.encoding.get("_FillValue", 0))
+        is_plain = self._stored == np.int64 or (fill.dtype.kind == "f" and np.isnan(fill).all())
+        self._may_be_computed = is_plain and (self._scale, self._offset) == (1, 0)
+        self._size, self._is_stale = array.size, False
         self._markers = self._read_markers(array)
         self._range = self._read_range(array)
 
@@ -44,8 +51,17 @@ class MissingValues:
         kinds = len(np.unique(values[outside]))
         most = np.clip(outside.sum() / _CELLS_PER_FLAG, _ENDS, _MOST_FLAGS)
         are_flags = kinds <= most and (kinds == 1 or not outside.all())
-        if self._is_as_stored:
-            if self._stored.kind == "f" and not are_flags:
+        is_all = outside.all() and values.size == self._size
+        are_data = is_all or (not are_flags and outside.mean() > _STALE_SHARE)
+        self._is_stale |= bool(self._may_be_computed and are_data)
+        if self._is_as_stored and self._is_stale:
+            self._warn(
+                "are kept, since they look like data: the range seems left over from before a sum "
+                "or a change of unit. Delete that attribute, or remove them with .where(...)."
+            )
+        elif self._is_as_stored:
+            is_round = np.allclose(values[outside], np.round(values[outside], 1), _RANGE_ROUNDING)
+            if (self._stored.kind == "f" or self._may_be_computed) and not (are_flags and is_round):
                 self._warn(
                     "are taken as missing. If the range is left over from before a sum or a change "
                     "of unit, delete that attribute."
@@ -69,13 +85,15 @@ class MissingValues:
     def _read_markers(self, array: xr.DataArray) -> list[tuple[float, float]]:
         """Each as it is once unpacked, with how far rounding may have moved it."""
         markers: list[float] = []
-        if self._stored.kind == "f":
-            # xarray compares exactly, and so misses a marker of another precision than the data.
-            for key in ("missing_value", "_FillValue"):
+        # xarray compares exactly, and so misses a marker in text or of another precision.
+        for key in ("missing_value", "_FillValue"):
+            given = np.ravel(array.encoding.get(key, []))
+            if self._stored.kind == "f" or given.dtype.kind in "SU":
                 with suppress(ValueError):
-                    markers.extend(np.ravel(array.encoding.get(key, [])).astype(float))
-        elif (
-            self._is_as_stored
+                    markers.extend(given.astype(float))
+        if (
+            self._stored.kind != "f"
+            and self._is_as_stored
             and self._stored.itemsize > 1
             and "_FillValue" not in array.encoding
             and not self._is_unsigned

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -141,6 +142,8 @@ class Raster:
     time_unit: str | None = None
     #: The t of each frame of a stored result with dates, for a run that has none.
     run_times: np.ndarray | None = None
+    #: Within this, many reads share one opening of the file.
+    kept_open: Callable[[], AbstractContextManager[object]] = nullcontext
 
     @property
     def shape(self) -> tuple[int, ...]:

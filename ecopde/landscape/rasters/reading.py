@@ -92,7 +92,8 @@ def read_field(
     The blocks of one field share their `markers`.
     """
     how, markers = layer.reduce or "mean", markers or MarkerWatch()
-    values = reduce(_FOLDS[how], (_read_frame(raster, layer, frame, markers) for frame in frames))
+    with raster.kept_open():
+        values = reduce(_FOLDS[how], (_read_frame(raster, layer, f, markers) for f in frames))
     return values / len(frames) if how == "mean" and len(frames) > 1 else values
 
 
@@ -100,11 +101,11 @@ def _read_frame(raster: Raster, layer: Layer, frame: int, markers: MarkerWatch) 
     values = raster.read(frame)
     values[np.abs(values) > _HUGE] = np.nan
     scale, offset = raster.packing
-    if layer.nodata is None and layer.classes is None:
-        markers.check(values, raster)
-    elif layer.nodata is not None:
+    if layer.nodata is not None:
         marker, rtol = layer.nodata * scale + offset, SINGLE_PRECISION
         values[np.isclose(values, marker, rtol, atol=rtol * abs(offset))] = np.nan
+    elif layer.classes is None or OTHER_CLASSES in layer.classes:
+        markers.check(values, raster, meant=layer.classes or ())
     if layer.classes is not None:
         values = _values_of_classes(values, layer.classes, raster)
     if (layer.scale, layer.offset) != (1, 0):

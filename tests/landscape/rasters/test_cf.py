@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 from ecopde import EcopdeWarning, HabitatGrid, ModelError
+from ecopde.landscape.rasters import netcdf_file
 
 STORED = np.arange(6).reshape(2, 3)
 
@@ -40,6 +41,7 @@ def netcdf(tmp_path):
             {"scale_factor": 0.5, "add_offset": 1.0},
             [[1, np.nan, -16382], [1.5, 2, 15001]],
         ),
+        (np.int16([[-99, 1, 0], [1, 2, 3]]), {"missing_value": "-99"}, [[np.nan, 1, 0], [1, 2, 3]]),
         (
             np.float32([[-99.9, -99.5, 0], [1, 2, 300]]),
             {"missing_value": np.float64(-99.9)},
@@ -65,6 +67,22 @@ def test_a_sum_outgrows_the_valid_range_of_its_terms(netcdf, parameter):
         parameter(xr.where(daily > 17, 99, daily).assign_attrs(daily.attrs), grid)
     with pytest.warns(EcopdeWarning, match="left over from before a sum"):
         HabitatGrid.from_raster(netcdf(total.values, valid_range=[0.0, 20.0]))
+
+
+@pytest.mark.parametrize("daily", [np.arange(20.0), np.arange(20, dtype="int16"), np.full(20, 7.0)])
+def test_a_sum_that_is_saved_with_a_stale_range(netcdf, parameter, tmp_path, daily):
+    daily = xr.load_dataarray(netcdf(daily.reshape(4, 5), valid_range=np.int16([0, 20])))
+    daily.expand_dims(day=9).sum("day", keep_attrs=True).to_netcdf(tmp_path / "sum.nc")
+    with pytest.warns(EcopdeWarning, match="are kept"):
+        found = parameter(tmp_path / "sum.nc", HabitatGrid.from_raster(daily))
+    assert np.array_equal(found, 9 * daily.T)
+
+
+def test_a_few_outliers_do_not_make_a_range_stale(lonlat, tmp_path):
+    values = np.r_[np.linspace(0, 9, 97), -5, 300, 1e4].reshape(10, 10)
+    lonlat(values, valid_range=[0.0, 10.0]).to_netcdf(tmp_path / "a.nc")
+    with pytest.warns(EcopdeWarning, match="taken as missing"):
+        assert HabitatGrid.from_raster(tmp_path / "a.nc").mask.sum() == 97
 
 
 @pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"])
@@ -152,3 +170,12 @@ def test_a_small_file_that_claims_to_be_vast(tmp_path):
         file.createVariable("tas", "f4", ("lat", "lon"), chunksizes=[16, 16])
     with pytest.raises(ModelError, match="2,000,000,000 entries along 'lon'"):
         HabitatGrid.from_raster(tmp_path / "vast.nc")
+
+
+def test_a_mean_of_many_frames_opens_the_file_once(lonlat, tmp_path, parameter, monkeypatch):
+    frames = lonlat(np.ones((50, 3, 3)), time=xr.date_range("2000", periods=50))
+    frames.to_netcdf(tmp_path / "a.nc")
+    closings, close = [], netcdf_file.close_netcdf
+    monkeypatch.setattr(netcdf_file, "close_netcdf", lambda file: closings.append(close(file)))
+    parameter({"raster": tmp_path / "a.nc", "reduce": "mean"}, HabitatGrid.from_raster(frames[0]))
+    assert len(closings) == 1

@@ -12,7 +12,7 @@ import pytest
 import rasterio
 import rasterio.shutil
 
-from ecopde import HabitatGrid, Model, ModelError, landscape
+from ecopde import EcopdeWarning, HabitatGrid, Model, ModelError, landscape
 from ecopde.gdal.process import GdalError, ask_gdal
 
 ROWS = np.arange(30, dtype="float32").reshape(5, 6)
@@ -214,3 +214,67 @@ def test_a_bare_path_is_a_parameter_a_start_or_a_mask(tiff, geotiff, driver, nam
     start = model.initial_state()["u"]
     assert start.grid.mask.sum() == 12 and start.data.sum() == sum(range(18, 30))
     assert landscape.fields_on(model._definition, start.grid)["K"][0, 0] == 24
+
+
+@pytest.mark.parametrize(
+    "driver, name, cut, after",
+    [
+        ("XYZ", "a.xyz", "a.xyz", b"400250 4400050 26\n"),
+        ("EHdr", "a.bil", "a.hdr", b"NBITS          32\n"),
+        ("EHdr", "a.bil", "a.hdr", b"XDIM           100\n"),
+        ("EHdr", "a.bil", "a.hdr", b"YDIM           10"),
+        ("ENVI", "a.dat", "a.hdr", b"4400500, 100, 1"),
+        ("RST", "a.rst", "a.rdc", b"max. Y      : 44"),
+    ],
+)
+def test_text_that_is_cut_short(tiff, parameter, driver, name, cut, after):
+    rasterio.shutil.copy(tiff, path := tiff.with_name(name), driver=driver)
+    check(path, parameter, crs=32630, nodata=-9999)
+    start, found, _ = path.with_name(cut).read_bytes().partition(after)
+    assert found
+    path.with_name(cut).write_bytes(start + found)
+    with pytest.raises(ModelError, match=r"cut short.*lacks"):
+        HabitatGrid.from_raster(path, crs=32630, nodata=-9999)
+
+
+@pytest.mark.parametrize("driver, name", [("XYZ", "a.xyz"), ("AAIGrid", "a.asc")])
+def test_a_last_number_that_is_cut_short(geotiff, driver, name):
+    tiff = geotiff(np.full((5, 6), 12.25, "float32"), *PLACE)
+    rasterio.shutil.copy(tiff, path := tiff.with_name(name), driver=driver)
+    path.write_text(path.read_text().rstrip()[:-4])
+    with pytest.warns(EcopdeWarning, match="ends in 1, .* cut short"):
+        HabitatGrid.from_raster(path, crs=32630)
+
+
+def rotated(path, values, degrees, size=100, origin=(5e5, 44e5), crs="EPSG:32630"):
+    cos, sin = size * np.cos(np.radians(degrees)), size * np.sin(np.radians(degrees))
+    place = rasterio.Affine(cos, sin, origin[0], sin, -cos, origin[1])
+    profile = {"crs": crs, "transform": place, "dtype": "float64"}
+    with rasterio.open(path, "w", "GTiff", *values.shape[::-1], 1, **profile) as file:
+        file.write(values, 1)
+    return place
+
+
+@pytest.mark.parametrize("degrees", [30, 90, -125])
+@pytest.mark.parametrize(
+    "size, origin, crs", [(100, (5e5, 44e5), "EPSG:32630"), (0.001, (180, 0), "EPSG:4326")]
+)
+def test_a_rotated_raster_lies_in_its_place(tmp_path, parameter, degrees, size, origin, crs):
+    path, (rows, columns) = tmp_path / "a.tif", np.indices((30, 40)) + 0.5
+    place = rotated(path, 2 * columns + rows, degrees, size, origin, crs)
+    grid = HabitatGrid.from_raster(path)
+    column, row = np.tensordot(
+        np.reshape(~place, (3, 3))[:2, :2], grid.cell_coords - origin, (1, 2)
+    )
+    assert np.array_equal(grid.mask, (abs(column - 20) < 20) & (abs(row - 15) < 15))
+    inner = (abs(column - 20) < 19.5) & (abs(row - 15) < 14.5)
+    np.testing.assert_allclose(parameter(path, grid)[inner], (2 * column + row)[inner], rtol=1e-6)
+
+
+def test_a_rotated_raster_keeps_its_total(tmp_path):
+    values = np.zeros((30, 40))
+    values[11, 23] = 100
+    rotated(tmp_path / "a.tif", values, 30)
+    domain = {"raster": tmp_path / "a.tif", "mask": "1", "resolution": "200 m"}
+    start = Model({"u": "0"}, domain=domain, initial={"u": tmp_path / "a.tif"}).initial_state()
+    assert start["u"].integral == pytest.approx(1 / 0.9996**2, rel=1e-4)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 
 import numpy as np
 
 from ....definition.rasters import Layer
 from ....grids.crs import Crs
+from ....language.evaluate import evaluate
 from ..markers import MarkerWatch
 from ..raster import Raster
 from ..reading import read_field
@@ -22,6 +24,8 @@ from .windows import Edges
 _MOST_CLASSES, _MOST_SPARSE_CLASSES, _CELLS_PER_CLASS = 64, 256, 10
 #: A start is not interpolated if that changes its total by more than this share.
 _SAME_TOTAL = 1e-3
+#: A condition may hold on this share more or less of the map, and on this much of a row of cells.
+_SAME_AREA, _ROW = 0.25, 0.1
 #: A share of a cell that is this near 1 is all of it.
 _WHOLE = 1e-9
 
@@ -43,6 +47,8 @@ class Resampler:
         self._mobility = None if layer.resample else role.mobility
         self._holds_classes = role.is_compared or (raster.holds_classes and not layer.classes)
         self._fill = layer.fill if isinstance(layer.fill, float) else None
+        # A flux is measured in the first, second, fourth, eighth, ... block, to bound the cost.
+        self._turns = count(1)
         halo = OBSTACLE_CELLS if self._mobility else 0
         self.regridding = Regridding(raster, edges, crs, dimension, halo)
 
@@ -95,14 +101,22 @@ class Resampler:
                 filled = alignment.known_share(old) if self._mobility else share
                 mixed = np.where(filled > 0, new, 0) * filled + self._fill * (1 - filled)
                 new = np.where(filled > 1 - _WHOLE, new, mixed)
+            if not (self._mobility or asked):
+                self._check_thresholds(old, new, alignment)
         if self._mobility:
             new = with_barriers(
-                new, old, alignment, self._mobility, self._warn, holds_classes=as_classes
+                new,
+                old,
+                alignment,
+                self._mobility,
+                self._warn,
+                holds_classes=as_classes,
+                measure=next(self._turns).bit_count() == 1,
             )
         return [new, share]
 
     def _commonest(self, old: np.ndarray, alignment: Alignment) -> np.ndarray:
-        if _kinds(old) is None:
+        if not self._layer.classes and _kinds(old) is None:
             if self._layer.resample:
                 raise self._raster.error(
                     f'resample = "mode" is for classes: up to {_MOST_SPARSE_CLASSES} whole numbers.'
@@ -132,6 +146,27 @@ class Resampler:
                 'classes, give them values with classes = { 11 = 0, ... }, or add resample = "mode"'
                 ' or "nearest"; if not, "linear" or "average".',
             )
+
+    def _check_thresholds(self, old: np.ndarray, new: np.ndarray, alignment: Alignment) -> None:
+        """A map of yes and no is rightly blended into shares, unless the model then tests them."""
+        if self._role.thresholds and self._fill is not None:
+            old = np.where(np.isnan(old), self._fill, old)
+        if not self._role.thresholds or (codes := _kinds(old)) is None or len(codes) != 2:
+            return
+        for relation in self._role.thresholds:
+            (symbol,) = relation.free_symbols
+            was, now = (
+                np.where(np.isnan(values), np.nan, evaluate(relation, {symbol: values}))
+                for values in (old, new)
+            )
+            before, after = np.nanmean(alignment(was)), np.nanmean(now)
+            if abs(after - before) > _SAME_AREA * min(before, 1 - before) + _ROW / min(new.shape):
+                self._warn(
+                    "classes",
+                    f"its two values are blended on the domain's grid, so {relation} holds on "
+                    f"{after:.0%} of the map in place of {before:.0%}. Use the share itself, with "
+                    'classes = { 11 = 0, 41 = 1 } if need be, or add resample = "mode".',
+                )
 
 
 def _kinds(values: np.ndarray) -> np.ndarray | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from . import barriers
+from . import barriers, conductance
 from .alignment import Alignment
 from .roles import Mobility
 
@@ -22,8 +22,12 @@ def with_barriers(
     warn: Callable[[str, str], None],
     *,
     holds_classes: bool,
+    measure: bool,
 ) -> np.ndarray:
-    """The `plain` resampling of `old`, mended so that as much crosses it. `warn` takes a topic."""
+    """The `plain` resampling of `old`, mended so that as much crosses it. `warn` takes a topic.
+
+    To `measure` what crosses is slower than to judge by the look of the map, and surer.
+    """
     side = float(alignment.sides.max())
     if np.isnan(old).all():
         return plain
@@ -48,7 +52,7 @@ def with_barriers(
             "it sets a diffusivity, and is resampled so that its barriers still bar. That is not "
             "the mean that its other uses need: give it once more for those, under another name.",
         )
-    wanted = _effective(ease, alignment.by_area(), mobility, warn)
+    wanted = _effective(ease, alignment.by_area(), mobility, warn, measure)
     wanted = np.where(np.isnan(plain), np.nan, wanted)
     if mobility.law == mobility.symbol and not holds_classes and np.nanmin(old) >= 0:
         return np.where(np.isnan(wanted), plain, wanted)
@@ -68,7 +72,11 @@ def with_barriers(
 
 
 def _effective(
-    ease: np.ndarray, alignment: Alignment, mobility: Mobility, warn: Callable[[str, str], None]
+    ease: np.ndarray,
+    alignment: Alignment,
+    mobility: Mobility,
+    warn: Callable[[str, str], None],
+    measure: bool,
 ) -> np.ndarray:
     if ease.ndim == 1 or not mobility.goes_round:
         return barriers.harmonic_mean(alignment, ease)
@@ -76,16 +84,23 @@ def _effective(
     cleared = barriers.without_obstacles(ease, side) if alignment.coarsens else ease
     new = barriers.effective_diffusivity(alignment, ease, cleared)
     if barriers.closes_a_way(alignment, ease, new, side):
-        loss = "close a gap or corridor that is narrower than they are"
+        loss = "close a gap or corridor that is narrower than they are. Too little will pass"
+    elif measure and alignment.coarsens and conductance.can_measure(ease, side):
+        if not (error := conductance.flux_error(ease, side)):
+            return new
+        loss = (
+            f"are too large for its patches. In a trial on the most uneven part of the map, "
+            f"{abs(error):.0%} too {'much' if error > 0 else 'little'} passed"
+        )
     elif barriers.is_patchy(alignment, cleared):
-        loss = "are too large for its patches, and slow the movement between them"
+        loss = "are too large for its patches. Too little will pass"
     else:
         return new
     warn(
         "ways",
-        f"it sets a diffusivity, and the domain's cells keep its barriers but {loss}. Too little "
-        'will pass: use finer cells. Or choose a bound on the truth: resample = "harmonic" is too '
-        'slow, and "average" too fast.',
+        f"it sets a diffusivity, and the domain's cells keep its barriers but {loss}: use finer "
+        'cells. Or choose a bound on the truth: resample = "harmonic" is too slow, and "average" '
+        "too fast.",
     )
     return new
 

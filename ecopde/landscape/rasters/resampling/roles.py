@@ -33,11 +33,15 @@ class Mobility:
 
 @dataclass(frozen=True)
 class Role:
-    """A layer that `is_compared` with `==` or `!=` holds classes."""
+    """A layer that `is_compared` with `==` or `!=` holds classes.
+
+    `thresholds` are the inequalities that depend on the layer alone.
+    """
 
     is_start: bool = False
     is_compared: bool = False
     mobility: Mobility | None = None
+    thresholds: tuple[sp.Basic, ...] = ()
 
 
 def role_of(place: str, definition: Definition) -> Role:
@@ -52,7 +56,16 @@ def role_of(place: str, definition: Definition) -> Role:
         for expr in (*system.expressions(), *starts)
         for relation in expr.atoms(sp.Eq, sp.Ne)
     )
-    return Role(is_compared=is_compared, mobility=_mobility(symbol, system, starts, definition))
+    thresholds = {
+        relation.xreplace(definition.values)
+        for expr in (*system.expressions(), *starts)
+        for relation in expr.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)
+    }
+    return Role(
+        is_compared=is_compared,
+        mobility=_mobility(symbol, system, starts, definition),
+        thresholds=tuple(relation for relation in thresholds if relation.free_symbols == {symbol}),
+    )
 
 
 def _mobility(

@@ -4,6 +4,7 @@ import numpy as np
 import pde
 import pytest
 import xarray as xr
+from scipy.ndimage import gaussian_filter
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
@@ -147,3 +148,16 @@ def test_other_layers_and_a_chosen_method_are_left_alone():
     )
     warmth = 10 + X / 20
     np.testing.assert_allclose(resampled(warmth, FICK + " + L*u"), warmth[2::5, 2::5])
+
+
+@pytest.mark.parametrize("kind", ["ponds along a road", "patches"])
+def test_a_warning_gives_the_flux_that_is_lost(kind):
+    if kind == "patches":
+        noise = gaussian_filter(np.random.default_rng(0).normal(size=X.shape), 3)
+        fine = np.where(noise < np.quantile(noise, 0.1), 1e-3, 1)
+    else:
+        fine = np.where(road() | ((abs(X - 102.5) < 3) & (Y % 10 < 2)), 1e-4, 1)
+    with pytest.warns(EcopdeWarning, match="too little passed") as caught:
+        coarse = resampled(fine)
+    loss = 1 - min(crossing(coarse) / crossing(fine), crossing(coarse.T) / crossing(fine.T))
+    assert f"{loss:.0%} too little" in str(caught[0].message)
