@@ -22,6 +22,10 @@ class GdalError(Exception):
     """What GDAL gave as the reason why it could not do a thing."""
 
 
+class _Crash(GdalError):
+    """GDAL's process has ended."""
+
+
 class _Session:
     def __init__(self) -> None:
         self.answers: SimpleQueue[object] = SimpleQueue()
@@ -38,7 +42,7 @@ class _Session:
         except Empty:
             raise GdalError(f"GDAL gave no answer in {_MOST_SECONDS} s") from None
         if answer is WorkerState.DEAD:
-            raise GdalError("it made GDAL crash")
+            raise _Crash("it made GDAL crash")
         return answer
 
 
@@ -48,6 +52,13 @@ _locks: dict[int, threading.Lock] = {}
 
 
 def ask_gdal(function: Callable[..., _Answer], *arguments: object) -> _Answer:
+    try:
+        return _ask(function, *arguments)
+    except _Crash:  # perhaps killed while idle, or spoilt by an earlier file: not this one's fault
+        return _ask(function, *arguments)
+
+
+def _ask(function: Callable[..., _Answer], *arguments: object) -> _Answer:
     pid = os.getpid()
     with _locks.setdefault(pid, threading.Lock()):
         session = _sessions.pop(pid, None) or _Session()

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import signal
 import socketserver
 import threading
 import zipfile
@@ -278,3 +279,8 @@ def test_a_rotated_raster_keeps_its_total(tmp_path):
     domain = {"raster": tmp_path / "a.tif", "mask": "1", "resolution": "200 m"}
     start = Model({"u": "0"}, domain=domain, initial={"u": tmp_path / "a.tif"}).initial_state()
     assert start["u"].integral == pytest.approx(1 / 0.9996**2, rel=1e-4)
+
+
+def test_a_file_is_not_blamed_for_a_process_that_was_killed_while_idle(tiff):
+    os.kill(ask_gdal(os.getpid), signal.SIGTERM)
+    assert np.array_equal(HabitatGrid.from_raster(tiff).mask, GRID.mask)
