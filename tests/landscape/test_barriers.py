@@ -1,5 +1,7 @@
 """Barriers against exact solutions, at any angle and for every way to move."""
 
+import warnings
+
 import numpy as np
 import pde
 import pytest
@@ -238,6 +240,25 @@ def test_a_river_passes_its_length_unless_its_bends_are_warned_of():
     for bends in [(0.1, 0.3), (0.5, 1)]:
         with pytest.warns(ecopde.EcopdeWarning, match="many bends"):
             assert passing(*bends) < 0.5
+
+
+def test_a_current_along_a_slanting_fence_stays_even_or_is_warned_of():
+    def unevenness(speed):
+        model = ecopde.Model(
+            {"u": "laplace(u) - div(u*[0.8*w, 0.6*w])"},
+            parameters={"w": speed},
+            domain={**SQUARE, "cells": 20},
+            barriers={"fence": {"line": [[-1.6, -1.2], [1.6, 1.2]], "permeability": 0}},
+            boundary={"u": {"value": 1}},
+            initial={"u": 1},
+        )
+        return np.abs(last(model, 0.5)["u"] - 1).max()
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*varies on a scale")  # the steps are its only feature
+        assert unevenness(2) < 0.1
+    with pytest.warns(ecopde.EcopdeWarning, match="heaped against a barrier"):
+        assert unevenness(15) > 0.2
 
 
 def test_a_barrier_that_misses_or_falls_short_is_warned_of():

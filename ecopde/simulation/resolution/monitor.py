@@ -22,7 +22,7 @@ from .observation import Observation
 from .profiles import Profile, Transects
 from .remedy import more_cells
 from .smearing import is_only_carried, smeared_share, smearing_finding
-from .walls import pile_up, thin_skin
+from .walls import heap_at_barrier, pile_up, thin_skin
 
 #: The steps before the first look. The wait then grows threefold, up to the second number or to a
 #: share of the steps so far.
@@ -209,6 +209,8 @@ class ResolutionMonitor:
                 yield pile_up(balance, system, definition.boundary_conditions)
                 yield criteria.thin_front(balance, order) or criteria.wiggles(balance, order)
                 yield criteria.spike(balance, order) if flows else None
+        for barred in profile.behind_barriers() if flows else ():
+            yield heap_at_barrier(self._balance(profile, barred))
         if self._is_undamped and (waves := profile.sharp_cells(_WAVY)):
             yield criteria.lagging_waves(self._balance(profile, waves), order)
         # Only upwinding smooths what it cannot carry. Higher orders leave wiggles instead.

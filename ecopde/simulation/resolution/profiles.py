@@ -1,12 +1,13 @@
 """Where a field is sharp on the scale of its cells. This needs no equation, and costs little."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...grids.faces import open_faces
+from ...grids.faces import barred_faces, open_faces
 from ...grids.geometry import MeshGeometry
 from .observation import Observation
 
@@ -105,6 +106,21 @@ class Profile:
             axis=0
         )
         return self._transects([index[is_tail] for index in (row + 2, *across)])
+
+    def behind_barriers(self) -> Iterator[Transects]:
+        """Around the cells on each side of a barrier that holds a part of this species back."""
+        if self.seen.geometry.barriers is None:
+            return
+        above, _, _, permeabilities = barred_faces(self.seen.geometry, self.axis)
+        is_held = np.isfinite(permeabilities[:, self.species])
+        field = np.abs(self.seen.state[self.species])
+        for shift in (0, 1):
+            cells = [index[is_held] for index in above]
+            cells[self.axis] = (cells[self.axis] - shift) % field.shape[self.axis]
+            is_occupied = field[*cells] > _SHARP * self.scale
+            cells[0], cells[self.axis] = cells[self.axis], cells[0]
+            if transects := self._transects([index[is_occupied] for index in cells]):
+                yield transects
 
     def _around(self, chosen: np.ndarray, first: int) -> Transects | None:
         row, *across = np.nonzero(chosen)

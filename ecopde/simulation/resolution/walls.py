@@ -14,6 +14,9 @@ _LEAST_STEP = 0.08
 #: The cell Péclet number that is advised for a layer at a wall, whose height is then right to 15%
 #: and whose content to 1%.
 _ADVISED_PECLET = 0.3
+#: A barrier's steps heap up a flow along it, by up to 0.6 of the cell Péclet number. These
+#: are the most that passes, and what is advised.
+_PECLETS_AT_STEPS = (0.25, 0.08)
 #: A flux is stopped, and does not just fade towards the wall, if this share of it arrives.
 _ARRIVES = 0.6
 #: The error allowed under a fixed value, beside the whole field, both as roots of sums of squares.
@@ -61,6 +64,22 @@ def pile_up(
                 if stopped:
                     return finding("piles up", balance, row, np.inf, stopped)
     return None
+
+
+def heap_at_barrier(balance: Balance) -> Finding | None:
+    """A flow meets a barrier, or the steps that a slanting one makes in the cells."""
+    speed, width, steps = np.abs(balance.speed[1:3]), balance.width[1:3], balance.steps[1:3]
+    is_heaped = (np.abs(steps) > _LEAST_STEP * np.abs(balance.density[2])) & (
+        speed * balance.profile.seen.t > width
+    )
+    peclet = np.where(is_heaped, speed * width / balance.diffusivity[1:3].clip(0), 0).max(axis=0)
+    barriers = balance.profile.seen.geometry.barriers
+    has_steps = barriers is not None and sum(faces.any() for faces in barriers.closed) > 1
+    most, advised = _PECLETS_AT_STEPS if has_steps else (UPWINDED / 2, _ADVISED_PECLET)
+    if not peclet[row := int(peclet.argmax())] > most:
+        return None
+    what = "is heaped against a barrier by a flow that is too fast"
+    return finding(what, balance, row, peclet[row] / advised)
 
 
 def _is_in_a_current(balance: Balance, system: System) -> bool:
