@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import peers
+from .peers import general as peers
 from .timing import best_of
 from .workloads import Workload, error, w1, w2, w3
 

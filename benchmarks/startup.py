@@ -37,7 +37,7 @@ if __name__ == "__main__":
                 os._exit(0)
 
         workload.simulate(trackers=pde.CallbackTracker(leave, interrupts=workload.euler_dt))
-    from .peers import py_pde_stepper
+    from .peers.general import py_pde_stepper
 
     py_pde_stepper(workload)
     print(0, flush=True)

@@ -23,7 +23,7 @@ def report() -> None:
 
 
 def _peer(diffusivity: float) -> None:
-    from .peers import py_pde_stepper
+    from .peers.general import py_pde_stepper
 
     py_pde_stepper(w1(64, diffusivity))(100)
 

@@ -17,7 +17,8 @@ import numpy as np
 
 import ecopde
 
-from . import peers, spectral
+from .peers import general as peers
+from .peers import spectral
 from .timing import ROOT, best_of
 from .workloads import W6_T_END, error, w6, waves
 

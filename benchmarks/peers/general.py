@@ -9,8 +9,8 @@ import numpy as np
 import pde
 from scipy import integrate, sparse
 
-from .timing import best_of
-from .workloads import Workload
+from ..timing import best_of
+from ..workloads import Workload
 
 
 def py_pde_stepper(workload: Workload, solver: str = "euler", **options: Any) -> Callable[..., Any]:

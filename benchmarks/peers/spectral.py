@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .workloads import W6_SIDE, W6_T_END
+from ..workloads import W6_SIDE, W6_T_END
 
 jax.config.update("jax_enable_x64", True)
 

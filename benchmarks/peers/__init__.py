@@ -1,0 +1,1 @@
+"""The other tools, each at its best on our workloads."""
