@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-import numpy as np
 import sympy as sp
 
 from ..errors import ModelError
@@ -222,7 +221,7 @@ def _name_or_number(value: object, place: str) -> str | int:
 
 def _classes(value: object, place: str, reader: Reader) -> dict[int | str, float]:
     """A value may be written in terms of parameters, so that a sweep can vary it."""
-    if is_labelled(value) and np.ndim(value) == 1:  # a pandas Series, by now in xarray's form
+    if is_labelled(value) and getattr(value, "ndim", 0) == 1:  # a pandas Series has become this
         value = cast("xarray.DataArray", value).to_series().to_dict()
     classes: dict[int | str, float] = {}
     for key, entry in table(value, place).items():
