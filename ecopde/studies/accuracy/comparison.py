@@ -10,6 +10,7 @@ from ...trackers.measures.cells import average
 from ..convergence.errors import PointValues, Solution, solution_of
 from .refinements import Refinements
 from .trial import Trial
+from .unseen import wall_leaps
 
 #: Solvers follow no pattern fainter than this share of the mean, nor any error below the second.
 _FAINTEST_PATTERN, _LEAST_ERROR = 1e-8, 1e-12
@@ -38,9 +39,19 @@ class Comparer:
             differences.append(1.0 if math.isnan(shift) else float(shift))
         return max(differences)
 
+    def unseen_at_walls(self, trial: Trial) -> float:
+        """The most that a layer inside the cells at a wall can add to the error."""
+        solution, errors = trial.solution, [0.0]
+        if isinstance(solution, PointValues):
+            for field, extinct in zip(solution.fields, self._extinct, strict=True):
+                leap = _size(wall_leaps(self._refinements.own.definition, field), solution)
+                scale = max(_scale(field.data, solution, self._accuracy), extinct)
+                errors.append(leap / scale if scale else float(leap > 0))
+        return max(errors)
+
     def _gaps(self, coarse: Trial, field: pde.ScalarField, finer: pde.ScalarField) -> np.ndarray:
         # Data has kinks between its cells, across which only straight lines are safe.
-        order = 0 if self._refinements.own.fields else coarse.setting.order
+        order = 0 if self._refinements.has_maps else coarse.setting.order
         gaps = np.abs(field.data - coarse.solution.restricted(finer, order))
         if field.label in self._refinements.keeping_jumps:
             assert isinstance(coarse.solution, PointValues)

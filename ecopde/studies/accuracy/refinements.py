@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +22,7 @@ from ...fixed_grid.engine import working_memory
 from ...fixed_grid.problem import GridProblem
 from ...grids.geometry import Geometry
 from ...grids.habitat import crs_of, outline_of
+from ...grids.series import Series
 from ...language.operators import COORDINATES, TIME
 from ...language.system import Equation
 from ...simulation.problem import Problem, prepare
@@ -30,6 +31,7 @@ from ...simulation.resolution.gaps import missed_barrier
 from ...simulation.resolution.narrow import is_narrow, narrow_source, narrow_start
 from .jumps import cell_means, is_rough, parts_between_jumps, switches_in
 from .starts import can_be_smooth, through_waves
+from .unseen import diffusivities, is_steep, terms_in
 
 Shape: TypeAlias = tuple[int, ...]
 
@@ -79,6 +81,12 @@ class Refinements(ABC):
         #: What was said of the data and the start on the model's own cells, where it still holds.
         self.warnings = warnings if own.data or _noisy_species(own.definition) else []
         self._multiples: Shape = (1,) * len(own.shape)
+        #: Whether some parameter is data that varies from place to place.
+        self.has_maps = any(
+            not (isinstance(field, Series) and field.course) for field in own.fields.values()
+        )
+        #: The smooth terms that have proved to be jumps to the cells.
+        self._steep: set[sp.Basic] = set()
 
     @abstractmethod
     def at(self, setting: Setting) -> Problem: ...
@@ -116,12 +124,48 @@ class Refinements(ABC):
             found.append(missed_barrier(outline, geometry))
         return next((advice.words for advice in found if advice), None)
 
+    def finds_steep_terms(self, grid: GridBase) -> bool:
+        """Whether more smooth terms are jumps to these cells. From then on they count as jumps."""
+        definition = self.own.definition
+        steep = {
+            term
+            for term in self._terms - self._steep
+            if not switches_in([term])
+            and is_steep(term, definition.values, grid.shape, grid.axes_bounds)
+        }
+        if steep:
+            self._steep |= steep
+            self._allow_for_jumps()
+        return bool(steep)
+
+    @abstractmethod
+    def _allow_for_jumps(self) -> None: ...
+
+    def _jumps_in(self, formulas: Iterable[sp.Basic]) -> set[sp.Basic]:
+        """The switches on a place, or on a density, which crosses its threshold at some place."""
+        varying = (*COORDINATES, *self.own.definition.system().species)
+        return {switch for switch in switches_in(formulas) if switch.has(*varying)}
+
+    def _formulas(self) -> list[sp.Basic]:
+        definition = self.own.definition
+        conditions = [condition.expr for condition in definition.boundary_conditions]
+        return [*definition.system().expressions(), *conditions]
+
+    @cached_property
+    def _terms(self) -> set[sp.Basic]:
+        starts = [s for s in self.own.definition.initial.values() if isinstance(s, sp.Expr)]
+        return self._terms_in([*starts, *self._formulas()])
+
+    def _terms_in(self, formulas: Iterable[sp.Basic]) -> set[sp.Basic]:
+        known = {*self.own.definition.values, *COORDINATES}
+        return {term for formula in formulas for term in terms_in(formula, known)}
+
     def highest_order(self) -> int:
         return self.own.definition.settings.order
 
     def order_of_errors(self, order: int) -> int:
         """The best that they can have with stencils of this `order`."""
-        return order
+        return 1 if self.is_erratic else order
 
     def bytes_per_cell(self) -> float:
         """Of the solver's memory, or 0 if time runs out long before memory does."""
@@ -162,6 +206,16 @@ class MeshRefinements(Refinements):
 
     _most_first_cells = 2**12
 
+    def __init__(self, own: Problem, warnings: list[str]) -> None:
+        super().__init__(own, warnings)
+        self._allow_for_jumps()
+
+    def _allow_for_jumps(self) -> None:
+        """No face stays on a jump. A start is taken by its means, and so is not misplaced."""
+        formulas = self._formulas()
+        self.is_erratic = bool(self._jumps_in(formulas) or self._steep & self._terms_in(formulas))
+        self.has_edge_in_cell = self.is_erratic
+
     def at(self, setting: Setting) -> Problem:
         cells, run = {"cells": setting.shape[0]}, self._run_table(setting)
         return prepare(self.own.definition.overridden(domain=cells, run=run, initial=self._noisy))
@@ -196,16 +250,29 @@ class GridRefinements(Refinements):
             if name in given or name in _noisy_species(definition)
         }
         self.splits_cells = (
-            bool(own.fields)
+            self.has_maps
             or (own.has_habitat and outline_of(own.grid) is None)
             or crs_of(own.grid) is not None
             or not all(can_be_smooth(start, geometry) for start in self._sampled.values())
         )
+        self._has_sharp_edge = any(
+            _stops_diffusing(equation) and start.min() <= _NEARLY_EMPTY * start.max()
+            for equation, start in zip(definition.system().equations, own.start, strict=True)
+        )
+        self._allow_for_jumps()
+
+    def _allow_for_jumps(self) -> None:
+        own, definition = self.own, self.own.definition
         still = [e.species.name for e in definition.system().equations if not e.fluxes]
-        lasting = [s for n in still if isinstance(s := definition.initial.get(n), sp.Expr)]
-        switches = switches_in([*self._formulas(), *lasting])
-        self._switches = {switch for switch in switches if switch.has(*COORDINATES)}
-        self.keeping_jumps = frozenset(still if self._switches else ())
+        self._rough_starts = self._starts_to_average()
+        at_centres = self._formulas() + [
+            start
+            for name, start in definition.initial.items()
+            if isinstance(start, sp.Expr) and name not in {*self._rough_starts, *self._sampled}
+        ]
+        self._switches = self._jumps_in(at_centres)
+        has_steep_term = bool(self._steep & self._terms_in(at_centres))
+        self.keeping_jumps = frozenset(still if self._switches or has_steep_term else ())
         parts = parts_between_jumps(self._switches, definition.values, own.grid.axes_bounds)
         if self.splits_cells:
             self._multiples = own.shape
@@ -215,15 +282,14 @@ class GridRefinements(Refinements):
             switches = self._switches | switches_in(self._rough_starts.values())
             both = parts_between_jumps(switches, definition.values, own.grid.axes_bounds)
             self._multiples = both if both and max(both) <= _FEW_PARTS else parts
-        self.is_erratic = parts is None
-        self._has_sharp_edge = any(
-            _stops_diffusing(equation) and start.min() <= _NEARLY_EMPTY * start.max()
-            for equation, start in zip(definition.system().equations, own.start, strict=True)
-        )
+        self.is_erratic = parts is None or has_steep_term
         self.has_edge_in_cell = self._has_sharp_edge or self._has_step_in_cell()
 
     def _has_step_in_cell(self) -> bool:
         """Whether a start jumps along a line of cells. Around a curve, the errors average out."""
+        steep = self._steep & self._terms_in(self._rough_starts.values())
+        if any(len(term.free_symbols & {*COORDINATES}) == 1 for term in steep):
+            return True
         switches = switches_in(self._rough_starts.values())
         straight = [s for s in switches if len(s.free_symbols & {*COORDINATES}) == 1]
         parts = parts_between_jumps(straight, self.own.definition.values, self.own.grid.axes_bounds)
@@ -264,7 +330,7 @@ class GridRefinements(Refinements):
         own = self.own
         if "order" in own.definition.tables.get("run", {}):
             return own.definition.settings.order
-        if not (self.splits_cells or self._has_sharp_edge or self._switches):
+        if not (self.splits_cells or self._has_sharp_edge or self._switches or self.is_erratic):
             for order in sorted(ORDERS, reverse=True):
                 try:
                     definition = own.definition.overridden(run={"order": order})
@@ -284,21 +350,7 @@ class GridRefinements(Refinements):
         large = pde.UnitGrid([round(_MANY_CELLS ** (1 / axes))] * axes)
         return working_memory(self.own.definition, large) / math.prod(large.shape)
 
-    def _formulas(self) -> list[sp.Basic]:
-        definition = self.own.definition
-        conditions = [condition.expr for condition in definition.boundary_conditions]
-        return [*definition.system().expressions(), *conditions]
-
-    @cached_property
-    def _terms(self) -> set[sp.Basic]:
-        """Each term that depends on the place alone: a faint one is lost beside the others."""
-        definition = self.own.definition
-        starts = [s for s in definition.initial.values() if isinstance(s, sp.Expr)]
-        known = {*definition.values, *COORDINATES}
-        return {term for f in (*starts, *self._formulas()) for term in _terms_in(f, known)}
-
-    @cached_property
-    def _rough_starts(self) -> dict[str, sp.Expr]:
+    def _starts_to_average(self) -> dict[str, sp.Expr]:
         """Those of species that move. One that stays keeps its jump, and its value at a point."""
         definition = self.own.definition
         return {
@@ -307,7 +359,7 @@ class GridRefinements(Refinements):
             if equation.fluxes
             and isinstance(start := definition.initial.get(equation.species.name), sp.Expr)
             and not start.has(NOISE, EQUILIBRIUM, *definition.system().fields)
-            and is_rough(start)
+            and (is_rough(start) or self._steep & self._terms_in([start]))
         }
 
 
@@ -340,21 +392,5 @@ def _noisy_species(definition: Definition) -> list[str]:
 
 def _stops_diffusing(equation: Equation) -> bool:
     """Whether the species diffuses, but not where it is absent, as in a porous medium."""
-    species = equation.species
-    diffusivities = [
-        term.coefficient * term.potential.diff(species)
-        for term in equation.transport
-        if term.potential is not None and term.potential.has(species)
-    ]
-    return bool(diffusivities) and all(d.subs(species, 0) == 0 for d in diffusivities)
-
-
-def _terms_in(formula: sp.Basic, known: set[sp.Symbol]) -> Iterator[sp.Basic]:
-    if not formula.has(*COORDINATES):
-        return
-    is_term = isinstance(formula, sp.Expr) and formula.free_symbols <= known
-    if is_term and not (formula.is_Add or (formula.is_Mul and any(f.is_Add for f in formula.args))):
-        yield formula
-    else:
-        for part in formula.args:
-            yield from _terms_in(part, known)
+    rates = diffusivities(equation)
+    return bool(rates) and all(rate.subs(equation.species, 0) == 0 for rate in rates)

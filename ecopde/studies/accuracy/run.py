@@ -20,7 +20,7 @@ from ...simulation.tracking import Trackers, Tracking
 from .budget import Budget
 from .refinements import Refinements, Setting, grid_of, refinements_of
 from .search import Search, TrialFailed
-from .verdict import verdict
+from .verdict import release_remarks, verdict
 
 
 def run_accurately(
@@ -86,6 +86,8 @@ def run_accurately(
             result = open_result(path)
     for message in dict.fromkeys([*refinements.warnings, *messages]):
         warn(message)
+    for remark in release_remarks(refinements.own):
+        warn(remark)
     if finding.obstacle:
         warn(note)
     if result.status == "stopped":

@@ -41,6 +41,8 @@ _RTOL_POWER = 0.8
 _PROBE = 8.0
 #: Steps of so many stages are checked against a run with rtol so many times looser.
 _MANY_STAGES, _LOOSER = 60, 30.0
+#: Below this rtol, it is rounding in such steps that keeps a smooth problem from converging.
+_ROUNDED_RTOL = 1e-8
 #: An error in time that changes by less than this factor has not followed rtol.
 _LEAST_GAIN = 1.5
 #: An error in time below this share of a difference between trials has no part in it.
@@ -129,6 +131,9 @@ class Search:
                 continue
             found = self._estimate()
             if found.error <= self._accuracy and self._is_conclusive():
+                if self._refinements.finds_steep_terms(self._trials[-1].solution.fields.grid):
+                    setting, may_end = self._begin(self._refinements.highest_order()), False
+                    continue
                 earlier, in_time = self._long_step_error, self._error_of_long_steps()
                 found = replace(found, likely=max(found.likely, SURE * in_time / found.safety))
                 if found.error <= self._accuracy:
@@ -183,7 +188,7 @@ class Search:
         if len(self._trials) == 1:
             return
         coarse, fine = self._trials
-        apart = self._comparer.difference(coarse, fine)
+        apart = max(self._comparer.difference(coarse, fine), self._comparer.unseen_at_walls(fine))
         if self._amplification is None and apart < _UNRESOLVED:
             self._amplification = self._measured_amplification(coarse)
         # At its floor rtol cannot tighten. The estimate then counts the error in time by itself.
@@ -211,13 +216,17 @@ class Search:
         tighter = self._run(replace(trial.setting, rtol=max(rtol / _PROBE, LEAST_RTOL)))
         return self._comparer.difference(trial, tighter) / (1 - _PROBE**-_RTOL_POWER) / rtol
 
+    def _has_long_steps(self) -> bool:
+        last = self._trials[-1]
+        return last.evaluations >= _MANY_STAGES * last.solution.steps
+
     def _error_of_long_steps(self) -> float:
         """That of the last trial, if its steps had many stages, from a run with fewer steps.
 
         Rounding then sets a floor under rtol, so that two trials may share their error in time.
         """
         last = self._trials[-1]
-        if last.evaluations < _MANY_STAGES * last.solution.steps:
+        if not self._has_long_steps():
             return 0.0
         rtol = min(_LOOSER * last.setting.rtol, _HIGH_ORDER.first_rtol)
         looser = self._run(replace(last.setting, rtol=rtol))
@@ -311,7 +320,11 @@ class Search:
         needed = self._needed(found, found.order)
         if self._budget.allows(needed, self._trials[-1], is_promising=True):
             return None
-        return "slow" if found.order < _ROUGH_ORDER else "costly"
+        if found.order >= _ROUGH_ORDER:
+            return "costly"
+        is_smooth = not (self._refinements.is_erratic or self._refinements.has_edge_in_cell)
+        is_rounded = self._has_long_steps() and self._last.rtol < _ROUNDED_RTOL
+        return "rounding" if is_smooth and is_rounded else "slow"
 
     def _needed(self, found: Estimate, order: float) -> Shape:
         ratio = max(SURE * self._at_order(found, order) / self._accuracy, 1.0) ** (1 / order)

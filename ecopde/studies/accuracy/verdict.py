@@ -1,7 +1,9 @@
 """Say what a search reached and, if the fields did not converge, why not and what did."""
 
 import math
+from collections.abc import Mapping
 
+from ...simulation.problem import Problem
 from ...trackers.measures.cells import evenly, total
 from ...trackers.measures.shapes import classify_pattern
 from ...trackers.measures.spectrum import modes_of
@@ -15,19 +17,38 @@ def verdict(finding: AccuracyFinding, refinements: Refinements, accuracy: float)
     fine, coarse = finding.fine.setting, finding.coarse.setting
     chosen = f"{cells_text(fine.shape)} cells, with order = {fine.order} and rtol = {fine.rtol:g}"
     if finding.obstacle is None:
+        own = cells_text(refinements.own.shape)
+        data = f" Data are taken as the model's own {own} cells hold them."
         return (
             f"The last frame's error is about {finding.error:.2g}, within the {accuracy:g} asked "
             f"for. It is on {chosen}, and was checked against {cells_text(coarse.shape)} cells."
-        )
+        ) + (data if refinements.splits_cells else "")
     if finding.obstacle == "blind":
         missed = refinements.missed_feature(finding.fine.solution.geometry)
         return f"The accuracy {accuracy:g} was not reached, and the error is unknown. {missed}"
+    if finding.error <= accuracy:
+        return (
+            f"The accuracy {accuracy:g} is not confirmed: the last frame's error seems to be about "
+            f"{finding.error:.2g} on {chosen}, but a third run to check that would cost too much."
+        )
     alike = "; ".join(_what_else(finding.coarse.solution, finding.fine.solution))
     return (
         f"The accuracy {accuracy:g} was not reached: the last frame's error is about "
         f"{finding.error:.2g} on {chosen}. {_cause(finding, refinements)} Beside the run on "
         f"{cells_text(coarse.shape)} cells: {alike}."
     )
+
+
+def release_remarks(own: Problem) -> list[str]:
+    """A release is given exactly, so its user would not expect the model's own cells to matter."""
+    return [
+        f"initial.{name}: the release fills whole cells of the model's own "
+        f"{cells_text(own.shape)}, which moves it by up to half a cell. The estimated error leaves "
+        "that out. To see how much it matters, double the cells. A patch that is written as a "
+        "formula is placed exactly."
+        for name, start in own.definition.initial.items()
+        if isinstance(start, Mapping) and "release" in start
+    ]
 
 
 def _cause(finding: AccuracyFinding, refinements: Refinements) -> str:
@@ -39,7 +60,7 @@ def _cause(finding: AccuracyFinding, refinements: Refinements) -> str:
     if finding.obstacle == "rounding":
         return (
             "On cells this fine, rounding hides the error of the long time steps from the solver. "
-            'solver = "rock3" takes shorter ones, at about ten times the cost.'
+            'solver = "rock3" takes shorter ones.'
         )
     cost = f"It would take about {cells_text(finding.needed)} cells, which costs too much."
     if refinements.splits_cells:
