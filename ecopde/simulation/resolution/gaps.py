@@ -6,7 +6,7 @@ from ...grids.edges.outlines import Formula, Outline, Polygons
 from ...grids.faces import open_faces
 from ...grids.geometry import Geometry
 from ...language.operators import AXES, COORDINATES
-from .intervals import bounds
+from ...stepping.intervals import Interval, enclose
 from .remedy import Advice, more_cells
 
 #: The fewest and the most points on the way between two centres, and the most on all such ways.
@@ -46,8 +46,8 @@ def _thinnest(
     steps = np.diag([np.ptp(line) / max(len(line) - 1, 1) for line in geometry.centres])[..., None]
     step = steps[axis]
     if isinstance(outline, Formula):
-        ranges = dict(zip(COORDINATES, zip(starts, starts + step, strict=True), strict=False))
-        is_clear = np.broadcast_to(bounds(outline.formula, ranges)[0] == 1, len(cells[0]))
+        ranges = dict(zip(COORDINATES, map(Interval, starts, starts + step), strict=False))
+        is_clear = np.broadcast_to(enclose(outline.formula, ranges).low == 1, len(cells[0]))
     else:
         is_clear = outline.holds_segments(starts.T, (starts + step).T)
     starts = starts[:, ~is_clear]

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ...language.evaluate import evaluate
-from .intervals import Interval, bounds
+from ...stepping.intervals import Interval, enclose
 
 #: The share of its total that a narrow feature may gain or lose.
 _TOLERANCE = 0.04
@@ -205,9 +205,9 @@ class SampledFormula:
         lower: _Places,
         upper: _Places,
     ) -> tuple[np.ndarray, np.ndarray]:
-        ranges: dict[sp.Symbol, Interval] = {s: (v, v) for s, v in self._constants.items()}
-        ranges |= zip(self._edges, zip(lower, upper, strict=True), strict=True)
-        low, high = bounds(self._expr, ranges)
+        ranges = {symbol: Interval(value, value) for symbol, value in self._constants.items()}
+        ranges |= zip(self._edges, map(Interval, lower, upper), strict=True)
+        low, high = enclose(self._expr, ranges)
         return np.asarray(low), np.asarray(high)
 
 

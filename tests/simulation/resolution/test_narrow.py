@@ -4,14 +4,9 @@ import re
 
 import numpy as np
 import pytest
-import sympy as sp
 
 from ecopde import Model
 from ecopde.errors import collecting_warnings
-from ecopde.language.calculus import Magnitude
-from ecopde.language.evaluate import evaluate
-from ecopde.language.operators import X
-from ecopde.simulation.resolution.intervals import bounds
 
 LINE = {"x": [0, 1], "cells": 50}
 PLANE, BALL = {**LINE, "y": [0, 1]}, {**LINE, "geometry": "spherical"}
@@ -77,20 +72,3 @@ def test_a_narrow_inlet(as_advised):
         initial={"u": 0},
     )
     assert as_advised(model, "boundary.u.x-", t_end=1).mass_u[-1] == pytest.approx(1, rel=0.04)
-
-
-@pytest.mark.parametrize(
-    "expr",
-    [
-        sp.sin(5 * X) * sp.cos(3 * X) - X**3,
-        sp.exp(-(X**2)) / sp.cosh(X) + Magnitude(X) ** 0.5,
-        sp.Piecewise((X, sp.And(X > 0, X <= 1)), (sp.floor(X), True)) + 2**X,
-    ],
-)
-def test_bounds_hold_every_value_and_close_in(expr):
-    lower = np.random.default_rng(0).uniform(-2, 2, 200)
-    for width, gap in ((1, np.inf), (1e-6, 1e-3)):
-        low, high = bounds(expr, {X: (lower, lower + width)})
-        values = evaluate(expr, {X: lower + width * np.linspace(0, 1, 30)[:, None]})
-        assert ((low - 1e-12 <= values) & (values <= high + 1e-12)).all()
-        assert (high - low < gap).all()
