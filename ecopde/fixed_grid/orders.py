@@ -15,6 +15,7 @@ from sympy.core.relational import Relational
 from ..aliases import Numbers
 from ..definition.definition import Definition
 from ..errors import warn
+from ..grids.faces import habitat
 from ..grids.geometry import Geometry
 from ..grids.series import Series
 from ..language.calculus import substituted
@@ -24,7 +25,8 @@ from ..language.operators import COORDINATES, TIME, Partial, Term
 from ..language.system import System
 from .differences import midpoint_weights
 from .discretisation.coefficients import spatial_values
-from .smoothness import largest_jump, slopes_at_an_end
+from .discretisation.potential_jumps import doubts
+from .smoothness import has_lone_step, largest_jump, slopes_at_an_end
 
 #: Multiples of this, less their whole parts, are numbers that do not cancel by chance.
 _GENERIC = 0.377
@@ -65,9 +67,10 @@ def obstacle(definition: Definition, geometry: Geometry, fields: _Fields) -> str
 
 
 def warn_of_ripples(definition: Definition, geometry: Geometry, fields: _Fields) -> None:
-    """Wide stencils ring beside a jump or a cutoff, and finer cells do not make that harmless."""
+    """Of the errors beside a jump or a cutoff that finer cells do not make harmless."""
     order = definition.settings.order
     if order == 2:
+        _warn_of_wrong_ratios(definition, geometry, fields)
         return
     movement = _Movement(definition, geometry, fields)
     jumping, seeding = movement.species_at_a_jump(), movement.species_at_a_gap()
@@ -85,6 +88,18 @@ def warn_of_ripples(definition: Definition, geometry: Geometry, fields: _Fields)
             f"reach, so {seeding} may cross a gap that should stop it, or turn negative beyond "
             "one. Use order = 2."
         )
+
+
+def _warn_of_wrong_ratios(definition: Definition, geometry: Geometry, fields: _Fields) -> None:
+    for doubt in doubts(definition.system(radial=geometry.radial, conservative=True)):
+        if all(map(_Movement(definition, geometry, fields).has_step, doubt.jumping)):
+            warn(
+                f"equations.{doubt.species}: {doubt.species} follows the slope of something that "
+                f"jumps from one cell to the next, and {doubt.reason}. The densities on the two "
+                "sides may be in the wrong ratio, however fine the cells. Spread the jump over "
+                "several cells, with tanh(...) or smooth(...)."
+            )
+            return
 
 
 class _Movement:
@@ -121,6 +136,16 @@ class _Movement:
                 ):
                     return str(equation.species)
         return None
+
+    def has_step(self, expr: sp.Expr) -> bool:
+        """Whether `expr` jumps between two cells of the habitat."""
+        inside = habitat(self._geometry)
+        return any(
+            has_lone_step(np.moveaxis(np.where(inside, cells, np.nan), axis, 0), _LARGE_JUMP)
+            for form in self._forms(expr)
+            for cells in self._samples(form)
+            for axis in range(cells.ndim)
+        )
 
     def species_at_a_gap(self) -> str | None:
         """One that a kernel with a cutoff brings to empty ground, in some places only."""

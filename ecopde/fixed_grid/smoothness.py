@@ -34,3 +34,12 @@ def largest_jump(values: np.ndarray, *, periodic: bool) -> float:
     if periodic:
         values = values.take(np.arange(len(values) + _JUMP_ORDER), axis=0, mode="wrap")
     return float(np.abs(np.diff(values, _JUMP_ORDER, axis=0)).max(initial=0.0)) / _JUMP_GAIN
+
+
+def has_lone_step(values: np.ndarray, share: float) -> bool:
+    """Whether a step exceeds twice those beside it by a `share` of the range. NaN is a gap."""
+    steps = np.diff(values, axis=0, prepend=np.nan, append=np.nan)
+    own = steps[1:-1]
+    beside = np.fmax(steps[:-2] * np.sign(own), steps[2:] * np.sign(own))
+    excess = np.abs(own) - 2 * np.maximum(beside, 0)
+    return bool((excess > share * (np.nanmax(values) - np.nanmin(values))).any())

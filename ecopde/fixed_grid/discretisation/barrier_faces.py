@@ -15,7 +15,7 @@ from ...language.operators import Term
 from ...language.system import Equation
 from ..runtime import abi
 from .cut_faces import Between, CutRow
-from .fluxes import FaceValues
+from .fluxes import FaceValues, Leg
 from .stencil import Stencil
 
 
@@ -97,3 +97,9 @@ class _Across(Between):
     def term(self, term: Term, given: FaceValues = None) -> Value:
         inflow = super().term(term, given)
         return inflow if term.potential is None else self._row.if_held(term.potential, 0, inflow)
+
+    def jump(self, potential: sp.Expr, leg: Leg) -> Value:
+        return self._row.if_held(potential, 0, super().jump(potential, leg))
+
+    def conductance(self, term: Term) -> Value:
+        return self._row.if_held(term.potential, 0, super().conductance(term))

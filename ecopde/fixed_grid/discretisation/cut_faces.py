@@ -4,7 +4,7 @@ Neither lies along an axis, so each row names two cells for the slope along each
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import zip_longest
 
 import sympy as sp
@@ -17,7 +17,7 @@ from ...language.system import Equation
 from ..runtime import abi
 from .boundary_conditions import BoundaryFace
 from .boundary_values import BoundaryValues
-from .fluxes import Face, FaceValues
+from .fluxes import Face, FaceValues, Leg
 from .stencil import Stencil
 from .tensor_diffusion import bounds, off_diagonals
 
@@ -227,6 +227,19 @@ class Between(Face):
 
     def behind(self, species: sp.Symbol) -> list[Value]:
         return [self.block.number(0)] * 2
+
+    def legs(self) -> list[Leg]:
+        row, stencil, legs = self._row, self.stencil, []
+        for axis, span in enumerate(row.vector(abi.INVERSE_SPAN)):
+            lower, upper, normal = f"lower{axis}", f"upper{axis}", row.entry(abi.NORMAL + axis)
+            places = ((-1, lower), (0, lower), (0, upper), (1, upper))
+            cells = [partial(row.value, lookup=stencil.lookup(axis, *place)) for place in places]
+            is_open = [
+                stencil.slot(("inverse_distance", axis), axis, *place) > 0 for place in places[1::2]
+            ]
+            sign = self.block.select(normal > 0, 1, -1)
+            legs.append(Leg(axis, sign, normal * sign * span, cells, is_open))
+        return legs
 
     def term(self, term: Term, given: FaceValues = None) -> Value:
         row, block, flows = self._row, self.block, []

@@ -7,6 +7,7 @@ here; `boundary_conditions.py` adds what passes through the open ones.
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from operator import add
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -16,6 +17,15 @@ from ...language.flux_form import velocity
 from ...language.operators import Term
 from ...language.system import System
 from ..differences import midpoint_weights, slope_weights, staggered_weights
+from .potential_jumps import (
+    Preference,
+    hastening,
+    levelling,
+    mean_quotient,
+    mobility_over,
+    preference_of,
+    unexplained,
+)
 from .stencil import Stencil
 from .tensor_diffusion import (
     OffDiagonal,
@@ -176,6 +186,20 @@ def _difference(value: Callable[[int], Value], order: int, above: int = 0) -> Va
     return reduce(add, ((value(above + n) - value(above - 1 - n)) * weight for n, weight in pairs))
 
 
+class Leg(NamedTuple):
+    """A step along `axis`, up (`sign` 1) or down, between the two cells of a face.
+
+    `cells` are its own two with one more on either side, in the order of the axis. `is_open` is for
+    the faces to those outer ones. The step times `per_length` is its share of the slope.
+    """
+
+    axis: int
+    sign: Value
+    per_length: Value
+    cells: Sequence[Callable[[sp.Expr], Value]]
+    is_open: Sequence[Value]
+
+
 class Face:
     #: Whether `axis` and `shift` say where it lies, so that stored face values apply.
     is_on_lattice = True
@@ -296,9 +320,15 @@ class Face:
         # Between two empty cells the speed may be 0/0.
         is_empty = block.write("({} == 0.0) & ({} == 0.0)", below, above)
         safe = block.maximum(diffusivity, 0) * self.inverse_distance() * 2
+        preference = preference_of(self.stencil.scheme.system, species)
+        jumps = self.jumps(preference, species) if preference else {}
         if self.stencil.needs_limiter is not None:
+            self.stencil.needs_limiter += [block.write("{} != 0.0", j) for j in jumps.values()]
             self.stencil.needs_limiter.append(block.write("abs({}) > {}", speed, safe))
             return block.select(is_empty, 0, speed * self.mean(species))
+        mean, levelled = self.mean(species), block.number(0)
+        if preference and jumps:
+            speed, mean, levelled = self._over_jumps(preference, species, jumps, speed, safe * 0.5)
         behind = self.behind(species)
         rises = speed < 0  # the flux is minus the transport
         upwind = block.select(rises, below, above)
@@ -318,8 +348,84 @@ class Face:
             is_slowed = block.write("{} & {}", is_denser, (slowed - speed) * speed < 0)
             speed = block.select(is_slowed, slowed, speed)
         central = block.maximum(block.minimum(speed, safe), -safe)
-        flow = central * self.mean(species) + (speed - central) * carried
-        return block.select(is_empty, 0, flow)
+        flow = central * mean + (speed - central) * carried
+        return block.select(is_empty, 0, flow + levelled if jumps else flow)
+
+    def legs(self) -> list[Leg]:
+        stencil, axis = self.stencil, self.axis
+        cells = [partial(self.cell, offset=offset) for offset in range(-2, 2)]
+        below, own, above = (
+            stencil.slot(("inverse_distance", axis), axis, self.shift + n) for n in (-1, 0, 1)
+        )
+        return [Leg(axis, self.block.select(own > 0, 1, 0), own, cells, [below > 0, above > 0])]
+
+    def jump(self, potential: sp.Expr, leg: Leg) -> Value:
+        jump = unexplained(self.block, [cell(potential) for cell in leg.cells], leg.is_open)
+        return self.block.select(leg.per_length > 0, jump * leg.sign, 0)
+
+    def jumps(self, preference: Preference, species: sp.Symbol) -> dict[tuple[Term, int], Value]:
+        """That of each drift's potential along each leg, by the leg's number."""
+        return {
+            (drift, number): self.jump(drift.potential, leg)
+            for number, leg in enumerate(self.legs())
+            for drift in preference.drifts
+            if drift.acts_along(leg.axis) and preference.diffusivity(species, leg.axis) != 0
+        }
+
+    def conductance(self, term: Term) -> Value:
+        """The transport by `term` for each unit by which its potential steps."""
+        along = (leg.per_length for leg in self.legs() if term.acts_along(leg.axis))
+        return self.coefficient(term) * reduce(self.block.maximum, along, self.block.number(0))
+
+    def _over_jumps(
+        self,
+        preference: Preference,
+        species: sp.Symbol,
+        jumps: Mapping[tuple[Term, int], Value],
+        speed: Value,
+        conductance: Value,
+    ) -> tuple[Value, Value, Value]:
+        """The speed that `jumps` leave, the mean that it carries, and what diffusion gains.
+
+        `conductance` is that of plain diffusion. `potential_jumps.py` has the method.
+        """
+        block, legs, sides = self.block, self.legs(), (-1, 0)
+        speeds, exponents = [], []
+        for (drift, number), jump in jumps.items():
+            leg = legs[number]
+            quotient = mobility_over(drift, preference.diffusivity(species, leg.axis))
+            ends = ([self.cell(part, side) for side in sides] for part in quotient)
+            exponents.append(-jump * mean_quotient(block, *ends))
+            speeds.append(jump * self.coefficient(drift) * leg.per_length)
+        exponent = block.total(exponents)
+        diffusion = [(species, conductance)] + [
+            (flux.term.potential, self.conductance(flux.term))
+            for flux in preference.diffusion
+            if flux.term.potential != species and flux.factor == 1
+        ]
+        conductivity = sp.Add(*(preference.conductivity(leg.axis) for leg in legs))
+        eases = [
+            self.cell(sp.S.One if preference.follows_state else conductivity, s) for s in sides
+        ]
+        weights = levelling(block, exponent, eases)
+        haste = hastening(block, exponent) if preference.follows_state else block.number(1)
+        gain = block.total(
+            (
+                self.cell(q, 0) * (haste * weights[1] - 1)
+                - self.cell(q, -1) * (haste * weights[0] - 1)
+            )
+            * rate
+            for q, rate in diffusion
+        )
+        mean = (self.cell(species, -1) * weights[0] + self.cell(species, 0) * weights[1]) * 0.5
+        # Without diffusion there is no balance to keep, and the plain flow stands.
+        diffuses = block.total(rate for _, rate in diffusion) > 0
+        applies = block.write("{0} & ({1} != 0.0) & (abs({1}) < math.inf)", diffuses, exponent)
+        return (
+            block.select(applies, speed - block.total(speeds), speed),
+            block.select(applies, mean, self.mean(species)),
+            block.select(applies, gain, 0),
+        )
 
     def behind(self, species: sp.Symbol) -> list[Value]:
         """The steps towards the face, into the cell below it and into the one above."""
