@@ -1,6 +1,6 @@
 """A whole model, checked: everything that the analysis and a run need to know."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations
@@ -37,6 +37,8 @@ _WORKED_IN = (
     *("classes", "scale", "offset", "fill", "nodata", "bounds", "date", "period", "months"),
     *("release", "amount", "density", "radius", "distance_from"),
 )
+#: And those of a domain.
+_EXTENT = ("x", "y", "z", "cells", "resolution", "crop")
 
 _Sources = tuple[tuple[str, Source], ...]
 
@@ -116,14 +118,20 @@ class Definition:
                 raise unknown("parameter", parameter, known, f"scenarios.{name}.parameters")
         return changed
 
-    def worked_into(self, entry: object) -> dict[str, float]:
-        """The constants that a table of data depends on, with their values."""
+    def worked_into(self, entry: object, keys: Iterable[str] = _WORKED_IN) -> dict[str, float]:
+        """The constants that a table of data depends on by these `keys`, with their values."""
         if not isinstance(entry, dict):
             return {}
-        names = _words([entry.get(key) for key in _WORKED_IN]) | set(entry.get("made_with", ()))
+        names = _words([entry.get(key) for key in keys]) | set(entry.get("made_with", ()))
         for name in names & self.scope.definitions.keys():
             names |= set(map(str, getattr(self.scope.lookup(name).value, "free_symbols", ())))
         return {name: value for name, value in self.constants.items() if name in names}
+
+    def worked_into_domain(self) -> dict[str, float]:
+        """The constants that the domain depends on, with their values."""
+        written = self.tables.get("domain", {})
+        mask = ["mask"] if is_formula(written.get("mask")) else []  # else it names a file
+        return self.worked_into(written, [*_WORKED_IN, *_EXTENT, *mask])
 
     def __reduce__(self) -> tuple[Callable[..., "Definition"], tuple[Tables, Path | None]]:
         return define, (self.tables, self.directory)

@@ -77,6 +77,8 @@ def merged_domain(old: Mapping[str, object], new: Mapping[str, object]) -> dict[
 
 
 def read_domain(written: Mapping[str, object], reader: Reader) -> Domain:
+    reader.check_made_with(written, "domain")
+    written = {key: value for key, value in written.items() if key != "made_with"}
     for key in written.keys() & set(SETTINGS):
         raise ModelError(f"domain: {key} belongs under [run]. Move it there.")
     table(written, "domain", dict.fromkeys((*_BOX_KEYS, *LANDSCAPE_KEYS)))

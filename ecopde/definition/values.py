@@ -87,6 +87,15 @@ class Reader:
             raise ModelError(f"{place}: {brief(value)} is not a finite number.")
         return number
 
+    def check_made_with(self, entry: Mapping[str, object], place: str) -> None:
+        """Refuse a change to a parameter that is worked into the data that a result has stored."""
+        for name, value in table(entry.get("made_with", {}), f"{place}.made_with").items():
+            if self.values.get(sp.Symbol(name)) != value:
+                raise ModelError(
+                    f"{place}: its stored values were made with {name} = {value}, and cannot "
+                    "follow another value. Give this entry again, or start from the model file."
+                )
+
     def positive(self, value: object, place: str) -> float:
         number = self.number(value, place)
         if number <= 0:

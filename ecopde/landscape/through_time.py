@@ -71,7 +71,7 @@ def stored_series(
             f"{place}: its stored frames have the shape {frames.shape[1:]}, but the grid has "
             f"{grid.shape}. Give the rasters again."
         )
-    check_made_with(entry, definition, place)
+    definition.reader.check_made_with(entry, place)
 
     def read(row: int) -> np.ndarray:
         if not first <= row < first + len(frames):
@@ -86,13 +86,3 @@ def stored_series(
     series = series_along(timeline, read, entry, grid, definition, place, t)
     series.at((definition.settings.t_end or 0.0) if t is None else t)  # refused before the run
     return series
-
-
-def check_made_with(entry: Mapping[str, object], definition: Definition, place: str) -> None:
-    """Refuse a change to a parameter that is worked into the maps that a result has stored."""
-    for name, value in table(entry.get("made_with", {}), f"{place}.made_with").items():
-        if definition.constants.get(name) != value:
-            raise ModelError(
-                f"{place}: its stored values were made with {name} = {value}, and cannot follow "
-                "another value. Give this entry again, or start from the model file."
-            )

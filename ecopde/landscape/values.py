@@ -19,7 +19,7 @@ from ..grids.habitat import crs_of, mask_of
 from ..grids.series import Series
 from .places import cell_text, distance_field, is_feature
 from .releases import release_field
-from .through_time import FRAMES_KEPT, check_made_with, series_along, stored_series
+from .through_time import FRAMES_KEPT, series_along, stored_series
 
 if TYPE_CHECKING:
     import xarray
@@ -57,7 +57,7 @@ def on_grid(
             return _now_or_whole(Series.uniform(curve.course(t), grid.shape), t)
         value = curve.as_raster()
     if _is_table(value) and value.keys() == {"array", "made_with"}:
-        check_made_with(value, definition, place)
+        definition.reader.check_made_with(value, place)
         value = value["array"]
     if not _is_table(value):
         return finish(_checked(array_on(value, grid, place), grid, place))

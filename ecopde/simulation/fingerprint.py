@@ -49,6 +49,7 @@ def _entries(attributes: Mapping[str, object]) -> dict[str, object]:
         f"{key}.{name}": _without_paths(value)
         for key in TABLES
         for name, value in tables.get(key, {}).items()
+        if (key, name) != ("domain", "made_with")
     }
 
 

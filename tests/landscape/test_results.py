@@ -167,8 +167,15 @@ def test_a_stored_map_refuses_to_ignore_a_parameter_that_made_it(tmp_path):
     land = {"raster": np.eye(4), "bounds": [[0, 4], [0, 4]], "crs": "km"}
     model = Model(
         {"u": "r*K"},
-        parameters={"K": {**land, "classes": {0: 1, 1: "K1"}}, "K1": "3*a", "a": 1, "n": 2, "r": 1},
-        domain={**land, "mask": "1"},
+        parameters={
+            "K": {**land, "classes": {0: 1, 1: "K1"}},
+            "K1": "3*a",
+            "a": 1,
+            "n": 2,
+            "m": 2,
+            "r": 1,
+        },
+        domain={**land, "mask": "value < m"},
         initial={"u": {"release": {"x": 0.5, "y": 0.5}, "amount": "n"}},
     )
     for _ in range(2):  # the result of a rerun must remember too
@@ -176,6 +183,6 @@ def test_a_stored_map_refuses_to_ignore_a_parameter_that_made_it(tmp_path):
         model = ecopde.load(tmp_path / "run.nc")
         faster = model.with_parameters(r=2).simulate(t_end=1, frames=2)
         assert faster.totals().u[-1] == pytest.approx(2 + 2 * (12 + 4 * 3))
-        for name in "an":
+        for name in "anm":
             with pytest.raises(ModelError, match=f"made with {name} = "):
                 model.with_parameters(**{name: 5}).simulate(t_end=1)

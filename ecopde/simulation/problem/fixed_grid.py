@@ -205,6 +205,8 @@ class FixedGridProblem(Problem):
     def record(self) -> tuple[dict[str, object], Variables]:
         # A habitat may have come from a file, without which the result must still rerun.
         definition = with_grid(self.definition, self.grid) if self.has_habitat else self.definition
+        if self.has_habitat and (constants := self.definition.worked_into_domain()):
+            definition = definition.overridden(domain={"made_with": constants})
         series = {n: f.as_entry() for n, f in self.fields.items() if isinstance(f, Series)}
         if entries := {name: entry for name, entry in series.items() if entry}:
             definition = definition.overridden(parameters=entries)
