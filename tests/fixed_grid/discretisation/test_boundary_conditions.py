@@ -260,3 +260,15 @@ def test_fourth_order_takes_a_flow_only_if_it_stops_at_the_walls(final):
 def test_a_condition_in_other_words_is_answered_with_ours(entry, words):
     with pytest.raises(ModelError, match=words):
         Model({"u": "laplace(u)"}, boundary={"u": entry})
+
+
+def test_a_total_flux_under_a_varying_factor_does_not_depend_on_units(rates):
+    def in_units(length):
+        model = Model(
+            {"u": "(2 + x/L)*L^2*laplace(u) - L*d_dx(u)"},
+            parameters={"L": length},
+            boundary={"u": {"flux": "0.3*L"}},
+        )
+        return rates(model, line(8, (0, length)), 1 + np.linspace(0, 1, 8) ** 2)
+
+    np.testing.assert_allclose(in_units(1e-3), in_units(1e3), rtol=1e-10)

@@ -167,3 +167,8 @@ def test_conjugate_gradients_that_fail_are_not_believed(monkeypatch):
     np.testing.assert_allclose(
         solution - 5 * operator.matrix @ solution, values.ravel(), atol=1e-10
     )
+
+
+def test_implicit_reactions_may_hold_a_floor(final):
+    model = Model({"u": "-floor(u)", "v": "0"}, domain={"x": [0, 1]}, initial={"u": 2.9, "v": 1})
+    np.testing.assert_allclose(final(model, solver="implicit", t_end=0.25)[0], 2.4)
