@@ -21,8 +21,17 @@ def workers_only(monkeypatch):
     monkeypatch.setattr(Task, "run", abandon)
 
 
+#: Processes that earlier tests left waiting, such as GDAL's.
+BYSTANDERS = set()
+
+
+@pytest.fixture(autouse=True)
+def note_the_bystanders():
+    BYSTANDERS.update(psutil.Process().children())
+
+
 def workers():
-    children = psutil.Process().children()
+    children = set(psutil.Process().children()) - BYSTANDERS
     return [c for c in children if c.status() != "zombie" and "serve()" in c.cmdline()[-1]]
 
 
