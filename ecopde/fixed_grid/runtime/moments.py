@@ -23,6 +23,14 @@ _floors_at = structure_at(Floors)
 
 
 @inline
+def _hypot(a: float, b: float) -> float:
+    """Of two sizes. Code that calls `math.hypot` cannot be loaded without importing numba."""
+    total = a + b
+    share = a / total
+    return select(total > 0.0, total * math.sqrt(share**2 + (1 - share) ** 2), total)
+
+
+@inline
 def _changes_much(before: float, after: float) -> bool:
     return (before > 0.0) & (_MUCH * abs(after - before) > (_MUCH - 1) * max(after, before))
 
@@ -109,7 +117,7 @@ def moments(
         row = Moments(
             mean=mean,
             spread=spread,
-            size=math.hypot(mean, spread),
+            size=_hypot(abs(mean), spread),
             range=from_bits(state_most),
             error_mean=error_base + error_shift,
             error_spread=math.sqrt(abs(error_squares / count - error_shift * error_shift)),
