@@ -22,8 +22,8 @@ from .trial import SOLVERS
 
 #: Seed 20 is right, but takes over a minute: backward Euler is slow on cross-diffusion.
 SEEDS = [seed for seed in range(32) if seed != 20]
-#: Seeds that once showed a fault: scaled derivatives, a product rule, an outflow under ∇²(Du).
-MENDED = [20008, 20068, 20164, 20180, 20226, 20244, 20280]
+#: Seeds that once showed a fault in some spelling of a flux.
+MENDED = [20008, 20068, 20164, 20180, 20226, 20244, 20280, 31124]
 
 outcome_of = cache(judge)
 

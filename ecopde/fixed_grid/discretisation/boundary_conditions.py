@@ -112,10 +112,13 @@ class BoundaryFace(BoundaryValues):
         flows = [
             self._upwinded(t, equation.species, by_secant=by_secant) for t in equation.transport
         ]
-        # A weighted divergence has used the secant, whose error only a fixed value makes up for.
-        for flux in () if by_secant else equation.weighted:
-            error = self._transport(flux.term) - self._transport(flux.term, by_secant=False)
-            flows.append(-self.value(flux.factor, self.in_cell) * error)
+        # A weighted divergence has added a plain secant, which is put right in the same way.
+        for flux in equation.weighted:
+            if by_secant and velocity(flux.term, equation.species) is None:
+                continue
+            factor = self.value(flux.factor, self.in_cell)
+            right = self._upwinded(flux.term, equation.species, by_secant=by_secant, factor=factor)
+            flows.append(factor * (right - self._transport(flux.term)))
         return self.block.total(flows)
 
     def _under_total_flux(self, equation: Equation, given: Value) -> Value:
@@ -234,10 +237,12 @@ class BoundaryFace(BoundaryValues):
         most_in, most_out = bounds(self.stencil, found, size, 0, (None, 0))
         return block.maximum(block.minimum(inflow, most_in), -most_out)
 
-    def _upwinded(self, term: Term, species: sp.Symbol, *, by_secant: bool) -> Value:
+    def _upwinded(
+        self, term: Term, species: sp.Symbol, *, by_secant: bool, factor: Value | float = 1
+    ) -> Value:
         """`_transport`, but what a flow carries out has the density that arrives at the wall.
 
-        A thin layer at the wall need not show that density.
+        A thin layer at the wall need not show that density. A negative `factor` turns the flow.
         """
         block, per_individual = self.block, velocity(term, species)
         if per_individual is None:
@@ -253,5 +258,5 @@ class BoundaryFace(BoundaryValues):
         )
         speed = Term(per_individual, term.potential, term.axis)
         midway = (species, (cell + wall) * 0.5)
-        is_outflow = self._transport(speed, by_secant=by_secant, own=midway) < 0
+        is_outflow = self._transport(speed, by_secant=by_secant, own=midway) * factor < 0
         return block.select(is_outflow, outward, inward)

@@ -115,5 +115,6 @@ def check(random: Random, trial: Trial) -> None:
 
     cells = REFINEMENTS[len(domain.axes)]
     trial.converges("rates", error_of_rates, cells, order, floor=1e-7)
-    trial.ignores_disguise(random, tables(cells[0]), inside(cells[0]))
+    # On the coarsest cells a smooth landscape may pass for a jump, which only flux form heeds.
+    trial.ignores_disguise(random, tables(cells[1]), inside(cells[1]))
     trial.converges("run", error_of_run, cells, order, SOLVERS[run["solver"]])
